@@ -1,0 +1,100 @@
+"""Whether a point is an optimum, judged from the model alone and never from a solver's flag."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .newton import Step
+from .program import Derivatives, Problem, Vector
+
+FEASIBLE = 1e-8
+STATIONARY = 1e-5
+SHORT_STEP = 1e-4
+NO_GAIN = 1e-8
+
+
+@dataclass(frozen=True)
+class Check:
+    """What the optimality conditions say at a point. All figures are relative."""
+
+    violation: float
+    stationarity: float = np.nan
+    step: float = np.nan
+    fault: str = ""
+    """Why the point is not an optimum; empty if it is one."""
+
+    @property
+    def feasible(self) -> bool:
+        return self.violation <= FEASIBLE
+
+    @property
+    def passed(self) -> bool:
+        return not self.fault
+
+
+def violations(problem: Problem, at: Derivatives) -> Vector:
+    """How far each row is outside its limits, relative to the size of its terms."""
+    n = problem.n
+    excess = np.maximum(np.maximum(problem.lower - at.rows, at.rows - problem.upper), 0.0)
+    terms = np.zeros(at.rows.size)
+    terms[:n] = abs(at.rows[:n])
+    if at.finite:
+        terms[n:] = (abs(at.matrix) @ terms)[n:]
+    relative = excess / np.maximum(terms, 1.0)
+    return relative if at.finite else np.where(np.isfinite(at.rows), relative, np.inf)
+
+
+def check(problem: Problem, x: Vector, step: Step | None) -> Check:
+    """Feasibility, then first-order conditions, distance to the stationary point and curvature."""
+    at = step.at if step else problem.derivatives(x, np.zeros(problem.lower.size))
+    broken = violations(problem, at)
+    violation = float(broken.max())
+    if not at.finite:
+        return Check(violation if np.isfinite(at.objective) else np.inf, fault=_not_finite(problem, at))
+    if violation > FEASIBLE:
+        name = problem.program.row_names[int(broken.argmax())]
+        return Check(violation, fault=f"{name} is broken by {violation:.1e}")
+    if step is None:
+        return Check(violation, fault="no multipliers satisfy the first-order conditions")
+
+    n, y = problem.n, step.multipliers
+    on_constraints = np.concatenate([np.zeros(n), y[n:]])
+    slope = at.gradient + y[:n] + (at.matrix @ on_constraints)[:n]
+    terms = abs(at.gradient) + (abs(at.matrix) @ abs(on_constraints))[:n]
+    height = max(abs(at.objective), 1.0)
+    stationarity = float((abs(slope) / np.maximum(terms, height)).max())
+    fault = ""
+    if stationarity > STATIONARY:
+        fault = f"the first-order conditions are off by {stationarity:.1e}"
+    elif step.length > SHORT_STEP or abs(at.gradient @ step.move) > NO_GAIN * height:
+        name = problem.program.row_names[int(abs(step.move).argmax())]
+        fault = f"{name} is still {abs(step.move).max():.1e} from a stationary point"
+    elif not step.system.is_minimum():
+        fault = "the point is stationary, but the objective improves on moving away from it"
+    return Check(violation, stationarity, step.length, fault)
+
+
+def better_neighbour(problem: Problem, step: Step) -> Vector | None:
+    """Look along each variable. Derivatives to second order cannot tell x³ at 0 from a minimum."""
+    n, best = problem.n, step.at.objective
+    if n > 30:
+        return None
+    allowed = np.maximum(np.maximum(problem.lower - step.at.rows, step.at.rows - problem.upper), 0.0)[n:]
+    for move in np.vstack([np.eye(n), -np.eye(n)]) * 1e-2 * np.maximum(abs(step.x), 1.0):
+        objective, g = problem.values(problem.clip(step.x + move))
+        inside = (problem.lower[n:] - g <= allowed) & (g - problem.upper[n:] <= allowed)
+        if objective < best - 10 * NO_GAIN * max(abs(best), 1.0) and inside.all():
+            return problem.clip(step.x + move)
+    return None
+
+
+def _not_finite(problem: Problem, at: Derivatives) -> str:
+    program, n = problem.program, problem.n
+    bad = ~np.isfinite(at.rows)
+    if bad.any():
+        return f"{program.row_names[int(bad.argmax())]} gives {at.rows[bad.argmax()]}"
+    if not np.isfinite(at.objective):
+        return f"{program.objective_name} gives {at.objective}"
+    bad = ~np.isfinite(abs(at.matrix) @ np.ones(at.rows.size))[n:]
+    name = program.row_names[n + int(bad.argmax())] if bad.any() else program.objective_name
+    return f"the derivatives of {name} are not finite"

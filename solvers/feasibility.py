@@ -1,0 +1,57 @@
+"""Find a feasible point, or the constraints that stand in the way of one."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from .check import violations
+from .ipopt import instance
+from .program import Problem, Program, Vector
+
+_CLEARLY_BROKEN = 1e-6
+
+
+def _elastic(program: Program) -> Any:
+    """The problem of least total violation, which always has a feasible point."""
+    over, under = ca.SX.sym("over", program.m), ca.SX.sym("under", program.m)
+    variables = ca.vertcat(program.x, over, under)
+    return instance(
+        {"x": variables, "p": program.p, "f": ca.sum1(over + under), "g": program.g - over + under}
+    )
+
+
+def search_feasible(problem: Problem, starts: Sequence[Vector]) -> tuple[Vector | None, tuple[str, ...]]:
+    """A feasible point; or none and the limits in conflict; or neither if the search is inconclusive.
+
+    The limits in conflict are those whose easing would lower the least violation found.
+    """
+    program, n, m = problem.program, problem.n, problem.program.m
+    if not m:
+        return None, ()
+    solver = program.keep("elastic", lambda: _elastic(program))
+    least, conflict = np.inf, ()
+    for start in starts:
+        bodies = problem.values(start)[1]
+        if not np.isfinite(bodies).all():
+            continue
+        over, under = np.maximum(bodies - problem.upper[n:], 0), np.maximum(problem.lower[n:] - bodies, 0)
+        found = solver(
+            x0=np.concatenate([start, over, under]),
+            p=problem.p,
+            lbx=np.concatenate([problem.lower[:n], np.zeros(2 * m)]),
+            ubx=np.concatenate([problem.upper[:n], np.full(2 * m, np.inf)]),
+            lbg=problem.lower[n:],
+            ubg=problem.upper[n:],
+        )
+        x = found["x"].full().ravel()[:n]
+        broken = violations(problem, problem.derivatives(x, np.zeros(n + m))).max()
+        if broken <= _CLEARLY_BROKEN:
+            return x, ()
+        if solver.stats()["success"] and float(found["f"]) < least:
+            least = float(found["f"])
+            pull = abs(np.concatenate([found["lam_x"].full().ravel()[:n], found["lam_g"].full().ravel()]))
+            labels = [f"the bound on {name}" for name in program.row_names[:n]] + program.row_names[n:]
+            conflict = tuple(labels[row] for row in [*range(n, n + m), *range(n)] if pull[row] > 1e-6)
+    return None, conflict

@@ -1,0 +1,72 @@
+"""What every solver declares, and the one result type that they all share."""
+
+from dataclasses import dataclass, field
+from typing import ClassVar, Literal, Protocol
+
+import numpy as np
+
+from .check import Check
+from .newton import Step
+from .program import Problem, Vector
+
+Status = Literal["optimal", "inaccurate", "infeasible", "unbounded", "failed"]
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """Where a solver stopped. Its own account of why is only ever quoted."""
+
+    x: Vector
+    account: str
+    evaluations: int
+    multipliers: Vector | None = None
+
+
+class Solver(Protocol):
+    name: ClassVar[str]
+    uses_derivatives: ClassVar[bool]
+    """If so, Newton steps finish its answer. If not, the answer is checked as it stands."""
+
+    def attempt(self, problem: Problem, start: Vector) -> Attempt: ...
+
+
+@dataclass(frozen=True)
+class Result:
+    """A checked answer. `optimal` means a local optimum, and the best of the starts tried."""
+
+    status: Status
+    solver: str
+    message: str
+    check: Check
+    x: Vector = field(repr=False)
+    problem: Problem = field(repr=False)
+    step: Step | None = field(repr=False, default=None)
+    evaluations: int = 0
+    seconds: float = 0.0
+    conflict: tuple[str, ...] = ()
+    """For an infeasible problem, constraints that cannot hold together."""
+
+    @property
+    def objective(self) -> float:
+        """In the model's own sense."""
+        lowest = self.step.at.objective if self.step else self.problem.values(self.x)[0]
+        return self.problem.program.sign * lowest
+
+    @property
+    def values(self) -> dict[str, float]:
+        return dict(zip(self.problem.program.row_names, self.x.tolist(), strict=False))
+
+    @property
+    def duals(self) -> dict[str, float]:
+        """By constraint, the change in the objective per unit rise in its active limit."""
+        return dict(self._marginals()[self.problem.n :])
+
+    @property
+    def reduced_costs(self) -> dict[str, float]:
+        """By variable, the change in the objective per unit rise in its active bound."""
+        return dict(self._marginals()[: self.problem.n])
+
+    def _marginals(self) -> list[tuple[str, float]]:
+        program = self.problem.program
+        y = self.step.multipliers if self.step else np.full(self.problem.lower.size, np.nan)
+        return list(zip(program.row_names, (0.0 - program.sign * y).tolist(), strict=True))

@@ -1,0 +1,123 @@
+"""Pyomo expressions as CasADi expressions."""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import casadi as ca
+from pyomo.common.numeric_types import native_types
+from pyomo.core import expr as nodes
+
+from .errors import ModelError
+
+_SMOOTH = {
+    name: getattr(ca, name)
+    for name in "exp log log10 sqrt sin cos tan sinh cosh tanh asin acos atan asinh acosh atanh".split()
+}
+_KINKED = {"abs": ca.fabs, "floor": ca.floor, "ceil": ca.ceil}
+
+
+def _compare(left: Any, right: Any, strict: bool) -> Any:
+    return left < right if strict else left <= right
+
+
+def _between(node: Any, low: Any, body: Any, high: Any) -> Any:
+    return ca.logic_and(_compare(low, body, node.strict[0]), _compare(body, high, node.strict[1]))
+
+
+_OPERATIONS: list[tuple[type, Callable[..., Any]]] = [
+    (nodes.SumExpression, lambda _, first, *rest: sum(rest, first)),
+    (nodes.ProductExpression, lambda _, a, b: a * b),
+    (nodes.DivisionExpression, lambda _, a, b: a / b),
+    (nodes.PowExpression, lambda _, a, b: operator.pow(a, b)),
+    (nodes.NegationExpression, lambda _, a: -a),
+    (nodes.Expr_ifExpression, lambda _, *args: ca.if_else(*(ca.SX(arg) for arg in args))),
+    (nodes.InequalityExpression, lambda node, a, b: _compare(a, b, node.strict)),
+    (nodes.EqualityExpression, lambda _, a, b: ca.eq(a, b)),
+    (nodes.RangedExpression, _between),
+]
+
+
+class Translator(nodes.StreamBasedExpressionVisitor):
+    """Translates each shared subterm once, and collects the leaves it meets.
+
+    Mutable Params and fixed variables become parameters, so that their numbers can change later.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.variables: list[Any] = []
+        self.parameters: list[Any] = []
+        # Each entry keeps its node alive, or Python could hand the same id to another.
+        self._done: dict[int, tuple[Any, Any]] = {}
+        self._owner = ""
+
+    def __call__(self, expression: Any, owner: str) -> Any:
+        """The CasADi form of an expression; `owner` names it in errors."""
+        self._owner = owner
+        return ca.SX(self.walk_expression(expression))
+
+    def symbols(self, leaves: list[Any]) -> Any:
+        return ca.vertcat(ca.SX(0, 1), *(self._done[id(leaf)][1] for leaf in leaves))
+
+    def initializeWalker(self, expression: Any) -> tuple[bool, Any]:
+        return self.beforeChild(None, expression, 0)
+
+    def beforeChild(self, node: Any, child: Any, index: int) -> tuple[bool, Any]:
+        if type(child) in native_types:
+            if child is None or isinstance(child, str):
+                raise ModelError(f"{self._owner} holds {child!r} where a number belongs.")
+            return False, float(child)
+        if id(child) in self._done:
+            return False, self._done[id(child)][1]
+        if not hasattr(child, "is_expression_type"):
+            return False, float(child)
+        if child.is_expression_type():
+            return True, None
+        return False, self._leaf(child)
+
+    def exitNode(self, node: Any, arguments: list[Any]) -> Any:
+        translated = self._apply(node, arguments)
+        self._done[id(node)] = (node, translated)
+        return translated
+
+    def _leaf(self, leaf: Any) -> Any:
+        if leaf.is_constant():
+            return float(leaf())
+        if leaf.is_variable_type() and not leaf.fixed:
+            if not leaf.is_continuous():
+                raise ModelError(f"{leaf.name} is not continuous. Fix it, or give it a real domain.")
+            self.variables.append(leaf)
+        else:
+            self.parameters.append(leaf)
+        symbol = ca.SX.sym("s")
+        self._done[id(leaf)] = (leaf, symbol)
+        return symbol
+
+    def _apply(self, node: Any, arguments: list[Any]) -> Any:
+        if node.is_named_expression_type():
+            return arguments[0]
+        for kind, operation in _OPERATIONS:
+            if isinstance(node, kind):
+                return operation(node, *arguments)
+        name = node.getname()
+        if isinstance(node, nodes.UnaryFunctionExpression) and name in _SMOOTH:
+            return _SMOOTH[name](arguments[0])
+        extremes = {nodes.MaxExpression: ca.mmax, nodes.MinExpression: ca.mmin}
+        extreme = next((how for kind, how in extremes.items() if isinstance(node, kind)), None)
+        if name not in _KINKED and extreme is None:
+            raise ModelError(
+                f"{self._owner} uses {_brief(node)}, which is not supported. "
+                f"Write it with + - * / **, Expr_if and {', '.join(_SMOOTH)}."
+            )
+        if not node.is_fixed():
+            raise ModelError(
+                f"{self._owner} uses {_brief(node)}, which is not smooth. For abs(x), write "
+                "x = up - down with two variables >= 0; for a maximum, add a variable above each term."
+            )
+        return extreme(ca.vertcat(*arguments)) if extreme else _KINKED[name](arguments[0])
+
+
+def _brief(node: Any) -> str:
+    text = str(node)
+    return text if len(text) <= 80 else f"{text[:77]}..."

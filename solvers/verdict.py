@@ -1,0 +1,114 @@
+"""From where a solver stopped to a status."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .check import better_neighbour, check, violations
+from .newton import Step, landing, measure, refine
+from .program import Derivatives, Problem, Vector
+from .result import Attempt, Result, Solver
+
+_FINISHING_STEPS = 60
+_FAR = 1e12
+
+
+def judge(problem: Problem, solver: Solver, attempt: Attempt, start: Vector) -> Result:
+    """`optimal`, `unbounded`, `inaccurate` (feasible, but not shown optimal) or `failed`."""
+
+    def result_at(x: Vector, step: Step | None) -> Result:
+        found = check(problem, x, step)
+        if step and found.passed and (better := better_neighbour(problem, step)) is not None:
+            x, step, found = (
+                better,
+                None,
+                replace(found, fault="the point is stationary, but one nearby is better"),
+            )
+        if step and found.passed and (lost := _underflowed(problem, step, start)) is not None:
+            return Result("unbounded", solver.name, _no_optimum(problem, lost), found, x, problem, step)
+        if found.passed:
+            return Result("optimal", solver.name, "", found, x, problem, step, attempt.evaluations)
+        message = f"{solver.name} stopped ({attempt.account}) where {found.fault}."
+        status = "inaccurate" if found.feasible else "failed"
+        return Result(status, solver.name, message, found, x, problem, step, attempt.evaluations)
+
+    stopped = result_at(attempt.x, measure(problem, attempt.x, attempt.multipliers))
+    steps = []
+    if solver.uses_derivatives or stopped.status != "optimal":
+        steps = refine(problem, attempt.x, attempt.multipliers, _FINISHING_STEPS)
+    if solver.uses_derivatives and steps:
+        last = settle(problem, steps[-1])
+        finished = result_at(last.x, last)
+        if finished.status in ("optimal", "unbounded") and not _went_uphill(stopped, finished):
+            return finished
+    if stopped.status == "inaccurate" and (_ran_far(stopped, start) or _keeps_going(problem, steps)):
+        end = steps[-1].x if _keeps_going(problem, steps) else stopped.x
+        return replace(
+            stopped, status="unbounded", message=_no_optimum(problem, int(abs(end - start).argmax()))
+        )
+    return stopped
+
+
+def _no_optimum(problem: Problem, variable: int) -> str:
+    name = problem.program.row_names[variable]
+    return f"There is no optimum: the objective keeps improving as {name} moves without limit."
+
+
+def _underflowed(problem: Problem, step: Step, start: Vector) -> int | None:
+    """A variable that went so far along a flattening tail that its slopes round to exactly zero."""
+
+    def influence(at: Derivatives) -> Vector:
+        return abs(at.gradient) + (abs(at.matrix) @ np.ones(at.rows.size))[: problem.n]
+
+    limits = np.where(step.x > start, problem.upper[: problem.n], problem.lower[: problem.n])
+    for j in ((influence(step.at) < 1e-300) & np.isinf(limits) & (step.x != start)).nonzero()[0][:5].tolist():
+        # A tail fades away to nothing, whereas a true plateau has an edge.
+        live, dead, x = start[j], step.x[j], step.x.copy()
+        for _ in range(60):
+            x[j] = (live + dead) / 2
+            size = influence(problem.derivatives(x, step.multipliers))[j]
+            if 0 < size < 1e-200:
+                return j
+            live, dead = (x[j], dead) if size else (live, x[j])
+    return None
+
+
+def settle(problem: Problem, step: Step) -> Step:
+    """The same point, or one with its active bounds met exactly if they are a rounding error off."""
+    if step.length > 1e-9 or not step.move[step.side[: problem.n] != 0].any():
+        return step
+    return measure(problem, landing(problem, step), step.multipliers) or step
+
+
+def _went_uphill(stopped: Result, finished: Result) -> bool:
+    """Newton's method seeks any stationary point, and could leave a good point for a worse one."""
+    rise = stopped.problem.program.sign * (finished.objective - stopped.objective)
+    return stopped.check.feasible and rise > 1e-6 * max(abs(stopped.objective), 1.0)
+
+
+def _ran_far(stopped: Result, start: Vector) -> bool:
+    """Whether the solver went a vast way downhill, and going ten times as far is better still."""
+    problem, x = stopped.problem, stopped.x
+    if abs(x).max() < _FAR * max(abs(start).max(), 1.0):
+        return False
+    here = problem.values(x)[0]
+    beyond = problem.clip(start + 10 * (x - start))
+    return not problem.values(start)[0] < here and problem.values(beyond)[0] <= here
+
+
+def _keeps_going(problem: Problem, steps: list[Step]) -> bool:
+    """Whether Newton's steps never shrink or turn, as along a tail that flattens toward a limit."""
+    if len(steps) < _FINISHING_STEPS:
+        return False
+    tail = steps[10:]
+    leader = int(abs(tail[-1].move).argmax())
+    moves = np.array([step.move[leader] for step in tail])
+    objectives = np.array([step.at.objective for step in tail])
+    limit = problem.upper[leader] if moves[-1] > 0 else problem.lower[leader]
+    return bool(
+        np.isinf(limit)
+        and (moves * moves[0] > 0).all()
+        and abs(moves[-1]) > abs(moves[0]) / 4
+        and (np.diff(objectives) <= 1e-9 * max(abs(objectives[0]), 1.0)).all()
+        and violations(problem, tail[-1].at).max() < 1e-6
+    )

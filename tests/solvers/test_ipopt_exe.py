@@ -1,0 +1,54 @@
+import os
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+
+from optcap.runs import solve
+from optcap.solvers import SolverUnavailable
+from optcap.solvers.ipopt_exe import find_program
+
+
+@pytest.fixture
+def nowhere(tmp_path, monkeypatch):
+    places = {
+        "IDAES_DATA": "data",
+        "HOME": "home",
+        "USERPROFILE": "home",
+        "LOCALAPPDATA": "local",
+        "PATH": "path",
+    }
+    for variable, folder in places.items():
+        monkeypatch.setenv(variable, str(tmp_path / folder))
+    return tmp_path
+
+
+def test_idaes_folders_come_before_path(nowhere, ipopt_program):
+    for folder in ("path", "local/idaes/bin", "home/.idaes/bin", "data/bin"):
+        (nowhere / folder).mkdir(parents=True)
+        shutil.copy(ipopt_program, nowhere / folder / f"ipopt{Path(ipopt_program).suffix}")
+        assert find_program().parent == nowhere / folder
+    assert find_program(ipopt_program) == Path(ipopt_program)
+
+
+def test_a_missing_program_says_how_to_get_one(nowhere):
+    with pytest.raises(SolverUnavailable, match="idaes get-extensions"):
+        solve("eva", solver="ipopt-exe")
+
+
+def test_a_program_that_is_not_ipopt_says_how_to_get_one():
+    with pytest.raises(SolverUnavailable, match="did not run as IPOPT.*idaes get-extensions"):
+        solve("eva", solver="ipopt-exe", ipopt_path=sys.executable)
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs a shell script")
+@pytest.mark.parametrize(
+    "script", ["#!/bin/sh\nexit 0\n", "#!/bin/sh\necho no libgfortran >&2\nexit 127\n", "\0junk"]
+)
+def test_a_broken_program_says_how_to_get_one(tmp_path, script):
+    program = tmp_path / "ipopt"
+    program.write_text(script, encoding="utf-8")
+    program.chmod(0o755)
+    with pytest.raises(SolverUnavailable, match="idaes get-extensions"):
+        solve("eva", solver="ipopt-exe", ipopt_path=program)

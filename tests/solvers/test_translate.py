@@ -1,0 +1,62 @@
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from pyomo.core.expr import MaxExpression
+
+from optcap.solvers import ModelError, Program, solve
+
+FUNCTIONS = "exp log log10 sqrt sin cos tan sinh cosh tanh asin acos atan asinh atanh"
+
+
+def with_constraint(body):
+    m = pyo.ConcreteModel()
+    m.x, m.p = pyo.Var(initialize=0.4), pyo.Param(initialize=-1.5, mutable=True)
+    m.outside = pyo.ExternalFunction(lambda x: x)
+    m.f = pyo.Objective(expr=m.x**2)
+    m.rule = pyo.Constraint(expr=body(m) <= 1)
+    return m
+
+
+@pytest.mark.parametrize(
+    "body",
+    [lambda m, name=name: getattr(pyo, name)(m.x) for name in FUNCTIONS.split()]
+    + [
+        lambda m: -(2**m.x) / m.x**m.p + abs(m.p) * pyo.acosh(m.x + 1),
+        lambda m: pyo.Expr_if(m.x >= 0.5, m.x, m.p * m.x**2),
+        lambda m: pyo.Expr_if(pyo.inequality(0, m.x, 0.5), 3 * m.x, 1),
+    ],
+)
+def test_values_agree_with_pyomo(body):
+    m = with_constraint(body)
+    problem = Program(m).current()
+    for m.x in np.random.default_rng(1).uniform(0.05, 0.95, 5).tolist():
+        assert problem.values(problem.start())[1][0] == pytest.approx(pyo.value(m.rule.body), rel=1e-13)
+
+
+@pytest.mark.parametrize(
+    ("body", "named"),
+    [
+        (lambda m: abs(m.x), r"abs\(x\), which is not smooth"),
+        (lambda m: pyo.floor(m.x), r"floor\(x\), which is not smooth"),
+        (lambda m: MaxExpression((m.x, 0)), r"max\(x, 0\), which is not smooth"),
+        (lambda m: m.outside(m.x), r"outside\(x.*not supported"),
+    ],
+)
+def test_what_cannot_be_translated_is_named(body, named):
+    with pytest.raises(ModelError, match=f"rule uses {named}"):
+        solve(with_constraint(body))
+
+
+def test_an_integer_variable_is_refused():
+    m = with_constraint(lambda m: m.x)
+    m.x.domain = pyo.Integers
+    with pytest.raises(ModelError, match="x is not continuous"):
+        solve(m)
+
+
+def test_a_long_chain_of_expressions_does_not_exhaust_the_stack():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var()
+    m.level = pyo.Expression(range(3000), rule=lambda m, t: m.level[t - 1] + 1 if t else m.x)
+    m.f = pyo.Objective(expr=m.level[2999] ** 2)
+    assert solve(m).values["x"] == pytest.approx(-2999)
