@@ -1,0 +1,1 @@
+"""Bundled calibrations, and everything that reads a user's files."""

@@ -1,0 +1,113 @@
+"""Numbers as people write them in a cell: $1,234.50, 1.234,5, 11.1%, (200)."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from typing import Any
+
+_BLANKS = {"", "na", "n/a", "n.a.", "#n/a", "null", "none", "-", "--"}
+_CURRENCY = re.compile(
+    r"[A-Z]{0,3}\$|[€£¥₹₩₽₪¤]|\b(?:USD|EUR|GBP|AUD|NZD|CAD|CHF|JPY|CNY|INR|ZAR|SEK|NOK|DKK|PLN|kr\.?|zł)(?![a-zA-Z])"
+)
+_NUMBER = re.compile(r"(\d[\d.,]*|[.,]\d+)([eE][-+]?\d{1,3})?")
+_SPACED_GROUP = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff")) | dict.fromkeys(map(ord, "−–—"), "-")
+
+
+class CellError(ValueError):
+    pass
+
+
+def tidy(text: str) -> str:
+    """Without the odd spaces and invisible marks that copying and pasting leave."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text).translate(
+            dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff"))
+        )
+    return " ".join(text.split())
+
+
+def is_blank(cell: Any) -> bool:
+    return cell is None or cell != cell or (isinstance(cell, str) and cell.strip().lower() in _BLANKS)
+
+
+def _parts(text: str) -> tuple[float, str, str, bool] | None:
+    """Sign, digits with their separators, exponent, and whether it is a percentage."""
+    text = unicodedata.normalize("NFKC", text).translate(_INVISIBLE).strip().lstrip("'")
+    bare = _CURRENCY.sub("", text.removeprefix('="').removesuffix('"')).strip()
+    if bare == "-" and bare != text:
+        return 1.0, "0", "", False  # the accounting format's zero
+    percent = bare.count("%") == 1 and (bare.rstrip(") ").endswith("%") or bare.startswith("%"))
+    bare = _SPACED_GROUP.sub("", bare.replace("%", "") if percent else bare).strip()
+    sign = 1.0
+    if bare.startswith("(") and bare.endswith(")"):
+        sign, bare = -1.0, bare[1:-1]
+    elif bare.startswith("-") or bare.endswith("-"):
+        sign, bare = -1.0, bare[1:] if bare.startswith("-") else bare[:-1]
+    found = _NUMBER.fullmatch(bare.removeprefix("+").strip())
+    return (sign, found[1], found[2] or "", percent) if found else None
+
+
+def _readings(digits: str, exponent: str) -> dict[str, str]:
+    """The plain digits under each decimal mark that fits."""
+    readings = {}
+    for mark, separator in (".,", ",."):
+        whole, _, fraction = digits.partition(mark)
+        grouped = (
+            re.fullmatch(rf"[1-9]\d{{0,2}}(\{separator}\d{{2,3}})*\{separator}\d{{3}}", whole)
+            and not exponent
+        )
+        if (grouped or separator not in whole) and (fraction.isdigit() or not fraction):
+            readings[mark] = f"{whole.replace(separator, '')}.{fraction}"
+    return readings
+
+
+def looks_numeric(cell: Any) -> bool:
+    if isinstance(cell, str):
+        parts = _parts(cell)
+        return parts is not None and bool(_readings(parts[1], parts[2]))
+    return isinstance(cell, (int, float)) and not isinstance(cell, bool) and cell == cell
+
+
+def decimal_marks(cells: Iterable[Any]) -> dict[str, str]:
+    """Each decimal mark that some cell can only be read with, and that cell."""
+    marks: dict[str, str] = {}
+    for cell in cells:
+        if isinstance(cell, str) and (
+            "," in cell or ("." in cell and "." not in marks) or cell.count(".") > 1
+        ):
+            parts = _parts(cell)
+            if parts and len(readings := _readings(parts[1], parts[2])) == 1:
+                marks.setdefault(next(iter(readings)), cell)
+    return marks
+
+
+def to_number(cell: Any, decimal: str | None, point_is_decimal: bool = True) -> float:
+    """NaN for a blank. `decimal` is the file's mark, if anything settles it."""
+    if is_blank(cell):
+        return float("nan")
+    if isinstance(cell, (int, float)) and not isinstance(cell, bool):
+        value = float(cell)
+    else:
+        parts = _parts(cell) if isinstance(cell, str) else None
+        readings = _readings(parts[1], parts[2]) if parts else {}
+        if not parts or not readings:
+            raise CellError(f"{str(cell)[:40]!r} is not a number. Write one, such as 1234.5.")
+        sign, digits, exponent, percent = parts
+        mark = decimal or ("." if point_is_decimal and "," not in digits else None)
+        if mark is None and len({float(plain) for plain in readings.values()}) > 1:
+            small, large = sorted(float(plain) for plain in readings.values())
+            raise CellError(
+                f"{cell!r} could be {large:.0f} or {small:g}, and no other cell settles it. Write it without "
+                'a thousands separator, or name the table as { path = "...", decimal = "." } or ",".'
+            )
+        if mark is not None and mark not in readings:
+            raise CellError(
+                f"{cell!r} does not use {mark!r} as its decimal mark, as other cells do. Use one mark."
+            )
+        plain = readings[mark] if mark else next(iter(readings.values()))
+        # Shifting the exponent, not dividing, gives 11.1% exactly the value of 0.111.
+        value = sign * float(f"{plain}e{int(exponent[1:] or 0) - 2 * percent}")
+    if abs(value) == float("inf"):
+        raise CellError(f"{cell!r} is not a finite number.")
+    return value
