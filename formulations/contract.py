@@ -1,0 +1,96 @@
+"""What a formulation is given, and what it gives back."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, Protocol
+
+# Pyomo builds its objects at run time, so these two names are for the reader, not the type checker.
+Model = Any
+Term = Any
+
+Status = Literal["optimal", "inaccurate", "infeasible", "unbounded", "failed"]
+Unit = Literal["money", "price", "fraction", "count", "number", "per money", "years", "text"]
+Row = dict[str, Any]
+Start = Mapping[str, Any]
+"""Starting values by variable name: a number, or for an indexed variable one per index."""
+
+
+@dataclass(frozen=True)
+class Output:
+    """How to show a result. If the model has a component of the same name, it is read from there."""
+
+    title: str
+    unit: Unit = "number"
+
+
+@dataclass(frozen=True)
+class Summary:
+    """Which outputs matter most, for comparisons, sensitivities and charts."""
+
+    objective: str = "objective"
+    maximise: bool | None = None
+    """None for a model that values or solves equations, and optimises nothing."""
+    capital: str | None = None
+    decisions: tuple[str, ...] = ()
+    """Outputs, or columns written as `table.column`."""
+
+
+class Solution(Protocol):
+    """One solved program."""
+
+    status: Status
+    message: str
+
+    @property
+    def objective(self) -> float: ...
+
+    def __getitem__(self, name: str) -> Any:
+        """A variable or expression: a number, or an array if it is indexed."""
+
+    def report(self) -> tuple[dict[str, float], dict[str, list[Row]]]:
+        """The components named in OUTPUTS: single ones as outputs, indexed ones as tables."""
+
+    def dual(self, constraint: str) -> Any:
+        """The change in the objective per unit rise in the constraint's limit."""
+
+    def slope(self, key: str, of: str) -> float:
+        """How the component `of` moves with the input `key` as the optimum follows it."""
+
+
+class Solve(Protocol):
+    """Builds a program from inputs and solves it, with whichever solver the user chose."""
+
+    brief: bool
+    """True in a batch, where side calculations that cost more than the solve are left out."""
+
+    def __call__(
+        self,
+        inputs: Any,
+        *,
+        starts: Sequence[Start] = (),
+        amend: Callable[[Model], None] | None = None,
+        build: Callable[[Any], Model] | None = None,
+    ) -> Solution:
+        """`amend` changes the built model, and `build` stands in for the formulation's own."""
+
+    def evaluate(self, inputs: Any, names: tuple[str, ...], variable: str, values: Any) -> Any:
+        """Without solving: an array of the named expressions (rows) at each value of a variable."""
+
+
+@dataclass
+class Answer:
+    status: Status
+    outputs: dict[str, float] = field(default_factory=dict)
+    tables: dict[str, list[Row]] = field(default_factory=dict)
+    message: str = ""
+    """The answer in a sentence, or why there is none."""
+    notes: list[str] = field(default_factory=list)
+    solution: Solution | None = None
+    """The program behind the answer, where there is just one."""
+
+    @classmethod
+    def of(cls, solution: Solution) -> "Answer":
+        """A solution as it stands. One that is not an optimum gives its reason and no numbers."""
+        if solution.status != "optimal":
+            return cls(solution.status, message=solution.message)
+        return cls("optimal", *solution.report(), solution=solution)

@@ -1,0 +1,30 @@
+"""From inputs to the full `eva` answer."""
+
+from ..contract import Answer, Solve
+from ..wording import amount, percent
+from .inputs import Inputs
+from .rules import name_conflict, price_rules, rules_in
+from .search import best_book
+from .statement import add_statement, tidy_lines
+
+
+def analyse(inputs: Inputs, solve: Solve) -> Answer:
+    answer, rules = best_book(inputs, solve), rules_in(inputs)
+    if answer.status == "infeasible":
+        return name_conflict(inputs, rules, answer, solve)
+    if "lines" in answer.tables:
+        answer.tables["lines"] = tidy_lines(inputs, answer.tables["lines"])
+    if answer.status != "optimal":
+        return answer
+    if inputs.capital is not None:
+        answer.outputs["capital"] = inputs.capital  # without the rounding of scaling and unscaling
+    add_statement(inputs, answer)
+    if rules:
+        price_rules(inputs, rules, answer, solve)
+    found = answer.outputs
+    answer.message = answer.message or (
+        f"Capital of {amount(found['capital'])} and the prices shown give the highest EVA, "
+        f"{amount(found['eva'], 7)}, at a default ratio of {percent(found['default_ratio'])} "
+        f"(about {answer.tables['rating'][0]['rating']})."
+    )
+    return answer

@@ -1,0 +1,98 @@
+"""What each rule costs, and which rules cannot be met together."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from ..contract import Answer, Row, Solve
+from ..wording import amount, listed
+from .inputs import Inputs
+from .search import best_book, capital_charge
+
+_MEASURED_BY = {
+    "capital": "capital",
+    "max_default_ratio": "default_ratio",
+    "max_ruin_probability": "ruin_probability",
+}
+
+
+@dataclass(frozen=True)
+class Rule:
+    key: str
+    field: str
+    limit: float
+    line: int | None = None
+
+
+def rules_in(inputs: Inputs) -> list[Rule]:
+    rules = [Rule(name, name, limit) for name in _MEASURED_BY if (limit := getattr(inputs, name)) is not None]
+    for number, line in enumerate(inputs.lines):
+        for name, limit in (("price_cap", line.price_cap), ("price_floor", line.price_floor)):
+            if limit is not None and not line.closed:
+                rules.append(Rule(f"lines.{line.name}.{name}", name, limit, number))
+    return rules
+
+
+def without(inputs: Inputs, rules: Iterable[Rule]) -> Inputs:
+    lines, lifted = list(inputs.lines), {}
+    for rule in rules:
+        if rule.line is None:
+            lifted[rule.field] = None
+        else:
+            lines[rule.line] = lines[rule.line].replace(**{rule.field: None})
+    return inputs.replace(lines=lines, **lifted)
+
+
+def price_rules(inputs: Inputs, rules: list[Rule], answer: Answer, solve: Solve) -> None:
+    """Add each rule's shadow price, and the EVA that lifting it alone would bring."""
+
+    def cost_of(lifted: list[Rule]) -> float | None:
+        freed = best_book(without(inputs, lifted), solve).outputs.get("eva")
+        return None if freed is None else freed - answer.outputs["eva"]
+
+    rows: list[Row] = []
+    for rule in rules:
+        line = None if rule.line is None else answer.tables["lines"][rule.line]
+        value = line["price"] if line else answer.outputs[_MEASURED_BY[rule.field]]
+        binding = rule.field == "capital" or abs(value - rule.limit) <= 1e-6 * rule.limit
+        shadow_price = 0.0
+        if binding and answer.solution:
+            shadow_price = (
+                answer.solution.slope(rule.key, of="eva") if rule.field != "capital" else _held(answer)
+            )
+        elif rule.field == "capital":
+            shadow_price = -capital_charge(inputs)
+        # With several optima, a rule that is slack here may still be what bars a better one.
+        cost = cost_of([rule])
+        row = {"rule": rule.key, "limit": rule.limit, "value": value, "binding": binding}
+        rows.append({**row, "shadow_price": shadow_price, "eva_cost": _tidy(cost, answer)})
+    answer.tables["rules"] = rows
+    total = rows[0]["eva_cost"] if len(rules) == 1 else _tidy(cost_of(rules), answer)
+    if total is not None:
+        answer.outputs["rules_cost"] = total
+
+
+def _held(answer: Answer) -> float:
+    assert answer.solution
+    return answer.solution.dual("held_capital")
+
+
+def _tidy(cost: float | None, answer: Answer) -> float | None:
+    """Zero for a cost that is only the rounding between two solves."""
+    return 0.0 if cost is not None and abs(cost) <= 1e-10 * abs(answer.outputs["eva"]) else cost
+
+
+def name_conflict(inputs: Inputs, rules: list[Rule], answer: Answer, solve: Solve) -> Answer:
+    """Drop each rule that the conflict survives. Those left are all needed for it."""
+    lifted: list[Rule] = []
+    for rule in rules:
+        if best_book(without(inputs, [*lifted, rule]), solve).status == "infeasible":
+            lifted.append(rule)
+    needed = [rule for rule in rules if rule not in lifted]
+    if not needed:
+        return answer
+    named = listed([f"{rule.key} = {amount(rule.limit)}" for rule in needed])
+    advice = "together. Lift or ease one of them." if len(needed) > 1 else "in this model. Lift or ease it."
+    rows = [{"rule": rule.key, "limit": rule.limit} for rule in needed]
+    return Answer(
+        "infeasible", tables={"conflict": rows}, message=f"No book of business meets {named} {advice}"
+    )

@@ -1,0 +1,73 @@
+"""The optimum as an actuary reads it: lines, the economic balance sheet and a rating."""
+
+import math
+
+from ..contract import Answer, Row
+from .inputs import Inputs
+
+# Standard and Poor's one-year default rates, 1981-2003: Yow and Sherris, Table 19.
+_DEFAULT_RATES = {
+    "AAA": 0.0,
+    "AA": 0.0001,
+    "A": 0.0005,
+    "BBB": 0.0037,
+    "BB": 0.0136,
+    "B": 0.0608,
+    "CCC": 0.3085,
+}
+_NEEDS_SALES = ("book_margin", "economic_margin", "default_ratio", "price_elasticity", "default_elasticity")
+
+
+def rating(default_ratio: float) -> str:
+    """The rating whose default rate is nearest as a ratio. AAA is whatever rounds to its printed 0.00%."""
+    if default_ratio < 0.00005:
+        return "AAA"
+    return min(list(_DEFAULT_RATES)[1:], key=lambda name: abs(math.log(default_ratio / _DEFAULT_RATES[name])))
+
+
+def tidy_lines(inputs: Inputs, rows: list[Row]) -> list[Row]:
+    """Mark the lines that are priced out. They have a price that nobody pays, and no margins."""
+    tidy = []
+    for line, found in zip(inputs.lines, rows, strict=True):
+        row = {
+            ("default_ratio" if name == "line_default_ratio" else name): value
+            for name, value in found.items()
+        }
+        priced_out = row["quantity"] <= 1e-10 * line.market_size
+        if priced_out:
+            row |= dict.fromkeys(_NEEDS_SALES)
+            row |= {"price": max(row["price"], line.price_floor or 0.0), "quantity": 0.0, "reserve": 0.0}
+        row["priced_out"] = priced_out
+        tidy.append(row)
+    return tidy
+
+
+def add_statement(inputs: Inputs, answer: Answer) -> None:
+    """The balance sheet in the layout of Tables 16 and 18, and the rating."""
+    found = answer.outputs
+    assets = found["assets"]
+    mix = inputs.asset_mix if inputs.asset_volatility is None else None
+    held = [(asset.name, asset.weight * assets) for asset in mix] if mix else [("Invested assets", assets)]
+    owed = [(f"Loss reserve, {row['name']}", row["reserve"]) for row in answer.tables["lines"]]
+    owed += [("PV of tax", found["tax"]), ("PV of agency cost", found["agency"])]
+    equity = [
+        ("Capital subscribed", found["capital"]),
+        ("NPV of profits", found["eva"] - found["default_put"]),
+        ("Default value", found["default_put"]),
+    ]
+    # An edited formulation may have a cost that no item above knows of.
+    other = assets - sum(value for _, value in owed + equity)
+    if abs(other) > 1e-7 * assets:
+        owed.append(("Other", other))
+    sides = (
+        ("assets", held, "Total assets"),
+        ("liabilities", owed, "Total economic liabilities"),
+        ("equity", equity, "Total economic capital"),
+    )
+    answer.tables["balance_sheet"] = [
+        {"side": side, "item": item, "amount": value, "share": value / assets if assets else None}
+        for side, items, total in sides
+        for item, value in [*items, (total, sum(value for _, value in items))]
+    ]
+    name = rating(found["default_ratio"])
+    answer.tables["rating"] = [{"rating": name, "default_rate": _DEFAULT_RATES[name]}]

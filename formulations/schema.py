@@ -1,0 +1,256 @@
+"""Inputs that carry a unit and a description, and report every fault at once."""
+
+import difflib
+import functools
+import typing
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar, NamedTuple, Self
+
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Discriminator,
+    Field,
+    Tag,
+    TypeAdapter,
+    ValidationError,
+    model_validator,
+)
+
+from .contract import Unit
+
+MOST_FAULTS = 40
+
+
+class Fault(NamedTuple):
+    place: str
+    """The input's key, such as `lines.CTP.cv`, or a file."""
+    problem: str
+
+
+Faults = Iterator[Fault]
+
+
+class InputError(ValueError):
+    """Bad input. Each fault says where it is and how to fix it."""
+
+    def __init__(self, *faults: Fault | str) -> None:
+        super().__init__(*faults)
+        self.faults = [Fault("", fault) if isinstance(fault, str) else fault for fault in faults]
+
+    def __str__(self) -> str:
+        lines = [f"{place}: {problem}" if place else problem for place, problem in self.faults]
+        if len(lines) == 1:
+            return lines[0]
+        more = [f"and {len(lines) - MOST_FAULTS:,} more"] if len(lines) > MOST_FAULTS else []
+        return "\n  - ".join([f"{len(lines):,} faults in the input:", *lines[:MOST_FAULTS], *more])
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """A table too long to check row by row: finite NumPy columns of one length, by name."""
+
+    columns: dict[str, Any]
+
+
+def describe(
+    description: str, unit: Unit = "number", *, over: str | None = None, special: Any = None, **field: Any
+) -> Any:
+    """An input. `over` names the table whose rows a list or a matrix follows, and `special` the
+    columns of a Frame that have fixed names.
+
+    Other keywords are pydantic's: `default`, `ge`, `gt`, `le`, `lt`, `min_length`, `max_length`.
+    """
+    extra = {"unit": unit, "over": over, "special": special}
+    return Field(description=description, json_schema_extra=extra, **field)
+
+
+def one_or_each(**limits: Any) -> Any:
+    """The type of an input that is one number for all, or a list with one each."""
+    number = Annotated[float, Field(**limits)]
+    each = Annotated[list[number], Field(min_length=1), Tag("<each>")]  # type: ignore[valid-type]
+    kind = Discriminator(lambda value: "<each>" if isinstance(value, list) else "<one>")
+    return Annotated[Annotated[number, Tag("<one>")] | each, kind]
+
+
+def nth(value: Any, position: int) -> Any:
+    """The entry of a `one_or_each` input."""
+    return value[position] if isinstance(value, list) else value
+
+
+def check(method: Callable[[Any], Faults]) -> Callable[[Any], Faults]:
+    """Marks a method that yields faults between inputs. It runs even when other inputs are bad."""
+    method.is_check = True  # type: ignore[attr-defined]
+    return method
+
+
+class Record(BaseModel):
+    """A set of inputs, or one row of a table."""
+
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        strict=True,
+        allow_inf_nan=False,
+        arbitrary_types_allowed=True,
+        defer_build=True,
+    )
+    ALTERNATIVES: ClassVar[tuple[tuple[str, ...], ...]] = ()
+    """Inputs that say the same thing. Overriding one of a group drops the others."""
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some inputs changed, unchecked."""
+        return self.model_copy(update=changes)
+
+
+class BaseInputs(Record):
+    @classmethod
+    def checked(cls, values: Mapping[str, Any]) -> Self:
+        """The inputs, or an InputError that lists everything wrong with them."""
+        try:
+            return cls.model_validate(values)
+        except ValidationError as error:
+            faults = [_explain(cls, values, item) for item in error.errors() if item["loc"]]
+            usable = _usable_part(cls, values)
+            for method in _checks(cls):
+                try:
+                    for fault in method(usable):
+                        faults.append(fault)
+                except AttributeError:
+                    continue  # the check needs an input whose own fault is listed already
+            raise InputError(*(faults or [item["msg"] for item in error.errors()])) from None
+
+    @model_validator(mode="after")
+    def _run_checks(self) -> Self:
+        if faults := [fault for method in _checks(type(self)) for fault in method(self)]:
+            raise InputError(*faults)
+        return self
+
+    @check
+    def _rows_have_distinct_names(self) -> Faults:
+        for table in tables_of(type(self)):
+            names = [getattr(row, "name", None) for row in getattr(self, table, None) or ()]
+            if len(set(names)) < len(names):
+                for name, count in Counter(filter(None, names)).items():
+                    if count > 1:
+                        yield Fault(table, f"{count} rows are named {name!r}. Give each its own name.")
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """The near match to a misspelt name, or else the choices."""
+    by_lower = {name.lower(): name for name in known}
+    near = difflib.get_close_matches(word.lower(), by_lower, n=1, cutoff=0.65)
+    near = near or [name for name in by_lower if len(word) > 2 and word.lower() in name]
+    if near:
+        return f"Did you mean {by_lower[near[0]]}?"
+    return f"Choose from {', '.join(list(by_lower.values())[:30])}."
+
+
+def types_in(annotation: Any) -> list[Any]:
+    """Every type that an annotation mentions, containers included."""
+    inner = [found for argument in typing.get_args(annotation) for found in types_in(argument)]
+    return [typing.get_origin(annotation) or annotation, *inner]
+
+
+@functools.cache
+def tables_of(schema: type[Record]) -> dict[str, type[Record]]:
+    """The inputs that are tables, each with the class of its rows."""
+    return {
+        name: kind
+        for name, field in schema.model_fields.items()
+        for kind in types_in(field.annotation)
+        if isinstance(kind, type) and issubclass(kind, Record)
+    }
+
+
+def about(schema: type[Record], name: str, what: str) -> Any:
+    """The `unit` or `over` of an input, if it was described with one."""
+    extra = schema.model_fields[name].json_schema_extra
+    return extra.get(what) if isinstance(extra, dict) else None
+
+
+@functools.cache
+def _checks(schema: type[BaseInputs]) -> list[Callable[[Any], Faults]]:
+    members = {name: member for base in reversed(schema.__mro__) for name, member in vars(base).items()}
+    return [member for member in members.values() if getattr(member, "__dict__", {}).get("is_check")]
+
+
+@functools.cache
+def _adapter(schema: type[Record], name: str) -> TypeAdapter[Any]:
+    field = schema.model_fields[name]
+    kind = Annotated[field.annotation, *field.metadata] if field.metadata else field.annotation
+    return TypeAdapter(kind, config=Record.model_config)
+
+
+def _usable_part(schema: type[Record], values: Any) -> Any:
+    """An instance that lacks each attribute whose value is bad."""
+    usable = schema.model_construct()
+    for name in schema.model_fields:
+        if not isinstance(values, Mapping) or name not in values:
+            continue
+        try:
+            usable.__dict__[name] = _adapter(schema, name).validate_python(values[name])
+        except ValidationError:
+            usable.__dict__.pop(name, None)
+            rows = tables_of(schema).get(name)
+            if rows and isinstance(values[name], list) and 0 < len(values[name]) <= 1000:
+                usable.__dict__[name] = [_usable_part(rows, row) for row in values[name]]
+    return usable
+
+
+_LIMITS = {
+    "greater_than": "above {gt:g}",
+    "greater_than_equal": "at least {ge:g}",
+    "less_than": "below {lt:g}",
+    "less_than_equal": "at most {le:g}",
+}
+_KINDS = {
+    "float_type": "a number",
+    "finite_number": "a finite number",
+    "int_type": "a whole number",
+    "string_type": "text in quotes",
+    "bool_type": "true or false",
+    "list_type": "a list",
+    "model_type": "a table row",
+}
+
+
+def _explain(schema: type[Record], values: Any, error: Any) -> Fault:
+    parts, name, owner = [], "", schema
+    for step in (step for step in error["loc"] if step not in ("<one>", "<each>")):
+        if isinstance(step, str):
+            name, owner = step, tables_of(owner).get(name, owner)
+            values = values.get(step) if isinstance(values, Mapping) else None
+            parts.append(step)
+        else:
+            values = values[step] if isinstance(values, list) else None
+            label = values.get("name") if isinstance(values, Mapping) else None
+            parts.append(label if isinstance(label, str) and label else str(step + 1))
+    return Fault(".".join(parts), _problem(owner, name, error))
+
+
+def _problem(owner: type[Record], name: str, error: Any) -> str:
+    kind, value, context = error["type"], error["input"], error.get("ctx", {})
+    shown = repr(value) if len(repr(value)) < 60 else f"{repr(value)[:57]}..."
+    if kind == "extra_forbidden":
+        return f"unknown key. {suggest(name, owner.model_fields)}"
+    if kind == "missing":
+        return f"missing. Add it: {owner.model_fields[name].description or name}"
+    if kind in _LIMITS:
+        problem = f"must be {_LIMITS[kind].format(**context)}, not {value:g}."
+        limit = next(iter(context.values()))
+        in_percent = abs(value) >= 1 and abs(value / 100) <= abs(limit) and value * limit > 0
+        if about(owner, name, "unit") == "fraction" and in_percent:
+            problem += f" Rates are fractions: write {value / 100:g} for {value:g}%."
+        return problem
+    if kind in _KINDS:
+        return f"must be {_KINDS[kind]}, not {shown}."
+    if kind == "literal_error":
+        return f"must be {context['expected']}, not {shown}."
+    if kind == "too_long":
+        return f"has {context['actual_length']:,} entries, and the limit is {context['max_length']:,}."
+    if kind in ("too_short", "string_too_short"):
+        return "is empty. Fill it in."
+    return f"{error['msg'].removeprefix('Value error, ')}."

@@ -1,0 +1,181 @@
+"""What TARGET names: a formulation, bundled or the analyst's own, and its calibration."""
+
+import hashlib
+import importlib
+import sys
+import traceback
+import types
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from .. import formulations
+from ..data.calibration import Calibration, bundled, model_of, read_layers
+from ..data.grid import WORKBOOKS
+from ..data.text import MEGABYTE, note, read_text
+from ..formulations import MODELS
+from ..formulations.contract import Answer, Output, Solve, Summary
+from ..formulations.schema import BaseInputs, Fault, InputError, suggest
+from ..solvers.errors import ModelError, SolverError
+
+Target = str | Path
+
+
+class NoInputs(BaseInputs):
+    """For a formulation that declares none."""
+
+
+def _solve_once(inputs: Any, solve: Solve) -> Answer:
+    return Answer.of(solve(inputs))
+
+
+def bundled_module(name: str) -> types.ModuleType:
+    return importlib.import_module(f"{formulations.__name__}.{name.replace('-', '_')}")
+
+
+@dataclass(frozen=True)
+class Formulation:
+    """A bundled model's name, or an analyst's file with its text, so that a worker can load it too."""
+
+    name: str
+    path: Path | None = None
+    source: str | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Formulation, (self.name, self.path, self.source)
+
+    @cached_property
+    def _modules(self) -> list[types.ModuleType]:
+        if self.source is None or self.path is None:
+            return [bundled_module(self.name)]
+        module = types.ModuleType(
+            f"optcap_formulation_{hashlib.sha256(self.source.encode()).hexdigest()[:12]}"
+        )
+        module.__file__ = str(self.path)
+        sys.modules[module.__name__] = module
+        if str(self.path.parent) not in sys.path:
+            sys.path.append(str(self.path.parent))
+        with self.blame():
+            exec(compile(self.source, self.path, "exec"), vars(module))
+        base = getattr(module, "BASE", None)
+        if base is not None and base not in MODELS:
+            raise InputError(
+                Fault(f"{self.path}: BASE", f"{base!r} is no model. {suggest(str(base), MODELS)}")
+            )
+        if not (base or hasattr(module, "build") or hasattr(module, "run")):
+            raise InputError(
+                Fault(str(self.path), "has no `build(inputs)`. Add one that returns a Pyomo model.")
+            )
+        return [module, *([bundled_module(base)] if base else [])]
+
+    def part(self, name: str, default: Any = None) -> Any:
+        """Something that the file defines, or else the model that it names as BASE."""
+        return next((getattr(module, name) for module in self._modules if hasattr(module, name)), default)
+
+    @property
+    def base(self) -> str | None:
+        """The bundled model that this is, or is made from."""
+        return self.part("BASE") if self.path else self.name
+
+    @cached_property
+    def schema(self) -> type[BaseInputs]:
+        schema = self.part("Inputs", NoInputs)
+        if not (isinstance(schema, type) and issubclass(schema, BaseInputs)):
+            problem = "must be a subclass of optcap.formulations.schema.BaseInputs."
+            raise InputError(Fault(f"{self.path}: Inputs", problem))
+        return schema
+
+    @cached_property
+    def outputs(self) -> dict[str, Output]:
+        return {
+            name: output for m in self._modules[::-1] for name, output in getattr(m, "OUTPUTS", {}).items()
+        }
+
+    @property
+    def summary(self) -> Summary:
+        return self.part("SUMMARY", Summary())
+
+    @cached_property
+    def digest(self) -> str:
+        """A hash of the equations: the analyst's file, and the bundled code that it may call."""
+        root = Path(formulations.__file__).parent
+        texts = [file.read_text(encoding="utf-8") for file in sorted(root.rglob("*.py"))]
+        return hashlib.sha256("".join([self.source or "", *texts]).encode()).hexdigest()
+
+    def run(self, inputs: Any, solve: Solve) -> Answer:
+        with self.blame():
+            answer = self.part("run", _solve_once)(inputs, solve)
+        if not isinstance(answer, Answer):
+            raise InputError(
+                Fault(f"{self.path}: run", "must return an Answer, as in Answer.of(solve(inputs)).")
+            )
+        return answer
+
+    @contextmanager
+    def blame(self) -> Iterator[None]:
+        """Report a mistake in the analyst's file by its line, without a traceback."""
+        try:
+            yield
+        except ModelError as error:
+            raise InputError(Fault(str(self.path or self.name), str(error))) from None
+        except (InputError, SolverError):
+            raise
+        except Exception as error:
+            if self.path is None:
+                raise
+            lines = [
+                f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == str(self.path)
+            ]
+            if isinstance(error, SyntaxError) and error.filename == str(self.path):
+                lines.append(error.lineno)
+            place, said = str(self.path), error.msg if isinstance(error, SyntaxError) else str(error)
+            problem = f"{type(error).__name__}: {' '.join(said.split())[:400]}"
+            if lines and lines[-1]:
+                place += f", line {lines[-1]}"
+                problem += (
+                    f"\n    {''.join((self.source or '').splitlines()[lines[-1] - 1 : lines[-1]]).strip()}"
+                )
+            raise InputError(Fault(place, problem)) from error
+
+
+def open_target(
+    target: Target, calibration: Target | None = None, changes: Mapping[str, Any] | None = None
+) -> tuple[Formulation, Calibration]:
+    """A model's name means its bundled calibration. An analyst's file takes the one beside it."""
+    path = Path(target)
+    file = (bundled(str(calibration)) or Path(calibration)) if calibration else None
+    formulation = None
+    if path.suffix.lower() == ".py":
+        formulation = Formulation(path.stem, path.resolve(), read_text(path, MEGABYTE))
+        beside = [
+            path.with_suffix(suffix) for suffix in (".toml", ".xlsx") if path.with_suffix(suffix).is_file()
+        ]
+        if len(beside) > 1 and not file:
+            raise InputError(
+                Fault(str(path), "has a .toml and an .xlsx beside it. Choose one with --calibration.")
+            )
+        file = file or next(iter(beside), None) or bundled(formulation.base or "")
+    elif str(target) in MODELS:
+        formulation, file = Formulation(str(target)), file or bundled(str(target))
+    elif file:
+        raise InputError(f"--calibration goes with a model's name or a .py file, and {target} is neither.")
+    elif bundled(str(target)):
+        file = bundled(str(target))
+    elif path.suffix.lower() in (".toml", *WORKBOOKS):
+        file = path
+        if path.with_suffix(".py").is_file():
+            note(
+                f"{path} uses the bundled equations. For your own, give {path.with_suffix('.py')} as TARGET."
+            )
+    else:
+        hint = "Give a model's name, a .toml or .xlsx calibration, or a .py formulation."
+        raise InputError(f"{target} is not a TARGET. {hint} {suggest(str(target), MODELS)}")
+
+    layers = read_layers(file) if file else []
+    formulation = formulation or Formulation(model_of(layers))
+    schema = formulation.schema
+    values = Calibration.from_layers(schema, layers) if layers else Calibration(schema, str(target))
+    return formulation, values.override(changes) if changes else values
