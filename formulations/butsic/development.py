@@ -1,0 +1,248 @@
+"""How the reserve develops in one period, and over all that remain.
+
+The state is capital itself or, for a lognormal reserve, log(assets / reserve). Either way a period
+subtracts a random amount from it, so one recursion serves both.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..normal import cdf_of, pdf_of, quantile
+from ..schema import Fault, InputError
+from .inputs import Inputs
+
+Array = Any
+MOST_OUTCOMES = 100_000
+_TAIL = 9.0
+"""Standard deviations beyond which the normal density is below rounding."""
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
+_PANELS = np.linspace(-_TAIL, _TAIL, 5)
+
+
+@dataclass(frozen=True)
+class NormalPeriod:
+    volatility: float
+    mean: float
+    ce_mean: float
+    lognormal: bool = False
+    growth: float = 1.0
+    """Real growth of capital invested in risky assets."""
+
+    smooth = True
+    points_per_piece = 24
+
+    @property
+    def reach(self) -> float:
+        """The most that the state can fall."""
+        return self.ce_mean + self.lognormal * self.volatility**2 + _TAIL * self.volatility
+
+    def _centre(self, state: Array, ce: bool) -> Array:
+        return state - self.ce_mean if ce else self.growth * state - self.mean
+
+    def expect(self, payoff: Callable[[Array], Array], breaks: Array, state: Array, ce: bool) -> Array:
+        """Expected money payoffs of the next state, by Gauss-Legendre panels that end at every break."""
+        sigma, centre, weight = self.volatility, self._centre(state, ce), 1.0
+        if sigma == 0:
+            return payoff(centre[:, None])[..., 0]
+        if self.lognormal:
+            # Payoffs grow with the reserve. That tilts the density and scales the mean.
+            centre, weight = centre - sigma**2, math.exp((self.ce_mean if ce else self.mean) + sigma**2 / 2)
+        cuts = np.clip((breaks - centre[:, None]) / sigma, -_TAIL, _TAIL)
+        cuts = np.sort(np.hstack([cuts, np.broadcast_to(_PANELS, (len(state), len(_PANELS)))]), axis=1)
+        owner, panel = (cuts[:, 1:] > cuts[:, :-1]).nonzero()
+        low, high = cuts[owner, panel, None], cuts[owner, panel + 1, None]
+        z = (low + high + (high - low) * _NODES) / 2
+        sums = (payoff(centre[owner, None] + sigma * z) * (pdf_of(z) * (high - low) / 2)) @ _WEIGHTS
+        return weight * np.array([np.bincount(owner, row, len(state)) for row in sums])
+
+    def edges(self, kinks: Array, breaks: Array) -> Array:
+        """States at which an expectation changes fast, from those at which its payoff does."""
+        sigma = self.volatility
+        if sigma == 0:
+            return np.concatenate([breaks + self.ce_mean, (breaks + self.mean) / self.growth])
+        found: list[float] = []
+        for mean in (self.ce_mean, self.mean):
+            for edge in np.add.outer(kinks + mean, sigma * np.array([-_TAIL, -3, 3, _TAIL])).ravel().tolist():
+                if all(abs(edge - other) > 3 * sigma for other in found):
+                    found.append(edge)
+        return np.array(found)
+
+    def insolvency(self, state: float, ce: bool) -> float:
+        centre = float(self._centre(state, ce))
+        return cdf_of(-centre / self.volatility) if self.volatility else float(centre < 0)
+
+    def advance(self, state: Array, ce: bool, random: np.random.Generator) -> Array:
+        return self._centre(state, ce) - self.volatility * random.standard_normal(state.size)
+
+
+@dataclass(frozen=True)
+class DiscretePeriod:
+    changes: tuple[float, ...]
+    probabilities: tuple[float, ...]
+    ce_probabilities: tuple[float, ...]
+
+    smooth = False
+    lognormal = False
+    points_per_piece = 3
+
+    @property
+    def volatility(self) -> float:
+        return math.sqrt(np.square(self.changes) @ self.probabilities)
+
+    @property
+    def ce_mean(self) -> float:
+        return float(np.dot(self.changes, self.ce_probabilities))
+
+    @property
+    def reach(self) -> float:
+        return max(self.changes) + self.volatility
+
+    def chances(self, ce: bool) -> Array:
+        chances = np.array(self.ce_probabilities if ce else self.probabilities)
+        return chances / chances.sum()
+
+    def expect(self, payoff: Callable[[Array], Array], breaks: Array, state: Array, ce: bool) -> Array:
+        payoffs = payoff(np.subtract.outer(state, self.changes).reshape(-1, 1))
+        return payoffs.reshape(len(payoffs), len(state), -1) @ self.chances(ce)
+
+    def edges(self, kinks: Array, breaks: Array) -> Array:
+        return np.add.outer(breaks, self.changes).ravel()
+
+    def insolvency(self, state: float, ce: bool) -> float:
+        return float(self.chances(ce) @ (np.array(self.changes) > state + 1e-9 * self.volatility))
+
+    def advance(self, state: Array, ce: bool, random: np.random.Generator) -> Array:
+        after = state - random.choice(self.changes, state.size, p=self.chances(ce))
+        return np.where(abs(after) < 1e-9 * self.volatility, 0.0, after)
+
+
+Period = NormalPeriod | DiscretePeriod
+
+
+@dataclass(frozen=True)
+class NormalRunOff:
+    """The total change over several periods, with assets left alone."""
+
+    variance: float = 0.0
+    mean: float = 0.0
+    ce_mean: float = 0.0
+    lognormal_reserve: float = 0.0
+
+    def after(self, period: Any) -> "NormalRunOff":
+        variance = self.variance + period.volatility**2
+        return NormalRunOff(
+            variance, self.mean + period.mean, self.ce_mean + period.ce_mean, self.lognormal_reserve
+        )
+
+    @property
+    def reach(self) -> float:
+        return self.ce_mean + bool(self.lognormal_reserve) * self.variance + _TAIL * math.sqrt(self.variance)
+
+    @property
+    def breaks(self) -> Array:
+        return self.ce_mean - math.sqrt(self.variance) * np.array([_TAIL, _TAIL / 2])
+
+    def default(self, state: Array) -> Array:
+        """The CE default at the end, for an insurer in conservatorship."""
+        sigma = math.sqrt(self.variance) or 1e-150
+        z = np.clip((self.ce_mean - state) / sigma, -40, 40)
+        if self.lognormal_reserve:
+            ultimate = math.exp(self.ce_mean + self.variance / 2)
+            return self.lognormal_reserve * (ultimate * cdf_of(z + sigma) - np.exp(state) * cdf_of(z))
+        return (self.ce_mean - state) * cdf_of(z) + sigma * pdf_of(z)
+
+    def value_at_risk(self, level: float) -> float:
+        return self.mean + math.sqrt(self.variance) * quantile(level)
+
+
+@dataclass(frozen=True, eq=False)
+class DiscreteRunOff:
+    breaks: Array
+    """The possible totals, rising."""
+    chances: Array
+    ce_chances: Array
+
+    def after(self, period: Any) -> "DiscreteRunOff":
+        totals = np.add.outer(self.breaks, period.changes).ravel()
+        order = np.argsort(totals)
+        starts = np.append(0, (np.diff(totals[order]) > 1e-10 * abs(totals).max()).nonzero()[0] + 1)
+        check_size(len(starts))
+        chances = (
+            np.outer(mine, period.chances(ce)).ravel()[order]
+            for mine, ce in ((self.chances, False), (self.ce_chances, True))
+        )
+        return DiscreteRunOff(totals[order][starts], *(np.add.reduceat(chance, starts) for chance in chances))
+
+    @property
+    def reach(self) -> float:
+        return float(self.breaks[-1])
+
+    def default(self, state: Array) -> Array:
+        above = np.searchsorted(self.breaks, state)
+        chance, mean = (
+            np.append(np.cumsum(terms[::-1])[::-1], 0)
+            for terms in (self.ce_chances, self.ce_chances * self.breaks)
+        )
+        return mean[above] - state * chance[above]
+
+    def value_at_risk(self, level: float) -> float:
+        return float(
+            self.breaks[min(np.searchsorted(np.cumsum(self.chances), level - 1e-12), len(self.breaks) - 1)]
+        )
+
+
+RunOff = NormalRunOff | DiscreteRunOff
+
+
+def check_size(outcomes: int) -> None:
+    if outcomes > MOST_OUTCOMES:
+        advice = "Use fewer periods, outcomes on a common step, or the normal process."
+        raise InputError(
+            Fault("process", f"gives over {MOST_OUTCOMES:,} distinct totals, the limit. {advice}")
+        )
+
+
+def nothing_left(inputs: Inputs) -> RunOff:
+    if inputs.process in ("binomial", "discrete"):
+        return DiscreteRunOff(np.zeros(1), np.ones(1), np.ones(1))
+    return NormalRunOff(lognormal_reserve=inputs.expected_loss * (inputs.process == "lognormal"))
+
+
+def periods_of(inputs: Inputs) -> list[Period]:
+    """One per capitalisation interval, in calendar order."""
+    return [
+        _interval(inputs, volatility) for volatility in inputs.volatilities for _ in range(inputs.intervals)
+    ]
+
+
+def _interval(inputs: Inputs, volatility: float) -> Period:
+    count, loss = inputs.intervals, inputs.expected_loss
+    sigma, loading = volatility / math.sqrt(count), inputs.aversion * volatility**2
+    if inputs.outcomes:
+        return DiscretePeriod(
+            *zip(*((o.change, o.probability, o.ce_probability) for o in inputs.outcomes), strict=True)
+        )
+    if inputs.process == "binomial":
+        n = inputs.trials or 16
+        ups = range(n + 1)
+
+        def chances(up: float) -> tuple[float, ...]:
+            return tuple(math.comb(n, k) * up**k * (1 - up) ** (n - k) for k in ups)
+
+        changes = tuple(sigma * (2 * k - n) / math.sqrt(n) for k in ups)
+        return DiscretePeriod(
+            changes, chances(0.5), chances(min(0.5 + inputs.aversion * sigma / math.sqrt(n) / 2, 1))
+        )
+    if inputs.process == "lognormal":
+        variance = math.log1p((volatility / loss) ** 2) / count
+        return NormalPeriod(
+            math.sqrt(variance), -variance / 2, math.log1p(loading / loss) / count - variance / 2, True
+        )
+    if inputs.asset_return is not None:
+        growth = (1 + inputs.asset_return) ** (1 / count)
+        return NormalPeriod(sigma, -(growth - 1) * loss, 0.0, growth=growth)
+    return NormalPeriod(sigma, 0.0, loading / count)

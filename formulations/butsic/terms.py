@@ -1,0 +1,76 @@
+"""The terms that hold at every stage, and the numbers that one stage's program is built from."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from .inputs import Inputs
+
+
+@dataclass(frozen=True)
+class Terms:
+    """Rates are per capitalisation interval."""
+
+    strategy: str
+    capital_cost_rate: float
+    raising_cost: float
+    interest_rate: float
+    prepaid_costs_are_capital: bool
+    on_insolvency: Literal["conservatorship", "cover goes on", "cover ends"]
+    loss_per_interval: float
+    """For short-duration losses, whose cover is lost on insolvency. Otherwise zero."""
+    lognormal_reserve: float
+    """The reserve if it is lognormal. Otherwise zero."""
+
+    @classmethod
+    def of(cls, inputs: Inputs, strategy: str) -> "Terms":
+        short, assets = inputs.loss_duration == "short", inputs.asset_volatility is not None
+        prepaid = inputs.prepaid_costs_are_capital
+        goes_on = strategy == "FR" or inputs.policy_term == "interval"
+        return cls(
+            strategy,
+            inputs.capital_cost_rate / inputs.intervals,
+            inputs.raising_cost * (strategy == "ACR"),
+            (1 + inputs.interest_rate) ** (1 / inputs.intervals) - 1,
+            # The paper nets prepaid costs off capital, except in sections 7 and 9.
+            not (short or assets or inputs.intervals > 1) if prepaid is None else prepaid,
+            "cover goes on" if goes_on else "cover ends" if short or assets else "conservatorship",
+            short * inputs.expected_loss / (inputs.horizon * inputs.intervals),
+            inputs.expected_loss * (inputs.process == "lognormal"),
+        )
+
+    def capital(self, state: Any) -> Any:
+        return self.lognormal_reserve * np.expm1(state) if self.lognormal_reserve else state
+
+    def state(self, capital: float) -> float:
+        return math.log1p(capital / self.lognormal_reserve) if self.lognormal_reserve else capital
+
+    def band(self, target: float, raise_to: float) -> tuple[float, float]:
+        """Capital is topped up to the first, and drawn down to the second."""
+        lowest = 0.0 if self.strategy in ("FA", "CW") else raise_to
+        return lowest, math.inf if self.strategy == "FA" else target
+
+
+@dataclass(frozen=True)
+class Stage:
+    """One stage over one range of capital. Each list is a polynomial in the position within that range."""
+
+    low: float
+    high: float
+    default_if_insolvent: Any
+    default_if_solvent: Any
+    next_capital_cost: Any
+    capital_raised: Any
+    next_capital: Any
+    periods_left: float
+    capital_cost_rate: float
+    raising_cost: float
+    interest_rate: float
+    prepaid_costs_are_capital: bool
+    is_lognormal: bool
+    reserve: float
+    entry_cost: float = 0.0
+    """The cost of each unit of today's capital: `raising_cost` when it has to be raised, else zero."""
+    cost_range: float = 1.0
