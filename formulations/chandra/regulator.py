@@ -1,0 +1,41 @@
+"""The closed-form policy: quadratic costs, no rules, and one adjustment cost."""
+
+from typing import Any
+
+import numpy as np
+
+from .plan import Plan
+
+Array = Any
+
+
+def stable_root(a: Array, beta: float) -> Array:
+    """λ₁: the share of a gap in capital that is still there a period later."""
+    # The paper's formula, rearranged so that a = 0 is no special case.
+    middle = 1 + a + a * beta
+    return 2 * a / (middle + np.sqrt(middle**2 - 4 * a**2 * beta))
+
+
+def closed_form_path(plan: Plan, for_ever: bool) -> tuple[Array, Array]:
+    """Capital raised and held. With `for_ever`, the last period repeats without end, as in the paper.
+
+    The cost of opening a period with capital K is ½·P·K² - q·K plus a constant, worked out backward.
+    """
+    cost, beta = plan.inputs.adjustment_cost, plan.beta
+    income, curvature, target = plan.income.tolist(), plan.curvature.tolist(), plan.target.tolist()
+    p = q = 0.0
+    if for_ever:
+        root = float(stable_root(cost / curvature[-1], beta))
+        p = cost * (1 - root)
+        q = (root * curvature[-1] * target[-1] - p * income[-1]) / (1 - beta * root)
+    closing = []
+    for t in reversed(range(plan.periods)):
+        weight, pull = curvature[t] + beta * p, curvature[t] * target[t] + beta * q
+        closing.append((weight, pull))
+        kept = cost / (cost + weight)
+        p, q = kept * weight, kept * (pull - weight * income[t])
+    raised, held = [], [plan.inputs.initial_capital]
+    for (weight, pull), result in zip(reversed(closing), income, strict=True):
+        raised.append((pull - weight * (held[-1] + result)) / (cost + weight))
+        held.append(held[-1] + result + raised[-1])
+    return np.array(raised), np.array(held[1:])

@@ -1,0 +1,29 @@
+"""Exact quantiles of a weighted sample."""
+
+from typing import Any
+
+import numpy as np
+
+from .schema import Fault, Faults
+
+Array = Any
+
+
+def probability_faults(place: str, chances: Array) -> Faults:
+    if chances.min() < 0:
+        row = int(chances.argmin())
+        yield Fault(place, f"is {chances[row]:g} in data row {row + 1}. A probability cannot be negative.")
+    elif abs(chances.sum() - 1) > 1e-6:
+        yield Fault(place, f"adds to {chances.sum():.7g}. It must add to 1: divide each by that total.")
+
+
+def lower_quantile(values: Array, chances: Array | None, level: float) -> float:
+    """The smallest value with at least `level` of the probability at or below it. None is equally likely."""
+    if chances is None:
+        rank = min(max(int(np.ceil(level * len(values) * (1 - 1e-13))), 1), len(values)) - 1
+        return float(np.partition(values, rank)[rank])
+    # Summing from the top keeps a thin tail accurate. The allowance is for rounding, as in 0.1 + 0.1 + 0.1.
+    order = np.argsort(values)[::-1]
+    order = order[chances[order] > 0]
+    within = np.searchsorted(np.cumsum(chances[order]), (1 - level) * (1 + 1e-10) + 1e-16, side="right")
+    return float(values[order[min(within, len(order) - 1)]])
