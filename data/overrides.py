@@ -29,12 +29,19 @@ def parse_value(text: str) -> Any:
         return to_number(text, ".") if "," not in text and looks_numeric(text) else text
 
 
-def parse_settings(settings: list[str]) -> Values:
-    """The values of several `--set KEY=VALUE`."""
-    if bad := [setting for setting in settings if "=" not in setting]:
-        raise InputError(*(Fault(f"--set {setting}", "needs a value. Write KEY=VALUE.") for setting in bad))
-    pairs = (setting.partition("=") for setting in settings)
-    return {key.strip(): parse_value(value) for key, _, value in pairs}
+def split_pairs(flag: str, pairs: list[str] | None) -> dict[str, str]:
+    """The keys and the texts of several `--flag KEY=VALUE`."""
+    if bad := [pair for pair in pairs or () if "=" not in pair]:
+        raise InputError(*(Fault(f"{flag} {pair}", "needs a value. Write KEY=VALUE.") for pair in bad))
+    split = [pair.partition("=") for pair in pairs or ()]
+    found = {key.strip(): text for key, _, text in split}
+    if len(found) < len(split) and flag != "--set":
+        raise InputError(f"{flag} names the same input twice. Give its values once.")
+    return found
+
+
+def parse_settings(settings: list[str] | None) -> Values:
+    return {key: parse_value(text) for key, text in split_pairs("--set", settings).items()}
 
 
 @functools.cache

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..formulations.schema import Fault, InputError, Record, about, tables_of, types_in
+from ..formulations.schema import Fault, InputError, Record, about, field_at, tables_of, types_in
 from .cells import CellError, is_blank
 from .grid import Grid, Workbook, key_of
 from .overrides import kind_of, parse_value
@@ -78,12 +78,7 @@ def typed_settings(schema: type[Record], values: dict[str, Any]) -> dict[str, An
 
 def cell_value(schema: type[Record], key: str, cell: Any, table: Table) -> Any:
     """A cell as a value for the input with this key."""
-    name, _, rest = key.partition(".")
-    owner, name = (
-        (tables_of(schema)[name], rest.rpartition(".")[2])
-        if rest and name in tables_of(schema)
-        else (schema, name)
-    )
+    owner, name = field_at(schema, key)
     if name not in owner.model_fields or kind_of(owner, name) in ("rows", "frame"):
         return cell
     if isinstance(cell, str) and cell.startswith("["):

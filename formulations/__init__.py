@@ -2,5 +2,10 @@
 
 MODELS = {
     "eva": "Capital and prices that maximise enterprise value added (Yow and Sherris)",
+    "var-pricing": "Prices loaded for VaR capital, beside the value-maximising ones (Sherris 2007)",
     "butsic": "Capital for a long-tail book over many periods (Butsic)",
+    "frictional": "One period's capital from holding and distress costs (Chandra and Sherris)",
+    "chandra": "The capital path when adjusting capital has a cost (Chandra and Sherris)",
+    "allocation": "The default put and capital by line, from scenarios or lognormal lines (Sherris 2007)",
+    "equilibrium": "Prices of shares and insurance in a mean-variance economy (Sherris 2003)",
 }

@@ -73,8 +73,19 @@ class Solve(Protocol):
     ) -> Solution:
         """`amend` changes the built model, and `build` stands in for the formulation's own."""
 
+    def expect(self, decisions: int) -> None:
+        """Give notice of the whole task's size, so that a solver that cannot finish it refuses at once."""
+
     def evaluate(self, inputs: Any, names: tuple[str, ...], variable: str, values: Any) -> Any:
         """Without solving: an array of the named expressions (rows) at each value of a variable."""
+
+
+class NoOptimum(Exception):
+    """Ends a run that takes several solves, when one of them has no optimum."""
+
+    def __init__(self, status: Status, message: str) -> None:
+        super().__init__(message)
+        self.status = status
 
 
 @dataclass
@@ -92,5 +103,5 @@ class Answer:
     def of(cls, solution: Solution) -> "Answer":
         """A solution as it stands. One that is not an optimum gives its reason and no numbers."""
         if solution.status != "optimal":
-            return cls(solution.status, message=solution.message)
+            return cls(solution.status, message=solution.message, solution=solution)
         return cls("optimal", *solution.report(), solution=solution)

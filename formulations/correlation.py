@@ -74,6 +74,13 @@ def joint_faults(key: str, matrix: Matrix | None, with_assets: list[float]) -> F
         )
 
 
+def matrix_power(covariance: Any, power: float) -> Any:
+    """A symmetric root or inverse of a covariance matrix, leaving out its directions of no variance."""
+    values, vectors = np.linalg.eigh(covariance)
+    kept = values > 1e-12 * values[-1]
+    return (vectors[:, kept] * values[kept] ** power) @ vectors[:, kept].T
+
+
 def nearest_correlation(matrix: Matrix) -> Matrix:
     """The closest correlation matrix in the Frobenius norm, by Higham's (2002) alternating projections."""
     nearest = np.array(matrix, dtype=float)

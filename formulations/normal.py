@@ -60,6 +60,20 @@ def cdf_of(z: Any) -> Any:
     return np.where(z <= 0, tail, 1 - tail)
 
 
+def even_scores(count: int, dimensions: int, batch: int = 0) -> Any:
+    """Evenly spread standard normal points, in mirrored pairs, with exactly unit covariance.
+
+    They are Richtmyer's sequence, which unlike Sobol's needs no import of SciPy.
+    """
+    numbers = np.arange(2, 20 * dimensions + 10)
+    primes = numbers[[(n % numbers[: math.isqrt(n) - 1]).all() for n in numbers.tolist()]][:dimensions]
+    steps = np.arange(batch * count // 2, (batch + 1) * count // 2) + 1
+    uniform = np.clip(np.outer(steps, np.sqrt(primes)) % 1, 1e-12, 1 - 1e-12)
+    half = np.reshape(list(map(quantile, uniform.ravel().tolist())), uniform.shape)
+    half = half @ np.linalg.inv(np.linalg.cholesky(half.T @ half / len(half))).T
+    return np.vstack([half, -half])
+
+
 def pdf_of(z: Any) -> Any:
     """φ of a number or an array."""
     return np.exp(-np.square(z) / 2) / math.sqrt(2 * math.pi)

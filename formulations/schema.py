@@ -165,6 +165,16 @@ def tables_of(schema: type[Record]) -> dict[str, type[Record]]:
     }
 
 
+def field_at(schema: type[Record], key: str) -> tuple[type[Record], str]:
+    """The class and the field that a key such as `lines.CTP.cv` ends in."""
+    name, _, rest = key.partition(".")
+    return (
+        (tables_of(schema)[name], rest.rpartition(".")[2])
+        if rest and name in tables_of(schema)
+        else (schema, name)
+    )
+
+
 def about(schema: type[Record], name: str, what: str) -> Any:
     """The `unit` or `over` of an input, if it was described with one."""
     extra = schema.model_fields[name].json_schema_extra

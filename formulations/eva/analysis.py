@@ -2,6 +2,7 @@
 
 from ..contract import Answer, Solve
 from ..wording import amount, percent
+from .exact import compare_default_models, with_default_model
 from .inputs import Inputs
 from .rules import name_conflict, price_rules, rules_in
 from .search import best_book
@@ -9,6 +10,7 @@ from .statement import add_statement, tidy_lines
 
 
 def analyse(inputs: Inputs, solve: Solve) -> Answer:
+    solve = with_default_model(inputs, solve)
     answer, rules = best_book(inputs, solve), rules_in(inputs)
     if answer.status == "infeasible":
         return name_conflict(inputs, rules, answer, solve)
@@ -21,6 +23,7 @@ def analyse(inputs: Inputs, solve: Solve) -> Answer:
     add_statement(inputs, answer)
     if rules:
         price_rules(inputs, rules, answer, solve)
+    compare_default_models(inputs, answer, solve)
     found = answer.outputs
     answer.message = answer.message or (
         f"Capital of {amount(found['capital'])} and the prices shown give the highest EVA, "

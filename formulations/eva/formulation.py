@@ -162,10 +162,18 @@ def add_default_put(m: Model, inputs: Inputs) -> None:
         doc="Volatility of assets over liabilities, (9) (σ)",
     )
     m.cover = pyo.Expression(expr=m.assets / m.liabilities, doc="Assets over liabilities (Λ₀)")
-    m.put_ratio = pyo.Expression(expr=exchange_put(m, m.cover), doc="Margrabe's put per unit of liabilities")
+    put_volatility = m.volatility
+    ruin_score = (-pyo.log(m.cover) + (m.asset_volatility**2 - m.liability_variance) / 2) / m.volatility
+    if (fit := inputs.tail_fit) is not None:
+        # default_model = "exact": corrections that give both the true sum's value and slopes at the optimum.
+        point = [1, pyo.log(m.cover), *m.weight.values()]
+        put_volatility = put_volatility * pyo.exp(sum(c * x for c, x in zip(fit.put, point, strict=True)))
+        ruin_score = ruin_score + sum(c * x for c, x in zip(fit.ruin, point, strict=True))
+    m.put_ratio = pyo.Expression(
+        expr=exchange_put(m, m.cover, put_volatility), doc="Margrabe's put per unit of liabilities"
+    )
     m.ruin_probability = pyo.Expression(
-        expr=cdf(m, (-pyo.log(m.cover) + (m.asset_volatility**2 - m.liability_variance) / 2) / m.volatility),
-        doc="Risk-neutral probability that claims exceed assets",
+        expr=cdf(m, ruin_score), doc="Risk-neutral probability that claims exceed assets"
     )
     m.consistency = pyo.Constraint(
         expr=m.default_ratio == m.put_ratio,
@@ -173,9 +181,9 @@ def add_default_put(m: Model, inputs: Inputs) -> None:
     )
 
 
-def exchange_put(m: Model, cover: Term) -> Term:
-    z = -pyo.log(cover) / m.volatility + m.volatility / 2
-    return cdf(m, z) - cover * cdf(m, z - m.volatility)
+def exchange_put(m: Model, cover: Term, volatility: Term) -> Term:
+    z = -pyo.log(cover) / volatility + volatility / 2
+    return cdf(m, z) - cover * cdf(m, z - volatility)
 
 
 def add_results_by_line(m: Model, inputs: Inputs) -> None:
@@ -185,7 +193,7 @@ def add_results_by_line(m: Model, inputs: Inputs) -> None:
     @m.Expression(m.lines, doc="A line's put, (11) with its missing factor exp(μ_iΛ) restored")
     def line_put_ratio(m: Model, i: str) -> Term:
         drift = m.liability_variance - m.covariance + m.with_assets[i] - m.with_liabilities[i]
-        return exchange_put(m, m.cover * pyo.exp(drift))
+        return exchange_put(m, m.cover * pyo.exp(drift), m.volatility)
 
     m.sum_of_line_puts = pyo.Expression(
         expr=sum(m.weight[i] * m.line_put_ratio[i] for i in m.lines), doc="The lines' puts, weighted"

@@ -1,6 +1,6 @@
 """The inputs of the `eva` model."""
 
-from typing import Literal
+from typing import Any, ClassVar, Literal
 
 from ..correlation import Matrix, correlation_faults, joint_faults
 from ..schema import BaseInputs, Fault, Faults, Record, check, describe, nth, one_or_each
@@ -67,6 +67,9 @@ class Inputs(BaseInputs):
     default_model: Literal["lognormal", "exact"] = describe(
         "The sum of the lines as one lognormal, as in the paper, or exact", "text", default="lognormal"
     )
+
+    tail_fit: ClassVar[Any] = None
+    """Under the exact default model, the TailFit of the solve in hand."""
 
     def by_line(self, name: str) -> list[float]:
         """An input for each line: the line's own value if it has one, else the common one."""

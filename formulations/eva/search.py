@@ -85,7 +85,7 @@ def _beats(answer: Answer, other: Answer) -> bool:
 def _best_with_lines_open(inputs: Inputs, solve: Solve) -> Answer:
     policies = first_policies(inputs)
     if all(line.closed for line in inputs.lines):
-        return _write_nothing(inputs, policies)
+        return write_nothing(inputs, policies)
     starts = _starts(inputs, policies)
     capped = any(
         line.price_cap is not None and line.price_cap < policy.max_price and not line.closed
@@ -98,7 +98,7 @@ def _best_with_lines_open(inputs: Inputs, solve: Solve) -> Answer:
         if first.status == "infeasible":
             return Answer.of(first)
         if first.status == "optimal" and first["eva"] <= 0:
-            return _write_nothing(inputs, policies)
+            return write_nothing(inputs, policies)
         if first.status == "optimal":
             size = min(first.objective / _TYPICAL_SHARE / 4, 1.0)
             small = {name: size * first[name] for name in ("volume", "scaled_capital")}
@@ -137,7 +137,9 @@ def _surely_profitable(inputs: Inputs, policies: list[Policy]) -> bool:
     if inputs.capital == 0:
         return False
     charge = 0.0 if inputs.capital else max(capital_charge(inputs), 0) / (1 - inputs.tax_rate)
-    assets = inputs.asset_volatility or max((asset.volatility for asset in inputs.asset_mix or ()), default=0)
+    assets = inputs.asset_volatility or sum(
+        asset.weight * asset.volatility for asset in inputs.asset_mix or ()
+    )
     deviations = 8 if inputs.max_default_ratio or inputs.max_ruin_probability else 4
     return any(
         p.max_price - p.cost > charge * p.claim * math.expm1(deviations * (p.volatility + assets))
@@ -165,7 +167,7 @@ def _first_policy(inputs: Inputs, policies: list[Policy], solve: Solve) -> Solut
 
 def _gamble_or_nothing(inputs: Inputs, policies: list[Policy], solve: Solve, starts: list[Start]) -> Answer:
     """With capital held and no line that covers its costs, only the default put can add value."""
-    nothing = _write_nothing(inputs, policies)
+    nothing = write_nothing(inputs, policies)
     if len(starts) == 1:
         return nothing
     gamble = solve(inputs, starts=starts[1:])
@@ -173,7 +175,7 @@ def _gamble_or_nothing(inputs: Inputs, policies: list[Policy], solve: Solve, sta
     return nothing if gamble.status != "unbounded" and gain < 1e-9 * gamble["money"] else Answer.of(gamble)
 
 
-def _write_nothing(inputs: Inputs, policies: list[Policy]) -> Answer:
+def write_nothing(inputs: Inputs, policies: list[Policy]) -> Answer:
     capital = inputs.capital or 0.0
     if inputs.capital is None and capital_charge(inputs) < 0:
         return _capital_earns_a_credit()

@@ -1,0 +1,6 @@
+"""Sherris (2003): shares, real assets and insurance priced in a mean-variance economy."""
+
+from .formulation import OUTPUTS, SUMMARY, build, closed_form, run
+from .inputs import Inputs
+
+__all__ = ["OUTPUTS", "SUMMARY", "Inputs", "build", "closed_form", "run"]

@@ -1,0 +1,105 @@
+"""The default put and ruin probability of a true sum of lognormal lines.
+
+With assets as the unit, each line is a lognormal Y_i. One normal factor, chosen to carry most of the
+book's risk in the tail, is integrated exactly; the rest are averaged over evenly spread points.
+"""
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..correlation import matrix_power
+from ..normal import cdf_of, even_scores, pdf_of
+
+Array = Any
+_BATCHES = 4
+
+
+@dataclass(frozen=True)
+class Book:
+    weights: Array
+    cover: float
+    line_covariance: Array
+    with_assets: Array
+    asset_variance: float
+
+    @functools.cached_property
+    def covariance(self) -> Array:
+        """Of the logs of each line over the assets."""
+        return self.line_covariance - np.add.outer(self.with_assets, self.with_assets) + self.asset_variance
+
+
+@dataclass(frozen=True)
+class Estimate:
+    value: float
+    by_weight: Array
+    by_cover: float
+    error: float
+    """Standard error over value."""
+
+
+@functools.lru_cache(maxsize=4)
+def _points(count: int, dimensions: int) -> Array:
+    return np.vstack([even_scores(count // _BATCHES, dimensions, batch) for batch in range(_BATCHES)])
+
+
+def _main_factor(book: Book) -> Array | None:
+    """Each line's loading on the factor. None if lines hedge so well that no factor raises them all."""
+    covariance, weights = book.covariance, book.weights
+    for _ in range(4):
+        loadings = covariance @ weights / np.sqrt(weights @ covariance @ weights)
+        # Default comes about where the factor is this far out, and there the riskier lines weigh more.
+        depth = np.clip(np.log(book.cover) / (weights @ loadings), 0, 5)
+        weights = book.weights * np.exp(depth * loadings - loadings**2 / 2)
+        weights /= weights.sum()
+    pushes = covariance @ weights
+    lift = matrix_power(covariance, -1) @ np.maximum(0.05 * (weights @ pushes) - pushes, 0)
+    direction = weights + lift
+    loadings = covariance @ direction / np.sqrt(direction @ covariance @ direction)
+    return loadings if loadings.min() > -1e-9 else None
+
+
+def _threshold(book: Book, terms: Array, loadings: Array) -> tuple[Array, Array]:
+    """For each point, the factor at which claims reach assets, and the lines' sizes there."""
+    z = np.zeros(len(terms))
+    for _ in range(40):
+        sizes = terms * np.exp(np.outer(z, loadings))
+        total = sizes @ book.weights
+        slope = np.maximum(sizes @ (book.weights * loadings) / total, 1e-9)
+        z, before = np.clip(z - np.log(total / book.cover) / slope, -38, 38), z
+        if abs(z - before).max() < 1e-11:
+            break
+    return z, sizes
+
+
+def _estimate(values: Array, by_weight: Array, by_cover: float) -> Estimate:
+    batches = values.reshape(_BATCHES, -1).mean(axis=1)
+    value = float(batches.mean())
+    error = float((batches / value).std(ddof=1) / np.sqrt(_BATCHES)) if value > 0 else 0.0
+    return Estimate(value, by_weight, by_cover, error)
+
+
+def true_tail(book: Book, count: int) -> tuple[Estimate, Estimate] | None:
+    """The default ratio and the risk-neutral ruin probability, each with its slopes."""
+    loadings = _main_factor(book)
+    if loadings is None:
+        return None
+    rest = book.covariance - np.outer(loadings, loadings)
+    noise = (
+        _points(count, len(loadings)) @ matrix_power(rest, 0.5)
+        if rest.trace() > 1e-14
+        else np.zeros((4, len(loadings)))
+    )
+
+    terms = np.exp(noise - book.covariance.diagonal() / 2)
+    z, _ = _threshold(book, terms, loadings)
+    in_default, chance = terms * np.exp(loadings**2 / 2) * cdf_of(loadings - z[:, None]), cdf_of(-z)
+    put = _estimate(in_default @ book.weights - book.cover * chance, in_default.mean(axis=0), -chance.mean())
+
+    z, sizes = _threshold(
+        book, np.exp(noise + (book.asset_variance - book.line_covariance.diagonal()) / 2), loadings
+    )
+    density = pdf_of(z) / np.maximum(sizes @ (book.weights * loadings), 1e-300)
+    return put, _estimate(cdf_of(-z), density @ sizes / len(z), -density.mean())

@@ -1,0 +1,19 @@
+"""Margrabe's exchange option in plain numbers: the default put when claims and assets are lognormal."""
+
+import math
+
+from .normal import cdf_of, pdf_of
+
+
+def put_ratio(cover: float, volatility: float) -> float:
+    """The put per unit of liabilities, with assets of `cover` times liabilities."""
+    if volatility == 0 or cover == 0:
+        return max(1 - cover, 0.0)
+    z = -math.log(cover) / volatility + volatility / 2
+    return cdf_of(z) - cover * cdf_of(z - volatility)
+
+
+def put_slopes(cover: float, volatility: float) -> tuple[float, float]:
+    """Its slopes in cover and in volatility."""
+    z = -math.log(cover) / volatility + volatility / 2
+    return -cdf_of(z - volatility), float(pdf_of(z))

@@ -1,0 +1,52 @@
+"""The inputs of the `var-pricing` model: those of `eva`, and the pricing formula's."""
+
+from ..eva import inputs as eva_inputs
+from ..schema import Fault, Faults, check, describe, one_or_each
+
+Rates = one_or_each(ge=0, lt=1)
+
+
+class Line(eva_inputs.Line):
+    cost_of_capital: float | None = describe(
+        "This line's cost of capital under strategy 4", "fraction", default=None, ge=0, lt=1
+    )
+
+
+class Inputs(eva_inputs.Inputs):
+    lines: list[Line] = describe(  # type: ignore[assignment]
+        "Lines of business", min_length=1, max_length=eva_inputs.MOST_LINES
+    )
+    level: float = describe("Probability of solvency that sets the capital", "fraction", ge=0.8, le=0.999999)
+    cost_of_capital: Rates = describe(  # type: ignore[valid-type]
+        "Return charged on allocated capital, for all lines (strategy 2) or each", "fraction", over="lines"
+    )
+    higher_cost_of_capital: float | None = describe(
+        "A higher common cost of capital, to compare (strategy 3)", "fraction", default=None, ge=0, lt=1
+    )
+
+    @check
+    def _costs_of_capital_fit_the_lines(self) -> Faults:
+        if isinstance(self.cost_of_capital, list) and len(self.cost_of_capital) != len(self.lines):
+            yield Fault(
+                "cost_of_capital", f"has {len(self.cost_of_capital)} entries for {len(self.lines)} lines."
+            )
+        if not any(line.cv for line in self.lines):
+            yield Fault("lines", "every cv is zero, so there is no VaR to share capital by.")
+
+    @check
+    def _no_rules(self) -> Faults:
+        rules = [
+            name
+            for name in ("capital", "max_default_ratio", "max_ruin_probability")
+            if getattr(self, name) is not None
+        ]
+        for line in self.lines:
+            rules += [
+                f"lines.{line.name}.{name}"
+                for name in ("price_cap", "price_floor")
+                if getattr(line, name) is not None
+            ]
+        for rule in rules:
+            yield Fault(
+                rule, "has no meaning here, where `level` sets capital and a formula sets prices. Remove it."
+            )
