@@ -7,17 +7,19 @@ if TYPE_CHECKING:
     from ..formulations.schema import InputError
     from .batch.sweeping import sweep
     from .comparison import compare
+    from .folder import read_run
     from .report.writing import write_report
     from .result import Result
     from .single import solve
 
-__all__ = ["InputError", "Result", "compare", "solve", "sweep", "write_report"]
+__all__ = ["InputError", "Result", "compare", "read_run", "solve", "sweep", "write_report"]
 
 # Loaded on first use, so that `optcap --help` imports no numerical library.
 _HOMES = {
     "InputError": "..formulations.schema",
     "Result": ".result",
     "compare": ".comparison",
+    "read_run": ".folder",
     "solve": ".single",
     "sweep": ".batch.sweeping",
     "write_report": ".report.writing",

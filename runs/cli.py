@@ -28,10 +28,21 @@ CalibrationFile = Annotated[
     str | None, typer.Option("--calibration", metavar="FILE", help="The calibration for a .py TARGET.")
 ]
 IpoptPath = Annotated[Path | None, typer.Option(help="The IPOPT program for ipopt-exe.")]
-Starts = Annotated[int, typer.Option(min=1, max=1000, help="Add seeded starting points, up to this many.")]
+Starts = Annotated[
+    int | None, typer.Option(min=1, max=1000, help="Add seeded starting points, up to this many.")
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on standard output.")]
 Folder = Annotated[
     Path | None, typer.Option("--out", metavar="DIR", help="Save the run, for `optcap report`.")
+]
+Targets = Annotated[
+    list[str], typer.Argument(metavar="TARGET...", help=f"{TARGET_HELP} Or several calibrations, or a study.")
+]
+Vary = Annotated[
+    list[str] | None, typer.Option(metavar="KEY=START:STOP:COUNT|KEY=A,B,C", help="An axis of a grid.")
+]
+CaseTable = Annotated[
+    str | None, typer.Option(metavar="TABLE", help="A row per case, and a column per input.")
 ]
 SOLVER_HELP = "auto, ipopt, ipopt-exe or pattern."
 
@@ -63,7 +74,7 @@ def solve(
     sensitivity: Annotated[
         bool, typer.Option("--sensitivity", help="How each input moves the optimum.")
     ] = False,
-    starts: Starts = 1,
+    starts: Starts = None,
     calibration: CalibrationFile = None,
     ipopt_path: IpoptPath = None,
 ) -> None:
@@ -75,16 +86,106 @@ def solve(
     with only_messages():
         result = solve(
             target,
-            parse_settings(settings or []),
+            parse_settings(settings),
             solver=solver,
             calibration=calibration,
-            starts=starts,
+            starts=starts or 1,
             sensitivity=sensitivity,
             ipopt_path=ipopt_path,
             out=out,
         )
     print_result(result, as_json)
     raise typer.Exit(0 if result.status == "optimal" else 1)
+
+
+@app.command()
+def sweep(
+    targets: Targets,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The run folder. The same command resumes it.")],
+    vary: Vary = None,
+    cases: CaseTable = None,
+    ranges: Annotated[
+        list[str] | None, typer.Option("--range", metavar="KEY=LOW:HIGH", help="A range to sample.")
+    ] = None,
+    samples: Annotated[
+        int | None, typer.Option(min=1, help="Points of a Latin hypercube over the ranges.")
+    ] = None,
+    seed: Annotated[int | None, typer.Option(min=0, help="Seed of the hypercube.")] = None,
+    settings: Settings = None,
+    solver: Annotated[str | None, typer.Option(metavar="NAME", help=SOLVER_HELP)] = None,
+    workers: Annotated[
+        int | None, typer.Option(min=1, max=256, help="Processes. One per core, up to 8.")
+    ] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on a Dask cluster.")] = None,
+    time_limit: Annotated[float, typer.Option(min=0.01, metavar="SECONDS", help="For each case.")] = 600,
+    save_study: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save these options as a study.")
+    ] = None,
+    starts: Starts = None,
+    calibration: CalibrationFile = None,
+    ipopt_path: IpoptPath = None,
+    as_json: AsJson = False,
+) -> None:
+    """Solve many cases into DIR/results.csv."""
+    from ..data.overrides import parse_settings, split_pairs
+    from .batch.study import Study
+    from .batch.sweeping import run_study
+    from .terminal import only_messages, print_sweep, say
+
+    grid = {
+        "vary": split_pairs("--vary", vary),
+        "ranges": split_pairs("--range", ranges),
+        "samples": samples,
+        "seed": seed,
+    }
+    study = Study.of(
+        [*targets],
+        set=parse_settings(settings),
+        cases=cases,
+        solver=solver,
+        starts=starts,
+        calibration=calibration,
+        **grid,
+    )
+    if save_study:
+        study.save(save_study)
+    try:
+        with only_messages():
+            manifest = run_study(study, out, workers, scheduler, time_limit, ipopt_path)
+    except KeyboardInterrupt:
+        say(f"Stopped. The finished cases are in {out}; run the same command to resume.")
+        raise typer.Exit(130) from None
+    print_sweep(manifest, out, as_json)
+    raise typer.Exit(0 if set(manifest["statuses"]) == {"optimal"} else 1)
+
+
+@app.command()
+def compare(
+    targets: Targets,
+    settings: Settings = None,
+    vary: Vary = None,
+    cases: CaseTable = None,
+    solvers: Annotated[
+        list[str] | None, typer.Option("--solver", metavar="NAME", help="Only these solvers.")
+    ] = None,
+    starts: Starts = None,
+    as_json: AsJson = False,
+    out: Folder = None,
+    calibration: CalibrationFile = None,
+    ipopt_path: IpoptPath = None,
+) -> None:
+    """Solve with every solver, and say whether they agree."""
+    from ..data.overrides import parse_settings, split_pairs
+    from .batch.study import Study
+    from .comparison import SOLVERS, run_comparison
+    from .terminal import only_messages, print_comparison
+
+    changes = {"set": parse_settings(settings), "vary": split_pairs("--vary", vary), "cases": cases}
+    study = Study.of([*targets], starts=starts, calibration=calibration, **changes)
+    with only_messages():
+        comparison = run_comparison(study, solvers or SOLVERS, ipopt_path, out)
+    print_comparison(comparison, as_json)
+    raise typer.Exit(0 if comparison.agree else 1)
 
 
 def main() -> None:

@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 
 from ..formulations.contract import Model, Output, Row, Start
-from ..solvers import Auto, Result
-from ..solvers.driver import best_of, follow, scatter, solve_problem
+from ..solvers import Auto, Pattern, Result
+from ..solvers.driver import best_of, scatter, solve_problem
+from ..solvers.continuation import follow
+from ..solvers.newton import Step
 from ..solvers.program import Vector
 from ..solvers.result import Solver
 from ..solvers.sensitivity import expression_slopes
@@ -78,7 +80,7 @@ class Engine:
         self.frozen: dict[Hashable, frozenset[str]] = {}
         self.ledger = Ledger()
         self._templates: OrderedDict[Hashable, Template] = OrderedDict()
-        self._optima: dict[Hashable, tuple[Vector, Vector]] = {}
+        self._optima: dict[Hashable, Step] = {}
 
     def begin_case(self, warm: bool = False) -> None:
         self.ledger, self.warm = Ledger(), warm
@@ -102,8 +104,8 @@ class Engine:
         place = (family, self.ledger.calls[family])
 
         before = self._optima.get(place) if self.warm else None
-        fits = before is not None and before[1].size == problem.lower.size
-        result = follow(problem, *before) if before and fits else None
+        fits = before is not None and before.side.size == problem.lower.size
+        result = follow(problem, before) if before and fits else None
         # The neighbour stands in for the first start only: the others are there to find other optima.
         points = [template.start(problem, values) for values in (starts or [{}])[result is not None :]]
         if points:
@@ -112,11 +114,15 @@ class Engine:
             result = best_of([solved, result]) if result else solved
         assert result is not None
         if result.status == "optimal" and result.step:
-            self._optima[place] = (result.x, result.step.multipliers)
+            self._optima[place] = result.step
         self.ledger.results.append(result)
         if template.program.unused:
             self.ledger.unused |= dict.fromkeys(variable.name for variable in template.program.unused)
         return Solution(template, result, self.frozen[family])
+
+    def expect(self, decisions: int) -> None:
+        if isinstance(self.solver, Pattern):
+            self.solver.refuse_if_too_large(decisions)
 
     def evaluate(self, inputs: Any, names: tuple[str, ...], variable: str, values: Any) -> Any:
         numbers: list[float] = []

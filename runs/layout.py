@@ -8,6 +8,13 @@ from typing import Any
 from ..formulations.contract import Output, Row
 from ..formulations.wording import amount, percent
 
+SOLVER_LABELS = {
+    "objective": Output("Objective", "money"),
+    "gap": Output("Gap to best"),
+    "decision_difference": Output("Largest decision difference"),
+    "violation": Output("Constraint violation"),
+}
+
 
 @dataclass(frozen=True)
 class TextTable:

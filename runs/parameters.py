@@ -14,21 +14,27 @@ def _is_record(value: Any) -> bool:
 
 def split(value: Any, numbers: list[float]) -> Hashable:
     """Append every float in `value` to `numbers`. What is left, the shape, is returned."""
-    if isinstance(value, float):
-        numbers.append(value)
-        return float
-    if value is None or isinstance(value, (str, int)):
-        return value
-    if isinstance(value, np.ndarray):
+    if isinstance(value, (list, tuple)):
+        items: Any = value
+    elif isinstance(value, dict):
+        return tuple(value), split(list(value.values()), numbers)
+    elif isinstance(value, np.ndarray):
         numbers += value.ravel().tolist()
         return value.shape
-    if isinstance(value, (list, tuple)):
-        return tuple([split(item, numbers) for item in value])
-    if isinstance(value, dict):
-        return tuple(value), split(list(value.values()), numbers)
-    if _is_record(value):
-        return tuple([split(item, numbers) for item in vars(value).values()])
-    return object()  # equal to nothing, so a model that is handed one is built afresh each time
+    elif _is_record(value):
+        items = vars(value).values()
+    elif isinstance(value, (float, int, str)) or value is None:
+        items = [value]
+    else:
+        return object()  # equal to nothing, so a model that is handed one is built afresh each time
+    shape: list[Hashable] = []
+    for item in items:
+        if isinstance(item, float):
+            numbers.append(item)
+            shape.append(float)
+        else:
+            shape.append(item if item is None or isinstance(item, (str, int)) else split(item, numbers))
+    return tuple(shape)
 
 
 def keyed_numbers(inputs: Any) -> Iterator[tuple[str, float]]:

@@ -35,9 +35,9 @@ def solve(
     if sensitivity and result.status == "optimal":
         from .sensitivity import with_sensitivities
 
-        result = with_sensitivities(result, checked, case_solver)
+        result = with_sensitivities(result, values, case_solver)
     if out is not None:
         from .folder import save_solve
 
-        save_solve(Path(out), result, formulation, values, checked, {"solver": solver, "starts": starts})
+        save_solve(Path(out), result, formulation, values, {"solver": solver, "starts": starts})
     return result

@@ -17,7 +17,7 @@ from ..data.calibration import Calibration, bundled, model_of, read_layers
 from ..data.grid import WORKBOOKS
 from ..data.text import MEGABYTE, note, read_text
 from ..formulations import MODELS
-from ..formulations.contract import Answer, Output, Solve, Summary
+from ..formulations.contract import Answer, NoOptimum, Output, Solve, Summary
 from ..formulations.schema import BaseInputs, Fault, InputError, suggest
 from ..solvers.errors import ModelError, SolverError
 
@@ -90,9 +90,21 @@ class Formulation:
 
     @cached_property
     def outputs(self) -> dict[str, Output]:
-        return {
+        outputs = {
             name: output for m in self._modules[::-1] for name, output in getattr(m, "OUTPUTS", {}).items()
         }
+        return (
+            {"objective": Output("Objective")} | outputs if outputs and not self.part("SUMMARY") else outputs
+        )
+
+    def closed_form(self, inputs: Any) -> dict[str, Any] | None:
+        """Never a BASE model's, which knows nothing of the analyst's changes."""
+        formula = getattr(self._modules[0], "closed_form", None)
+        with self.blame():
+            try:
+                return formula(inputs) if formula else None
+            except NoOptimum:
+                return None
 
     @property
     def summary(self) -> Summary:
@@ -107,7 +119,10 @@ class Formulation:
 
     def run(self, inputs: Any, solve: Solve) -> Answer:
         with self.blame():
-            answer = self.part("run", _solve_once)(inputs, solve)
+            try:
+                answer = self.part("run", _solve_once)(inputs, solve)
+            except NoOptimum as stopped:
+                answer = Answer(stopped.status, message=str(stopped))
         if not isinstance(answer, Answer):
             raise InputError(
                 Fault(f"{self.path}: run", "must return an Answer, as in Answer.of(solve(inputs)).")

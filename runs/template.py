@@ -93,14 +93,24 @@ class Template:
         """The model's initial point with some values replaced. Names that it lacks are passed over."""
         x = self._initial.copy()
         for name, given in values.items():
-            rows = self.rows(name) if self.model.component(name) is not None else []
+            rows = self.rows(name) if self.has(name) else []
             for row, value in zip(rows, np.broadcast_to(given, len(rows)), strict=True):
                 if row is not None:
                     x[row] = value
         return problem.clip(x)
 
+    def _find(self, name: str) -> Any:
+        return (
+            self.model.find_component(self.program.objective_name)
+            if name == "objective"
+            else self.model.component(name)
+        )
+
+    def has(self, name: str) -> bool:
+        return self._find(name) is not None
+
     def component(self, name: str) -> Any:
-        found = self.model.component(name)
+        found = self._find(name)
         if found is None:
             raise ModelError(f"The model has no `m.{name}`, which its `run` function needs. Put it back.")
         return found
@@ -137,11 +147,8 @@ class Template:
     @cached_property
     def _layout(self) -> tuple[Compiled, list[str], dict[str, tuple[list[Any], list[str]]]]:
         """Reports what OUTPUTS names. A formulation without OUTPUTS reports its objective and variables."""
-        model = self.model
-        named = {name: model.component(name) for name in self._outputs}
-        if not named:
-            named = {"objective": next(model.component_data_objects(pyo.Objective, active=True), None)}
-            named |= {variable.name: variable for variable in model.component_objects(pyo.Var)}
+        names = list(self._outputs) or ["objective", *self.model.component_map(pyo.Var)]
+        named = {name: self._find(name) for name in names}
         kinds = (pyo.Var, pyo.Expression, pyo.Param, pyo.Objective)
         found = {name: part for name, part in named.items() if part is not None and part.ctype in kinds}
         singles = [name for name, part in found.items() if not part.is_indexed()]

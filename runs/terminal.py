@@ -3,15 +3,19 @@
 import json
 import sys
 from contextlib import AbstractContextManager, redirect_stdout
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from .layout import TextTable, result_tables
+from .layout import SOLVER_LABELS, TextTable, result_tables, text_table
 from .result import Result, json_ready
+
+if TYPE_CHECKING:
+    from .comparison import Comparison
 
 
 def _printable(text: str) -> str:
@@ -67,5 +71,34 @@ def print_result(result: Result, as_json: bool) -> None:
             print_table(table)
     if result.status != "optimal":
         say(f"{result.status}: {result.message}")
-    for note in result.notes:
+    say_notes(result.notes)
+
+
+def say_notes(notes: list[str]) -> None:
+    sys.stdout.flush()
+    for note in notes:
         say(f"Note: {note}")
+
+
+def print_sweep(manifest: dict[str, Any], folder: Path, as_json: bool) -> None:
+    statuses, seconds = manifest["statuses"], manifest["timings"]["seconds"]
+    counts = ", ".join(f"{count:,} {status}" for status, count in statuses.items())
+    message = f"{sum(statuses.values()):,} cases in {seconds:.1f} s: {counts}. Results are in {folder / 'results.csv'}."
+    if as_json:
+        status = next((status for status in statuses if status != "optimal"), "optimal")
+        head = {"model": manifest["model"], "status": status, "solver": manifest["settings"]["solver"]}
+        print_json(head | {"message": message, "outputs": statuses, "tables": {}, "notes": manifest["notes"]})
+    else:
+        print_text(message)
+    say_notes(manifest["notes"])
+
+
+def print_comparison(comparison: "Comparison", as_json: bool) -> None:
+    if as_json:
+        print_json(comparison.to_dict())
+    else:
+        hidden = ("message", "case") if comparison.rows[-1]["case"] == 1 else ("message",)
+        rows = [{key: value for key, value in row.items() if key not in hidden} for row in comparison.rows]
+        print_text(comparison.message)
+        print_table(text_table("solvers", rows, SOLVER_LABELS, most=200))
+    say_notes(comparison.notes)

@@ -8,20 +8,18 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .check import Check, check
+from .check import Check
 from .errors import SolverError, SolverRefused
 from .feasibility import search_feasible
 from .ipopt import Ipopt
 from .ipopt_exe import IpoptExe
-from .newton import refine
 from .pattern import Pattern
 from .program import Problem, Program, Vector
 from .result import Result, Solver
-from .verdict import judge, settle
+from .verdict import judge
 
 SOLVER_NAMES = ("auto", "ipopt", "ipopt-exe", "pattern")
 _RESCUE_STARTS = 6
-_WARM_STEPS = 12
 
 
 @dataclass(frozen=True)
@@ -62,17 +60,6 @@ def solve_problem(problem: Problem, solver: Solver | Auto, starts: Sequence[Vect
     return replace(best_of(found), evaluations=evaluations, seconds=time.perf_counter() - began)
 
 
-def follow(problem: Problem, x: Vector, multipliers: Vector) -> Result | None:
-    """Carry a neighbouring case's optimum to this one by Newton steps. None unless it passes the check."""
-    with np.errstate(all="ignore"):
-        steps = refine(problem, problem.clip(x), multipliers, _WARM_STEPS)
-        if not steps or steps[-1].length > 1e-9:
-            return None
-        last = settle(problem, steps[-1])
-        found = check(problem, last.x, last)
-    return Result("optimal", "newton", "", found, last.x, problem, last, len(steps)) if found.passed else None
-
-
 def scatter(problem: Problem, centre: Vector, count: int, seed: int = 0) -> list[Vector]:
     """Seeded points around a centre, within the bounds."""
     if count < 1:
@@ -108,7 +95,11 @@ def _search(problem: Problem, solver: Solver | Auto, starts: Sequence[Vector]) -
     results: list[Result] = []
 
     def attempt(using: Solver, start: Vector) -> None:
-        results.append(judge(problem, using, using.attempt(problem, start), start))
+        stopped = using.attempt(problem, start)
+        results.append(judge(problem, using, stopped, start))
+        if stopped.claims_unbounded:
+            shown = judge(problem, using, Ipopt().attempt(problem, start), start)
+            results.extend([shown] if shown.status == "unbounded" else [])
 
     def unsettled() -> bool:
         return best_of(results).status in ("inaccurate", "failed")
@@ -127,10 +118,10 @@ def _search(problem: Problem, solver: Solver | Auto, starts: Sequence[Vector]) -
             ]
         if feasible is not None:
             attempt(first, feasible)
-    if best_of(results).status == "inaccurate":
-        # A nudge frees a solver from a saddle, or from a point where it gave up.
-        stuck = best_of(results).x
-        attempt(first, stuck + 0.05 * (scatter(problem, stuck, 1)[0] - stuck))
+    # A nudge either way frees a solver from a saddle, or from a point where it gave up.
+    for size in (0.05, -0.05):
+        if (stuck := best_of(results)).status == "inaccurate":
+            attempt(first, problem.clip(stuck.x + size * (abs(stuck.x) + 1) * np.cos(np.arange(problem.n))))
     if isinstance(solver, Auto):
         for start in spare:
             if unsettled():

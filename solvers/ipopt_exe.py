@@ -58,7 +58,9 @@ class IpoptExe:
         with tempfile.TemporaryDirectory() as folder, LoggingIntercept(StringIO(), "pyomo", logging.WARNING):
             log = Path(folder, "ipopt.log")
             try:
-                solver = pyo.SolverFactory("ipopt", executable=str(program))
+                solver = problem.program.keep(
+                    program, lambda: pyo.SolverFactory("ipopt", executable=str(program))
+                )
                 outcome = solver.solve(model, options=OPTIONS, load_solutions=False, logfile=str(log))
             except (ApplicationError, OSError, RuntimeError, ValueError) as error:
                 printed = _text(log)
@@ -74,7 +76,8 @@ class IpoptExe:
             model.solutions.load_from(outcome)
         x = problem.start()
         problem.load(before)
-        return Attempt(x, str(outcome.solver.termination_condition), int(counted[1]) if counted else 0)
+        account = str(outcome.solver.termination_condition)
+        return Attempt(x, account, int(counted[1]) if counted else 0, claims_unbounded=account == "unbounded")
 
 
 _EVALUATIONS = re.compile(r"objective function evaluations\s*=\s*(\d+)")

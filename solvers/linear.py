@@ -36,33 +36,31 @@ def _curvature(hessian: Any) -> Vector:
     return _row_maxima(entries)
 
 
-def _scales(size: Any, free: int) -> Vector:
+def _scales(size: Any, pull: Vector) -> Vector:
     """Scales for the variables and then the constraints, from the absolute values of the system."""
+    free = pull.size
     jacobian = size[free:, :free]
-    columns = _inverse(np.sqrt(_curvature(size[:free, :free])), 0.0)
+    columns = _inverse(np.sqrt(np.maximum(_curvature(size[:free, :free]), pull)), 0.0)
     if not columns.all():
-        # A variable with no curvature takes its scale from the constraints that it is in.
+        # A variable with no curvature or pull takes its scale from the constraints that it is in.
         rows = _inverse(_row_maxima(jacobian * columns))
         columns = np.where(columns > 0, columns, _inverse(_row_maxima(jacobian.T * rows)))
-    if jacobian.shape[0] > 1:
-        # No variable may dwarf the rest of a constraint, or two that share it would look alike.
-        rest = jacobian @ columns - _row_maxima(jacobian * columns)
-        columns = columns / np.maximum(_row_maxima(jacobian.T * _inverse(rest, 0.0)) * columns, 1.0)
     return np.concatenate([columns, _inverse(_row_maxima(jacobian * columns))])
 
 
 class KktSystem:
     """[[H, J'], [J, 0]] on the free variables and active constraints.
 
-    It is scaled so that each variable is judged by its own curvature. A line of business a
+    It is scaled so that each variable is judged by its own curvature and slope. A line of business a
     millionth the size of the book, or a period discounted to nothing, then counts like any other.
     """
 
-    def __init__(self, matrix: Any, kept: NDArray[np.intp], free: int) -> None:
-        self.free = free
+    def __init__(self, matrix: Any, kept: NDArray[np.intp], pull: Vector) -> None:
+        """`pull` is the size of the terms in each free variable's first-order condition, per unit of it."""
+        self.free = pull.size
         self._dense = isinstance(matrix, np.ndarray)
         reduced = matrix.take(kept, 0).take(kept, 1) if self._dense else matrix[kept][:, kept].tocsr()
-        self._scale = _scales(abs(reduced), free) if kept.size else np.ones(0)
+        self._scale = _scales(abs(reduced), pull) if kept.size else np.ones(0)
         self._scaled = reduced * self._scale * self._scale[:, None]
 
     def solve(self, right: Vector) -> Vector:

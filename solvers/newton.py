@@ -52,10 +52,13 @@ def newton_step(problem: Problem, x: Vector, y: Vector, estimate_only: bool = Fa
         side = np.where(room_above < _NEAR * reach, 1.0, np.where(room_below < _NEAR * reach, -1.0, 0.0))
     else:
         # An interior point has small multipliers on free rows, and little room on active ones.
-        side = (y > np.maximum(room_above, 0)) * 1.0 - (-y > np.maximum(room_below, 0))
+        # A variable that weighs little in the objective has small multipliers even on an active bound.
+        weight = np.ones(y.size)
+        weight[:n] = np.clip(abs(at.gradient) + size.diagonal()[:n], 1e-8, 1.0)
+        side = np.sign(y) * (abs(y) > weight * np.maximum(np.where(y > 0, room_above, room_below), 0))
     side[equal] = 1.0
 
-    for attempt in range(_ACTIVE_SET_CHANGES):
+    for attempt in range(_ACTIVE_SET_CHANGES + min(n // 4, 100)):
         try:
             step, change = _step_with(problem, x, y, at, size, side)
         except (np.linalg.LinAlgError, RuntimeError):
@@ -98,7 +101,8 @@ def _step_with(
     solved = held.copy()
     solved[:n] = ~held[:n]
     kept = solved.nonzero()[0]
-    system = KktSystem(at.matrix, kept, int(solved[:n].sum()))
+    pull = (abs(at.gradient) + size[:n, n:] @ abs(unknowns[n:])) / np.maximum(abs(x), 1.0)
+    system = KktSystem(at.matrix, kept, pull[solved[:n]])
     unknowns[kept] += system.solve(residual[kept])
 
     effect = at.matrix @ unknowns

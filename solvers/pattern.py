@@ -25,14 +25,17 @@ class Pattern:
     name: ClassVar[str] = "pattern"
     uses_derivatives: ClassVar[bool] = False
 
-    def attempt(self, problem: Problem, start: Vector) -> Attempt:
-        decisions, constraints = problem.n - int(problem.equal.sum()), problem.program.m
+    def refuse_if_too_large(self, decisions: int, constraints: int = 0) -> None:
         if decisions > MAX_DECISIONS or constraints > MAX_CONSTRAINTS:
+            size = f"{decisions:,} decisions" if decisions > MAX_DECISIONS else f"{constraints:,} constraints"
             raise SolverRefused(
-                f"Pattern search cannot finish a problem with {decisions:,} decisions and {constraints:,} "
-                f"constraints: it polls each decision in turn, and takes at most {MAX_DECISIONS} and "
-                f"{MAX_CONSTRAINTS}. Use --solver ipopt, or a smaller case such as a shorter horizon."
+                f"Pattern search cannot finish a problem with {size}: it polls each decision in turn, and "
+                f"takes at most {MAX_DECISIONS} decisions and {MAX_CONSTRAINTS} constraints. "
+                "Use --solver ipopt, or a smaller case such as a shorter horizon."
             )
+
+    def attempt(self, problem: Problem, start: Vector) -> Attempt:
+        self.refuse_if_too_large(problem.n - int(problem.equal.sum()), problem.program.m)
         with np.errstate(all="ignore"):
             return _Search(problem, start).run(self.max_evaluations)
 
@@ -54,17 +57,23 @@ class _Search:
 
         if not self._reach_constraints():
             return Attempt(self.z[: self.n], "no feasible point found", self.evaluations)
-        mesh, quiet_rounds = 2.0**-4, 0
+        mesh, rounds, quiet_rounds = 2.0**-4, 0, 0
         while self.evaluations < budget and quiet_rounds < 2 and abs(self.z).max() < 1e15:
             self._choose_decisions()
             if not self.decisions.size:
                 break
             before = self.best
-            bounds = np.column_stack([self.problem.lower, self.problem.upper])[self.decisions]
-            options = {"mesh": mesh, "maxfev": _ROUND * self.decisions.size}
+            origin, axes = self.z[self.decisions], self._axes(aligned=rounds > 0)
+            room = np.column_stack([self.problem.lower, self.problem.upper])[self.decisions] - origin[:, None]
+            along_itself = (np.count_nonzero(axes, axis=1) == 1) & (axes.diagonal() > 0)
             found = minimize(
-                self._objective, self.z[self.decisions], method=pattern_search, bounds=bounds, options=options
+                lambda moves, origin=origin, axes=axes: self._objective(origin + axes @ moves),
+                np.zeros(origin.size),
+                method=pattern_search,
+                bounds=np.where(along_itself[:, None], room / axes.diagonal()[:, None], [-np.inf, np.inf]),
+                options={"mesh": mesh, "maxfev": _ROUND * origin.size},
             )
+            rounds += 1
             gained = before - self.best > 1e-14 * max(abs(self.best), 1.0)
             quiet_rounds = 0 if gained else quiet_rounds + 1
             mesh = 2.0**-14 if found.success else found.mesh
@@ -132,9 +141,34 @@ class _Search:
         self.decisions = np.setdiff1d(movable, self.dependent)
         self.floor, self.ceiling = self.problem.lower[self.dependent], self.problem.upper[self.dependent]
 
+    def _axes(self, aligned: bool) -> Vector:
+        """The directions to poll, as columns. Aligned, they follow the valley that the search is in.
+
+        Decisions near a bound keep their own axes, so that the poll can still move along it.
+        """
+        here, size = self.z[self.decisions], np.maximum(abs(self.z[self.decisions]), 1.0)
+        axes = np.diag(size)
+        room = np.minimum(
+            here - self.problem.lower[self.decisions], self.problem.upper[self.decisions] - here
+        )
+        inner = (room > 1e-2 * size).nonzero()[0]
+        if not aligned or inner.size < 2:
+            return axes
+        steps = 1e-3 * axes[inner]
+        centre, single = self._objective(here), [self._objective(here + step) for step in steps]
+        curvature = np.zeros((inner.size, inner.size))
+        for i, j in zip(*np.tril_indices(inner.size), strict=True):
+            curvature[i, j] = self._objective(here + steps[i] + steps[j]) - single[i] - single[j] + centre
+        if np.isfinite(curvature).all() and curvature.any():
+            values, vectors = np.linalg.eigh(curvature)
+            stretch = np.maximum(abs(values) / abs(values).max(), 1e-6) ** -0.5
+            axes[np.ix_(inner, inner)] = size[inner, None] * vectors * stretch
+        return axes
+
     def _objective(self, decisions: Vector) -> float:
         z = self.z.copy()
         z[self.decisions] = decisions
+        z = np.minimum(np.maximum(z, self.problem.lower), self.problem.upper)
         objective = self._solve_dependent(z) if self.dependent.size else self._evaluate(z)[0]
         if not np.isfinite(objective):
             return np.inf

@@ -21,14 +21,19 @@ DENSE_LIMIT = 250
 class Compiled:
     """A CasADi function of NumPy vectors, called through buffers to avoid converting its arguments."""
 
-    def __init__(self, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
-        self._function = ca.Function("compiled", list(inputs), [ca.densify(ca.vertcat(*outputs))])
-        self._buffer, self._run = self._function.buffer()
-        self._inputs = [np.zeros(symbol.numel()) for symbol in inputs]
-        self._output = np.zeros(self._function.numel_out(0))
+    def __init__(self, function: Any) -> None:
+        self._function = function
+        self._buffer, self._run = function.buffer()
+        self._inputs = [np.zeros(function.numel_in(position)) for position in range(function.n_in())]
+        self._output = np.zeros(function.numel_out(0))
         for position, array in enumerate(self._inputs):
             self._buffer.set_arg(position, memoryview(array))
         self._buffer.set_res(0, memoryview(self._output))
+
+    @classmethod
+    def of(cls, inputs: Sequence[Any], outputs: Sequence[Any]) -> "Compiled":
+        """From expressions, which come back as one vector."""
+        return cls(ca.Function("compiled", list(inputs), [ca.densify(ca.vertcat(*outputs))]))
 
     def __call__(self, *values: Vector) -> Vector:
         for array, value in zip(self._inputs, values, strict=True):
@@ -91,8 +96,8 @@ class Program:
         self.parameters = list(translate.parameters)
         self.x, self.p = translate.symbols(self.variables), translate.symbols(self.parameters)
         self.y = ca.SX.sym("y", self.m)
-        self.limits = Compiled([self.p], [self.lower, self.upper])
-        self.values = Compiled([self.x, self.p], [self.f, self.g])
+        self.limits = Compiled.of([self.p], [self.lower, self.upper])
+        self.values = Compiled.of([self.x, self.p], [self.f, self.g])
 
     def keep(self, key: Hashable, make: Callable[[], Any]) -> Any:
         """Something derived from this program, such as a solver instance, made at most once."""
@@ -111,7 +116,7 @@ class Program:
 
     def reader(self, expressions: Sequence[Any]) -> Compiled:
         """A function from (x, p) to the values of the expressions."""
-        return Compiled([self.x, self.p], [ca.SX(0, 1), *map(self.symbolic, expressions)])
+        return Compiled.of([self.x, self.p], [ca.SX(0, 1), *map(self.symbolic, expressions)])
 
     def current(self) -> "Problem":
         """The problem at the numbers that the Pyomo model holds now."""
@@ -143,12 +148,12 @@ class Program:
         head = [self.f, self.x, self.g, ca.gradient(self.f, self.x)]
         inputs = [self.x, self.p, self.y, weight]
         if size <= DENSE_LIMIT:
-            return Compiled(inputs, [*head, ca.vec(matrix)]), lambda flat: flat.reshape(size, size)
+            return Compiled.of(inputs, [*head, ca.vec(matrix)]), lambda flat: flat.reshape(size, size)
 
         from scipy.sparse import csr_array
 
         starts, columns = (np.array(part) for part in matrix.sparsity().get_ccs())
-        compiled = Compiled(inputs, [*head, ca.vec(matrix.nz[:])])
+        compiled = Compiled.of(inputs, [*head, ca.vec(matrix.nz[:])])
         return compiled, lambda flat: csr_array((flat, columns, starts), shape=(size, size))
 
 

@@ -20,6 +20,8 @@ class Attempt:
     account: str
     evaluations: int
     multipliers: Vector | None = None
+    claims_unbounded: bool = False
+    """Set by a solver that says so and gives no point to show for it."""
 
 
 class Solver(Protocol):

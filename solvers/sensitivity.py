@@ -16,7 +16,7 @@ def expression_slopes(result: Result, expression: Any) -> Vector:
     symbolic = program.symbolic(expression)
     gradients = [ca.gradient(symbolic, program.x), ca.gradient(symbolic, program.p)]
     in_x, direct = np.split(
-        Compiled([program.x, program.p], gradients)(step.x, result.problem.p), [program.n]
+        Compiled.of([program.x, program.p], gradients)(step.x, result.problem.p), [program.n]
     )
 
     # One adjoint solve serves every parameter.
@@ -39,4 +39,4 @@ def _conditions(program: Program) -> Compiled:
     terms = ca.vertcat(rows - program.upper, rows - program.lower, gradient)
     weights = ca.SX.sym("weights", terms.numel())
     slopes = ca.jtimes(terms, program.p, weights, True) if program.p.numel() else ca.SX(0, 1)
-    return Compiled([program.x, program.p, program.y, weights], [slopes])
+    return Compiled.of([program.x, program.p, program.y, weights], [slopes])

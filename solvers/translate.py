@@ -55,7 +55,8 @@ class Translator(nodes.StreamBasedExpressionVisitor):
     def __call__(self, expression: Any, owner: str) -> Any:
         """The CasADi form of an expression; `owner` names it in errors."""
         self._owner = owner
-        return ca.SX(self.walk_expression(expression))
+        translated = self.walk_expression(expression)
+        return translated if isinstance(translated, ca.SX) else ca.SX(translated)
 
     def symbols(self, leaves: list[Any]) -> Any:
         return ca.vertcat(ca.SX(0, 1), *(self._done[id(leaf)][1] for leaf in leaves))

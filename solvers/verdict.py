@@ -89,11 +89,14 @@ def _went_uphill(stopped: Result, finished: Result) -> bool:
 def _ran_far(stopped: Result, start: Vector) -> bool:
     """Whether the solver went a vast way downhill, and going ten times as far is better still."""
     problem, x = stopped.problem, stopped.x
-    if abs(x).max() < _FAR * max(abs(start).max(), 1.0):
-        return False
-    here = problem.values(x)[0]
+    before, here = problem.values(start)[0], problem.values(x)[0]
+    far = abs(x).max() > _FAR * max(abs(start).max(), 1.0) or before - here > 1e3 * _FAR * max(
+        abs(before), 1.0
+    )
     beyond = problem.clip(start + 10 * (x - start))
-    return not problem.values(start)[0] < here and problem.values(beyond)[0] <= here
+    return (
+        far and here <= before and abs(beyond).max() > 9 * abs(x).max() and problem.values(beyond)[0] <= here
+    )
 
 
 def _keeps_going(problem: Problem, steps: list[Step]) -> bool:

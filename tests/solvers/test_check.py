@@ -1,13 +1,13 @@
 """The check must overrule a solver that claims success at the wrong point."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyomo.environ as pyo
 import pytest
 
 from optcap.solvers import Program, solve
-from optcap.solvers.driver import follow
+from optcap.solvers.continuation import follow
 from optcap.solvers.result import Attempt
 from optcap.solvers.sensitivity import expression_slopes
 
@@ -72,9 +72,9 @@ def test_following_an_optimum_refuses_a_point_that_became_a_minimum():
     program = Program(m)
     first = solve(program)
     m.radius = 5.5
-    assert follow(program.current(), first.x, first.step.multipliers).x == pytest.approx([3.3, 4.4])
+    assert follow(program.current(), first.step).x == pytest.approx([3.3, 4.4])
     m.tilt = -1
-    assert follow(program.current(), first.x, -first.step.multipliers) is None
+    assert follow(program.current(), replace(first.step, multipliers=-first.step.multipliers)) is None
 
 
 def test_slopes_follow_the_optimum():

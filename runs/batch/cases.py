@@ -1,0 +1,178 @@
+"""The cases of a study: grids, tables, Latin hypercubes and files, crossed with each other."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...data.cells import CellError, is_blank
+from ...data.overrides import kind_of, parse_value, plain
+from ...data.shapes import header_key
+from ...data.tables import Source, read_table
+from ...data.workbook import cell_value
+from ...formulations.schema import Fault, InputError, Record, field_at, suggest, types_in
+
+MOST_CASES = 10_000_000
+LABEL, CALIBRATION = "label", "calibration"
+BLANK = ...
+"""In a table of cases, a cell that leaves the input as it is."""
+
+Columns = dict[str, Sequence[Any]]
+"""One source of cases: values of equal length for some inputs."""
+
+
+class Cases:
+    """Every combination of the sources' rows. The last source changes fastest."""
+
+    def __init__(self, sources: Iterable[Columns]) -> None:
+        self.sources = [source for source in sources if source]
+        self.keys = [key for source in self.sources for key in source]
+        self._sizes = [len(next(iter(source.values()))) for source in self.sources]
+        if twice := {key for key in self.keys if self.keys.count(key) > 1}:
+            raise InputError(f"{', '.join(sorted(twice))} is varied twice. Vary each input in one place.")
+        _refuse_if_too_many(math.prod(self._sizes))
+
+    def __len__(self) -> int:
+        return math.prod(self._sizes)
+
+    def __getitem__(self, index: int) -> dict[str, Any]:
+        rows = []
+        for size in reversed(self._sizes):
+            index, row = divmod(index, size)
+            rows.append(row)
+        found = {
+            key: values[row]
+            for source, row in zip(self.sources, rows[::-1], strict=True)
+            for key, values in source.items()
+        }
+        return {key: value.item() if isinstance(value, np.generic) else value for key, value in found.items()}
+
+
+def _refuse_if_too_many(count: int) -> None:
+    if count > MOST_CASES:
+        raise InputError(
+            f"The study has {count:,} cases, and the limit is {MOST_CASES:,}. Use fewer points, or --samples."
+        )
+
+
+def _is_whole(schema: type[Record], key: str) -> bool:
+    """Whether the input takes whole numbers only. An unknown key is refused."""
+    owner, name = field_at(schema, key)
+    if name not in owner.model_fields:
+        raise InputError(Fault(key, f"unknown key. {suggest(name, owner.model_fields)}"))
+    kinds = types_in(owner.model_fields[name].annotation)
+    return int in kinds and float not in kinds
+
+
+def _numbers(key: str, parts: Sequence[Any], form: str) -> list[float]:
+    values = [parse_value(part) if isinstance(part, str) else part for part in parts]
+    finite = all(isinstance(v, (int, float)) and not isinstance(v, bool) and math.isfinite(v) for v in values)
+    if len(values) != form.count(":") + 1 or not finite:
+        raise InputError(Fault(key, f"write {key}={form}, with numbers."))
+    return values
+
+
+def grid_axis(schema: type[Record], key: str, given: Any) -> Columns:
+    """From `START:STOP:COUNT`, `A,B,C` or a list."""
+    whole = _is_whole(schema, key)
+    if isinstance(given, str) and ":" in given and not any(mark in given for mark in ",/\\[{"):
+        start, stop, count = _numbers(key, given.split(":"), "START:STOP:COUNT")
+        if count < 1 or count != int(count):
+            raise InputError(
+                Fault(key, f"the last part of {given} is the number of points, not a step. Make it whole.")
+            )
+        _refuse_if_too_many(int(count))
+        # Twelve figures hide the rounding in, say, 0.1 + 0.2.
+        values: Any = [float(f"{value:.12g}") for value in np.linspace(start, stop, int(count))]
+        if whole and any(value != int(value) for value in values):
+            raise InputError(Fault(key, f"takes whole numbers, and {given} gives others. Change the count."))
+        return {key: [int(value) for value in values] if whole else values}
+    if isinstance(given, str):
+        values = parse_value(f"[{given}]")
+        values = values if isinstance(values, list) else [parse_value(part) for part in given.split(",")]
+    else:
+        values = plain(list(given)) if isinstance(given, Iterable) else [given]
+    if not values:
+        raise InputError(Fault(key, "has no values. Write START:STOP:COUNT or A,B,C."))
+    return {key: values}
+
+
+def hypercube(schema: type[Record], ranges: Mapping[str, Any], samples: int | None, seed: int) -> Columns:
+    """One sample in each of `samples` equal slices of every range."""
+    if bool(ranges) != bool(samples):
+        raise InputError("A Latin hypercube needs both --range KEY=LOW:HIGH and --samples N.")
+    _refuse_if_too_many(count := samples or 0)
+    random, columns = np.random.default_rng(seed), {}
+    for key, given in ranges.items():
+        whole = _is_whole(schema, key)
+        parts = (
+            given.split(":")
+            if isinstance(given, str)
+            else plain(given)
+            if isinstance(given, Iterable)
+            else [given]
+        )
+        low, high = sorted(_numbers(key, parts, "LOW:HIGH"))
+        values = low + (high - low + whole) * (random.permutation(count) + random.random(count)) / count
+        columns[key] = np.floor(values).astype(int) if whole else values
+    return columns
+
+
+def case_table(schema: type[Record], given: Any, folder: Path) -> Columns:
+    """A row per case and a column per input, headed by its `--set` key."""
+    if isinstance(given, list):
+        import pandas as pd
+
+        given = pd.DataFrame(given)
+    table = read_table(given, "cases", schema.model_fields.keys(), folder)
+    folder = Source.of(given, folder).path.parent if Source.names_one(given) else folder
+    columns: dict[str, Any] = {}
+    faults: list[Fault] = []
+    for j, header in enumerate(table.headers):
+        parts = [part.strip() for part in header.split(".")]
+        parts[0] = header_key(parts[0])
+        if len(parts) > 1 and kind_of(schema, parts[0]) == "rows":
+            parts[-1] = header_key(parts[-1])
+        key = ".".join(parts)
+        if key not in schema.model_fields and key in (
+            "",
+            "case",
+            "name",
+            "label",
+            "scenario",
+            "id",
+            "unnamed_0",
+        ):
+            columns[LABEL] = table.texts(j)
+            continue
+        if key not in schema.model_fields and key in ("note", "notes", "comment", "description"):
+            continue
+        try:
+            _is_whole(schema, key)
+        except InputError as error:
+            faults.append(Fault(f"{table.label}, column {header!r}", error.faults[0].problem))
+            continue
+        if key in columns:
+            faults.append(Fault(table.label, f"has two columns for {key}. Remove one."))
+        columns[key] = values = []
+        for row, cell in enumerate(table.columns[j].tolist()):
+            try:
+                value = (
+                    None
+                    if str(cell).lower() == "none" and cell
+                    else BLANK
+                    if is_blank(cell)
+                    else cell_value(schema, key, cell, table)
+                )
+            except CellError as error:
+                faults.append(Fault(table.place(row, j), str(error)))
+                continue
+            if isinstance(value, float) and "%" in header and "%" not in str(cell):
+                value /= 100
+            names_a_file = isinstance(value, str) and kind_of(schema, key) != "single"
+            values.append(str((folder / value).absolute()) if names_a_file else value)
+    if faults:
+        raise InputError(*faults)
+    return columns
