@@ -107,7 +107,7 @@ class Calibration:
         # A source credits the figure that it came with, not one that replaced it.
         origins = {key: text for key, text in self.origins.items() if key.partition(".")[0] not in changes}
         sources = {key: text for key, text in self.sources.items() if key.partition(".")[0] not in changes}
-        sources |= {key: origin for key in changes if "." in key}
+        sources |= {key: Path(origin).name for key in changes if "." in key}
         return Calibration(
             self.schema,
             self.label,

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from .contract import Model, Term
 from .normal import cdf, cdf_of, pdf, pdf_of, quantile

@@ -5,7 +5,7 @@ from statistics import NormalDist
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 # For t >= 0, Φ(-t) = exp(-t²/2)·u·P(2u - 1) with u = 1/(1 + t/4). P is the degree-20 Chebyshev
 # interpolant of that identity, in rising powers. Its relative error is below 1e-14 for every t.

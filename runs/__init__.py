@@ -6,18 +6,20 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from ..formulations.schema import InputError
     from .batch.sweeping import sweep
+    from .calibrating import calibrate
     from .comparison import compare
     from .folder import read_run
     from .report.writing import write_report
     from .result import Result
     from .single import solve
 
-__all__ = ["InputError", "Result", "compare", "read_run", "solve", "sweep", "write_report"]
+__all__ = ["InputError", "Result", "calibrate", "compare", "read_run", "solve", "sweep", "write_report"]
 
 # Loaded on first use, so that `optcap --help` imports no numerical library.
 _HOMES = {
     "InputError": "..formulations.schema",
     "Result": ".result",
+    "calibrate": ".calibrating",
     "compare": ".comparison",
     "read_run": ".folder",
     "solve": ".single",

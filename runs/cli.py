@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs, so that `--help` is instant."""
 
+import gc
 import os
 import sys
 from pathlib import Path
@@ -11,7 +12,8 @@ from ..formulations import MODELS
 
 app = typer.Typer(
     help="How much capital an insurer should hold, what to charge, and what a solvency rule costs.",
-    epilog="Exit status: 0 for an optimum, 1 for none, 2 for bad input.",
+    epilog="\n".join(["\b", "Models:", *(f"  {name:<12} {text}" for name, text in MODELS.items())])
+    + "\n\nExit status: 0 for an optimum, 1 for none, 2 for bad input.",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -188,9 +190,120 @@ def compare(
     raise typer.Exit(0 if comparison.agree else 1)
 
 
+@app.command()
+def calibrate(
+    triangle: Annotated[
+        str, typer.Argument(metavar="TRIANGLE", help="A CSV file or workbook, wide or long.")
+    ],
+    out: Annotated[Path, typer.Option(metavar="FILE.toml", help="The calibration to write.")],
+    company: Annotated[
+        str | None, typer.Option(help="The company's code or name, if the file has several.")
+    ] = None,
+    line: Annotated[str | None, typer.Option(help="The line of business, if the file has several.")] = None,
+    value: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="The column of claims. Paid by default.")
+    ] = None,
+    incremental: Annotated[
+        bool | None, typer.Option("--incremental/--cumulative", help="If the numbers do not show it.")
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace a file that you have edited.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Write a butsic calibration from a claims triangle."""
+    from .calibrating import calibrate
+    from .terminal import print_result
+
+    result = calibrate(triangle, out, force, company=company, line=line, value=value, incremental=incremental)
+    print_result(result, as_json, with_status=False)
+
+
+@app.command()
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run saved with --out.")],
+    charts: Annotated[
+        str | None, typer.Option(metavar="png|svg", help="Also save the charts in DIR/charts.")
+    ] = None,
+    excel: Annotated[bool, typer.Option("--excel", help="Also write DIR/results.xlsx.")] = False,
+) -> None:
+    """Write DIR/report.html, one page for the board."""
+    from .report.writing import write_report
+
+    print(*(f"Wrote {path}" for path in write_report(folder, charts, excel)), sep="\n")
+
+
+@app.command()
+def reproduce(
+    as_json: AsJson = False,
+    figures: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Also redraw the papers' figures here.")
+    ] = None,
+) -> None:
+    """Recompute the results that the five papers print."""
+    from .reproducing import redraw, reproduce
+    from .terminal import print_reproduction, say
+
+    reproduction = reproduce()
+    print_reproduction(reproduction, as_json)
+    if figures:
+        say(f"Drew {len(redraw(figures))} charts in {figures}.")
+    raise typer.Exit(1 if reproduction.problems else 0)
+
+
+@app.command()
+def show(
+    target: TargetArgument,
+    settings: Settings = None,
+    latex: Annotated[bool, typer.Option("--latex", help="Print the equations as a LaTeX document.")] = False,
+    nl: Annotated[
+        Path | None, typer.Option(metavar="FILE.nl", help="Write the program for another solver.")
+    ] = None,
+    as_json: AsJson = False,
+    calibration: CalibrationFile = None,
+) -> None:
+    """List a model's inputs and equations."""
+    from ..data.overrides import parse_settings
+    from .case import collect_notes
+    from .showing import Listing
+    from .target import open_target
+    from .terminal import only_messages, print_json, print_text, say, say_notes
+
+    with collect_notes() as notes, only_messages():
+        listing = Listing.of(*open_target(target, calibration, parse_settings(settings)))
+    if nl:
+        listing.write_nl(nl)
+        say(f"Wrote {nl}, with the names of its rows and columns beside it.")
+    if as_json:
+        print_json(
+            {
+                "model": listing.name,
+                "tables": {"inputs": listing.inputs, "equations": listing.equations(latex)},
+            }
+        )
+    elif latex:
+        print(listing.latex())
+    elif not nl:
+        print_text(listing.text())
+    say_notes(notes)
+
+
+@app.command()
+def new(
+    model: Annotated[str, typer.Argument(metavar="MODEL", help=", ".join(MODELS))],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to put the copies.")],
+    excel: Annotated[bool, typer.Option("--excel", help="Write the calibration as a workbook.")] = False,
+) -> None:
+    """Copy a formulation and its calibration, to edit."""
+    from .scaffold import new
+
+    code, numbers, *others = new(model, folder, excel)
+    print(*(f"Wrote {path}" for path in (code, numbers, *others)), sep="\n")
+    print(f"With your numbers: optcap solve {numbers}\nWith your equations too: optcap solve {code}")
+
+
 def main() -> None:
     # The matrices are small, and idle BLAS threads slow both start-up and parallel workers.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(100_000)  # the default rescans the libraries' long-lived objects many times over
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a Windows code page has no Greek
@@ -210,3 +323,5 @@ def main() -> None:
         else:
             raise
         sys.exit(2)
+    finally:
+        gc.freeze()

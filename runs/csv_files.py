@@ -3,6 +3,7 @@
 import csv
 import functools
 import io
+import math
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -40,8 +41,16 @@ def csv_lines(rows: Iterable[Iterable[Any]]) -> str:
     return text.getvalue()
 
 
-def csv_body(columns: Sequence[str], rows: Iterable[Row]) -> str:
-    return csv_lines(map(row.get, columns) for row in rows)
+def csv_body(columns: Sequence[str], rows: Sequence[Row]) -> str:
+    """As `csv_lines`, but a column at a time, which leaves most of a sweep's work to the csv module."""
+    cells = []
+    for name in columns:
+        values = [row.get(name) for row in rows]
+        plain = set(map(type, values)) <= {float, int} and math.isfinite(sum(values))  # type: ignore[arg-type]
+        cells.append(values if plain else map(_cell, values))
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(zip(*cells, strict=True))
+    return text.getvalue()
 
 
 def file_of(folder: Path, table: str) -> Path:

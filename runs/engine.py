@@ -11,7 +11,6 @@ from ..formulations.contract import Model, Output, Row, Start
 from ..solvers import Auto, Pattern, Result
 from ..solvers.driver import best_of, scatter, solve_problem
 from ..solvers.continuation import follow
-from ..solvers.newton import Step
 from ..solvers.program import Vector
 from ..solvers.result import Solver
 from ..solvers.sensitivity import expression_slopes
@@ -40,8 +39,8 @@ class Solution:
         return self.template.report(self.result.x, self.result.problem.p)
 
     def dual(self, constraint: str) -> Any:
-        assert self.result.step is not None
-        y = 0.0 - self.template.program.sign * self.result.step.multipliers
+        assert self.result.multipliers is not None
+        y = 0.0 - self.template.program.sign * self.result.multipliers
         duals = np.array([0.0 if row is None else y[row] for row in self.template.rows(constraint)])
         return duals if self.template.component(constraint).is_indexed() else float(duals[0])
 
@@ -80,7 +79,7 @@ class Engine:
         self.frozen: dict[Hashable, frozenset[str]] = {}
         self.ledger = Ledger()
         self._templates: OrderedDict[Hashable, Template] = OrderedDict()
-        self._optima: dict[Hashable, Step] = {}
+        self._optima: dict[Hashable, tuple[Vector, Vector]] = {}
 
     def begin_case(self, warm: bool = False) -> None:
         self.ledger, self.warm = Ledger(), warm
@@ -104,8 +103,8 @@ class Engine:
         place = (family, self.ledger.calls[family])
 
         before = self._optima.get(place) if self.warm else None
-        fits = before is not None and before.side.size == problem.lower.size
-        result = follow(problem, before) if before and fits else None
+        fits = before is not None and before[1].size == problem.lower.size
+        result = follow(problem, *before) if before and fits else None
         # The neighbour stands in for the first start only: the others are there to find other optima.
         points = [template.start(problem, values) for values in (starts or [{}])[result is not None :]]
         if points:
@@ -113,8 +112,8 @@ class Engine:
             solved = solve_problem(problem, self.solver, points)
             result = best_of([solved, result]) if result else solved
         assert result is not None
-        if result.status == "optimal" and result.step:
-            self._optima[place] = result.step
+        if result.status == "optimal" and result.multipliers is not None:
+            self._optima[place] = (result.x, result.multipliers)
         self.ledger.results.append(result)
         if template.program.unused:
             self.ledger.unused |= dict.fromkeys(variable.name for variable in template.program.unused)

@@ -13,8 +13,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..data.calibration import Calibration
+from ..data.overrides import kind_of
 from ..formulations.contract import Output, Row, Summary
-from ..formulations.schema import Fault, Frame, InputError
+from ..formulations.schema import Fault, Frame, InputError, about, field_at
 from .csv_files import file_of, read_csv, write_csv
 from .result import Result, json_ready
 from .target import Formulation
@@ -71,6 +72,13 @@ def new_manifest(
     kind: str, formulation: Formulation, calibration: Calibration, settings: Mapping[str, Any]
 ) -> Manifest:
     """`settings` is whatever else decides the results, such as the solver and the cases."""
+    schema = calibration.schema
+    fields = {key: field_at(schema, key) for key in settings.get("varied", ())}
+    labels = {
+        key: Output(key, about(owner, name, "unit") or "number")
+        for key, (owner, name) in fields.items()
+        if name in owner.model_fields
+    }
     identity = {
         "kind": kind,
         "model": formulation.name,
@@ -82,9 +90,14 @@ def new_manifest(
         "fingerprint": digest([identity, formulation.digest]),
         **identity,
         "sources": calibration.sources,
+        "matrices": {
+            name: about(schema, name, "over")
+            for name in schema.model_fields
+            if kind_of(schema, name) == "matrix"
+        },
         "formulation": {"base": formulation.base, "sha256": formulation.digest, "source": formulation.source},
         "summary": asdict(formulation.summary),
-        "labels": {name: asdict(output) for name, output in formulation.outputs.items()},
+        "labels": {name: asdict(output) for name, output in (formulation.outputs | labels).items()},
         "versions": {"python": platform.python_version(), **{name: version(name) for name in _LIBRARIES}},
         "timings": {"started": datetime.now(UTC).isoformat(timespec="seconds"), "seconds": 0.0},
         "complete": False,
@@ -196,8 +209,8 @@ class SavedRun:
     folder: Path
     manifest: Manifest
 
-    def _read(self, table: str) -> "pd.DataFrame":
-        path = file_of(self.folder, table)
+    def table(self, name: str) -> "pd.DataFrame":
+        path = file_of(self.folder, name)
         try:
             return read_csv(path)
         except (OSError, ValueError) as error:
@@ -206,7 +219,7 @@ class SavedRun:
 
     @cached_property
     def results(self) -> "pd.DataFrame":
-        results = self._read("results")
+        results = self.table("results")
         if not {"case", "status", "solver"} <= set(results.columns):
             raise InputError(
                 Fault(str(file_of(self.folder, "results")), "is not as optcap wrote it. Run the case again.")
@@ -215,10 +228,11 @@ class SavedRun:
 
     @cached_property
     def tables(self) -> "dict[str, pd.DataFrame]":
-        return {name: self._read(name) for name in self.manifest["tables"]}
+        return {name: self.table(name) for name in self.manifest["tables"]}
 
     @property
     def labels(self) -> dict[str, Output]:
+        """Of the outputs, and of any inputs that were varied."""
         return {name: Output(**label) for name, label in self.manifest["labels"].items()}
 
     @property

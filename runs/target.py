@@ -1,7 +1,6 @@
 """What TARGET names: a formulation, bundled or the analyst's own, and its calibration."""
 
 import hashlib
-import importlib
 import sys
 import traceback
 import types
@@ -20,6 +19,7 @@ from ..formulations import MODELS
 from ..formulations.contract import Answer, NoOptimum, Output, Solve, Summary
 from ..formulations.schema import BaseInputs, Fault, InputError, suggest
 from ..solvers.errors import ModelError, SolverError
+from .copying import bundled_module, is_unedited_copy
 
 Target = str | Path
 
@@ -30,10 +30,6 @@ class NoInputs(BaseInputs):
 
 def _solve_once(inputs: Any, solve: Solve) -> Answer:
     return Answer.of(solve(inputs))
-
-
-def bundled_module(name: str) -> types.ModuleType:
-    return importlib.import_module(f"{formulations.__name__}.{name.replace('-', '_')}")
 
 
 @dataclass(frozen=True)
@@ -181,16 +177,15 @@ def open_target(
         file = bundled(str(target))
     elif path.suffix.lower() in (".toml", *WORKBOOKS):
         file = path
-        if path.with_suffix(".py").is_file():
-            note(
-                f"{path} uses the bundled equations. For your own, give {path.with_suffix('.py')} as TARGET."
-            )
     else:
         hint = "Give a model's name, a .toml or .xlsx calibration, or a .py formulation."
         raise InputError(f"{target} is not a TARGET. {hint} {suggest(str(target), MODELS)}")
 
     layers = read_layers(file) if file else []
-    formulation = formulation or Formulation(model_of(layers))
+    if formulation is None:
+        formulation, code = Formulation(model_of(layers)), path.with_suffix(".py")
+        if code.is_file() and not is_unedited_copy(code, formulation.name):
+            note(f"{path} uses the bundled equations. For your own, give {code} as TARGET.")
     schema = formulation.schema
     values = Calibration.from_layers(schema, layers) if layers else Calibration(schema, str(target))
     return formulation, values.override(changes) if changes else values

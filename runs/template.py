@@ -12,7 +12,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from ..formulations.contract import Model, Output, Row, Start
 from ..solvers import ModelError, Program
@@ -137,7 +137,7 @@ class Template:
 
     def report(self, x: Vector, p: Vector) -> tuple[dict[str, float], dict[str, list[Row]]]:
         reader, singles, tables = self._layout
-        values = iter(reader(x, p).tolist())
+        values = iter((reader(x, p) + 0.0).tolist())  # adding zero turns -0.0 into 0.0
         outputs = dict(zip(singles, values, strict=False))
         return outputs, {
             table: [{"name": label, **dict(zip(columns, values, strict=False))} for label in labels]

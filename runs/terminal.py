@@ -1,5 +1,6 @@
 """Printing. Results go to standard output, and messages to standard error."""
 
+import itertools
 import json
 import sys
 from contextlib import AbstractContextManager, redirect_stdout
@@ -16,6 +17,7 @@ from .result import Result, json_ready
 
 if TYPE_CHECKING:
     from .comparison import Comparison
+    from .reproducing import Reproduction
 
 
 def _printable(text: str) -> str:
@@ -60,11 +62,12 @@ def print_table(table: TextTable) -> None:
         console.print(f"{table.omitted:,} more rows: see --json or --out.")
 
 
-def print_result(result: Result, as_json: bool) -> None:
+def print_result(result: Result, as_json: bool, with_status: bool = True) -> None:
     if as_json:
         print_json(result.to_dict())
     elif result.status == "optimal" or result.outputs:
-        print_text(f"{result.model}: {result.status} ({result.solver})")
+        if with_status:
+            print_text(f"{result.model}: {result.status} ({result.solver})")
         if result.status == "optimal":
             print_text(result.message)
         for table in result_tables(result.outputs, result.rows, result.labels):
@@ -102,3 +105,26 @@ def print_comparison(comparison: "Comparison", as_json: bool) -> None:
         print_text(comparison.message)
         print_table(text_table("solvers", rows, SOLVER_LABELS, most=200))
     say_notes(comparison.notes)
+
+
+def print_reproduction(reproduction: "Reproduction", as_json: bool) -> None:
+    if as_json:
+        print_json(reproduction.to_dict())
+    else:
+        for paper, rows in itertools.groupby(reproduction.rows, lambda row: row["paper"]):
+            reasons: dict[str, int] = {}
+            lines = []
+            for row in rows:
+                mark = f" [{reasons.setdefault(row['reason'], len(reasons) + 1)}]" if row["reason"] else ""
+                lines.append(
+                    [row["where"], row["what"], row["as_printed"], row["as_computed"], row["verdict"] + mark]
+                )
+            headers = ["Where", "What", "Printed", "Computed", "Verdict"]
+            print_table(
+                TextTable(paper, headers, lines, [False, False, True, True, False], [False] * len(lines))
+            )
+            for reason, number in reasons.items():
+                print_text(f"[{number}] {reason}")
+        print_text(f"\n{reproduction.message}")
+    for row in reproduction.problems:
+        say(f"{row['paper']}, {row['where']}, {row['what']}: {row['verdict']}. {row['reason']}")

@@ -39,7 +39,7 @@ def violations(problem: Problem, at: Derivatives) -> Vector:
     terms = np.zeros(at.rows.size)
     terms[:n] = abs(at.rows[:n])
     if at.finite:
-        terms[n:] = (abs(at.matrix) @ terms)[n:]
+        terms[n:] = (at.size @ terms)[n:]
     relative = excess / np.maximum(terms, 1.0)
     return relative if at.finite else np.where(np.isfinite(at.rows), relative, np.inf)
 
@@ -60,7 +60,7 @@ def check(problem: Problem, x: Vector, step: Step | None) -> Check:
     n, y = problem.n, step.multipliers
     on_constraints = np.concatenate([np.zeros(n), y[n:]])
     slope = at.gradient + y[:n] + (at.matrix @ on_constraints)[:n]
-    terms = abs(at.gradient) + (abs(at.matrix) @ abs(on_constraints))[:n]
+    terms = abs(at.gradient) + (at.size @ abs(on_constraints))[:n]
     height = max(abs(at.objective), 1.0)
     stationarity = float((abs(slope) / np.maximum(terms, height)).max())
     fault = ""
@@ -95,6 +95,6 @@ def _not_finite(problem: Problem, at: Derivatives) -> str:
         return f"{program.row_names[int(bad.argmax())]} gives {at.rows[bad.argmax()]}"
     if not np.isfinite(at.objective):
         return f"{program.objective_name} gives {at.objective}"
-    bad = ~np.isfinite(abs(at.matrix) @ np.ones(at.rows.size))[n:]
+    bad = ~np.isfinite(at.size @ np.ones(at.rows.size))[n:]
     name = program.row_names[n + int(bad.argmax())] if bad.any() else program.objective_name
     return f"the derivatives of {name} are not finite"

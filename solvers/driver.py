@@ -106,6 +106,8 @@ def _search(problem: Problem, solver: Solver | Auto, starts: Sequence[Vector]) -
 
     for start in starts:
         attempt(first, start)
+    for start in (start for start in starts if _beats_every_optimum(problem, start, results)):
+        attempt(Ipopt(cautious=True) if isinstance(first, Ipopt) else first, start)
     spare = scatter(problem, starts[0], _RESCUE_STARTS) if unsettled() else []
     if best_of(results).status == "failed":
         feasible, conflict = search_feasible(problem, [*starts[:4], *spare[:2]])
@@ -118,6 +120,9 @@ def _search(problem: Problem, solver: Solver | Auto, starts: Sequence[Vector]) -
             ]
         if feasible is not None:
             attempt(first, feasible)
+    for start in starts if isinstance(first, Ipopt) else ():
+        if unsettled():
+            attempt(Ipopt(cautious=True), start)
     # A nudge either way frees a solver from a saddle, or from a point where it gave up.
     for size in (0.05, -0.05):
         if (stuck := best_of(results)).status == "inaccurate":
@@ -135,6 +140,14 @@ def _search(problem: Problem, solver: Solver | Auto, starts: Sequence[Vector]) -
             except SolverRefused:
                 pass  # too large for the last resort; IPOPT's own status stands
     return results
+
+
+def _beats_every_optimum(problem: Problem, start: Vector, results: list[Result]) -> bool:
+    """Whether the solver lost its way from a start that was as good as feasible, and better."""
+    objective, bodies = problem.values(start)
+    outside = np.maximum(problem.lower[problem.n :] - bodies, bodies - problem.upper[problem.n :])
+    optima = [problem.program.sign * result.objective for result in results if result.status == "optimal"]
+    return bool(optima) and objective < min(optima) - 1e-3 * abs(min(optima)) and bool((outside < 0.01).all())
 
 
 def _crossed_limits(problem: Problem, solver: str, start: Vector) -> Result | None:

@@ -21,19 +21,29 @@ OPTIONS = {
 }
 
 
-def instance(nlp: dict[str, Any], **options: Any) -> Any:
+_CAUTIOUS = {"mu_init": 1e-10, "bound_push": 1e-10, "bound_frac": 1e-10, "tol": 1e-12}
+
+
+def instance(nlp: dict[str, Any], cautious: bool = False, **options: Any) -> Any:
     """A silent IPOPT for a CasADi problem."""
     quiet = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
-    ipopt = {**OPTIONS, "print_level": 0, "sb": "yes", "option_file_name": ""}
+    ipopt = {
+        **OPTIONS,
+        **(_CAUTIOUS if cautious else {}),
+        "print_level": 0,
+        "sb": "yes",
+        "option_file_name": "",
+    }
     return ca.nlpsol("ipopt", "ipopt", nlp, {**quiet, **options, "ipopt": ipopt})
 
 
-def _for_program(program: Program) -> Any:
+def _for_program(program: Program, cautious: bool) -> Any:
     x, p = program.x, program.p
     hessian, weight = program.hessian
     # The check needs the same derivatives, and for a large model they take longer than the solve.
     return instance(
         {"x": x, "p": p, "f": program.f, "g": ca.densify(program.g)},
+        cautious,
         jac_g=ca.Function("jac_g", [x, p], [ca.densify(program.g), program.jacobian]),
         hess_lag=ca.Function("hess_lag", [x, p, weight, program.y], [ca.triu(hessian)]),
     )
@@ -41,6 +51,8 @@ def _for_program(program: Program) -> Any:
 
 @dataclass(frozen=True)
 class Ipopt:
+    cautious: bool = False
+    """Begin with almost no barrier, to stay by a start that is close to its bounds."""
     name: ClassVar[str] = "ipopt"
     uses_derivatives: ClassVar[bool] = True
 
@@ -48,7 +60,7 @@ class Ipopt:
         n, lower, upper = problem.n, problem.lower, problem.upper
         if problem.equal[n:].sum() > n:
             return Attempt(start, "there are more equations than variables", 0)
-        solver = problem.program.keep(self.name, lambda: _for_program(problem.program))
+        solver = problem.program.keep(self, lambda: _for_program(problem.program, self.cautious))
         found = solver(x0=start, p=problem.p, lbx=lower[:n], ubx=upper[:n], lbg=lower[n:], ubg=upper[n:])
         stats = solver.stats()
         if stats["return_status"] == "NonIpopt_Exception_Thrown":

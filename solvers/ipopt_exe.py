@@ -11,7 +11,6 @@ from io import StringIO
 from pathlib import Path
 from typing import ClassVar
 
-import pyomo.environ as pyo
 from pyomo.common.errors import ApplicationError
 from pyomo.common.log import LoggingIntercept
 
@@ -52,6 +51,8 @@ class IpoptExe:
     uses_derivatives: ClassVar[bool] = True
 
     def attempt(self, problem: Problem, start: Vector) -> Attempt:
+        import pyomo.environ as pyo  # loads the solver interfaces, which only this route needs
+
         program, model = find_program(self.path), problem.program.model
         before = problem.start()
         problem.load(start)

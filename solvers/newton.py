@@ -43,10 +43,9 @@ def newton_step(problem: Problem, x: Vector, y: Vector, estimate_only: bool = Fa
     if not at.finite:
         return None
     n, lower, upper, equal = problem.n, problem.lower, problem.upper, problem.equal
-    size = abs(at.matrix)
     spread = np.zeros(y.size)
     spread[:n] = np.maximum(abs(x), 1.0)
-    reach = np.concatenate([spread[:n], (size @ spread)[n:]])
+    reach = np.concatenate([spread[:n], (at.size @ spread)[n:]])
     room_below, room_above = at.rows - lower, upper - at.rows
     if estimate_only:
         side = np.where(room_above < _NEAR * reach, 1.0, np.where(room_below < _NEAR * reach, -1.0, 0.0))
@@ -54,13 +53,13 @@ def newton_step(problem: Problem, x: Vector, y: Vector, estimate_only: bool = Fa
         # An interior point has small multipliers on free rows, and little room on active ones.
         # A variable that weighs little in the objective has small multipliers even on an active bound.
         weight = np.ones(y.size)
-        weight[:n] = np.clip(abs(at.gradient) + size.diagonal()[:n], 1e-8, 1.0)
+        weight[:n] = np.minimum(abs(at.gradient) + at.size.diagonal()[:n] + 1e-8, 1.0)
         side = np.sign(y) * (abs(y) > weight * np.maximum(np.where(y > 0, room_above, room_below), 0))
     side[equal] = 1.0
 
     for attempt in range(_ACTIVE_SET_CHANGES + min(n // 4, 100)):
         try:
-            step, change = _step_with(problem, x, y, at, size, side)
+            step, change = _step_with(problem, x, y, at, side)
         except (np.linalg.LinAlgError, RuntimeError):
             return None
         if not np.isfinite(step.length):
@@ -84,9 +83,7 @@ def newton_step(problem: Problem, x: Vector, y: Vector, estimate_only: bool = Fa
     return None
 
 
-def _step_with(
-    problem: Problem, x: Vector, y: Vector, at: Derivatives, size: Vector, side: Vector
-) -> tuple[Step, Vector]:
+def _step_with(problem: Problem, x: Vector, y: Vector, at: Derivatives, side: Vector) -> tuple[Step, Vector]:
     """The step that holds the rows of `side` at their limits, and its first-order effect on every row."""
     n = problem.n
     held = side != 0
@@ -95,13 +92,13 @@ def _step_with(
     unknowns = np.concatenate([gap[:n], np.where(held[n:], y[n:], 0.0)])
     target = np.concatenate([-at.gradient, gap[n:]])
     residual = target - at.matrix @ unknowns
-    noise = size @ abs(np.concatenate([x, unknowns[n:]])) + abs(target)
+    noise = at.size @ abs(np.concatenate([x, unknowns[n:]])) + abs(target)
     residual[abs(residual) <= _ROUNDING * noise] = 0.0
 
     solved = held.copy()
     solved[:n] = ~held[:n]
     kept = solved.nonzero()[0]
-    pull = (abs(at.gradient) + size[:n, n:] @ abs(unknowns[n:])) / np.maximum(abs(x), 1.0)
+    pull = (abs(at.gradient) + at.size[:n, n:] @ abs(unknowns[n:])) / np.maximum(abs(x), 1.0)
     system = KktSystem(at.matrix, kept, pull[solved[:n]])
     unknowns[kept] += system.solve(residual[kept])
 
@@ -125,7 +122,7 @@ def measure(problem: Problem, x: Vector, y: Vector | None = None) -> Step | None
 def _least_squares_multipliers(problem: Problem, x: Vector) -> Vector:
     n, y = problem.n, np.zeros(problem.lower.size)
     at = problem.derivatives(x, y)
-    if not at.finite:
+    if not at.finite or max(at.size.max(), abs(at.gradient).max()) > 1e100:
         return y
     room = np.minimum(at.rows - problem.lower, problem.upper - at.rows)
     near = room < 10 * _NEAR * np.maximum(abs(at.rows), 1.0)

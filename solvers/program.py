@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from numpy.typing import NDArray
 
 from .errors import ModelError
+from .hessian import lagrangian_hessian
 from .translate import Translator
 
 Vector = NDArray[np.float64]
@@ -31,9 +32,9 @@ class Compiled:
         self._buffer.set_res(0, memoryview(self._output))
 
     @classmethod
-    def of(cls, inputs: Sequence[Any], outputs: Sequence[Any]) -> "Compiled":
-        """From expressions, which come back as one vector."""
-        return cls(ca.Function("compiled", list(inputs), [ca.densify(ca.vertcat(*outputs))]))
+    def of(cls, inputs: Sequence[Any], outputs: Sequence[Any], merge: bool = False) -> "Compiled":
+        """From expressions, which come back as one vector. Merging repeated terms pays for a small model."""
+        return cls(ca.Function("compiled", list(inputs), [ca.densify(ca.vertcat(*outputs))], {"cse": merge}))
 
     def __call__(self, *values: Vector) -> Vector:
         for array, value in zip(self._inputs, values, strict=True):
@@ -49,6 +50,8 @@ class Derivatives(NamedTuple):
     rows: Vector
     gradient: Vector
     matrix: Any
+    size: Any
+    """The matrix's absolute values."""
     finite: bool
 
 
@@ -77,6 +80,7 @@ class Program:
         self.f = self.sign * translate(objectives[0].expr if objectives else 0.0, self.objective_name)
         parts = [constraint.to_bounded_expression() for constraint in self.constraints]
         bodies = [translate(part[1], c.name) for part, c in zip(parts, self.constraints, strict=True)]
+        self._terms = [objectives[0].expr if objectives else 0.0, *(part[1] for part in parts)]
         self.g = ca.vertcat(ca.SX(0, 1), *bodies)
 
         used = {id(variable) for variable in translate.variables}
@@ -137,7 +141,8 @@ class Program:
     def hessian(self) -> tuple[Any, Any]:
         """The Hessian of weight·f + y'g, and the symbol of that weight."""
         weight = ca.SX.sym("weight")
-        return ca.hessian(weight * self.f + ca.dot(self.y, self.g), self.x)[0], weight
+        weights = ca.vertcat(self.sign * weight, self.y)
+        return lagrangian_hessian(self.model, self._translate, self._terms, weights, self.x), weight
 
     @cached_property
     def second_order(self) -> tuple[Compiled, Callable[[Vector], Any]]:
@@ -148,7 +153,9 @@ class Program:
         head = [self.f, self.x, self.g, ca.gradient(self.f, self.x)]
         inputs = [self.x, self.p, self.y, weight]
         if size <= DENSE_LIMIT:
-            return Compiled.of(inputs, [*head, ca.vec(matrix)]), lambda flat: flat.reshape(size, size)
+            return Compiled.of(inputs, [*head, ca.vec(matrix)], merge=size <= 20), lambda flat: flat.reshape(
+                size, size
+            )
 
         from scipy.sparse import csr_array
 
@@ -183,11 +190,13 @@ class Problem:
         flat = compiled(x, self.p, y[self.n :], 1.0)  # type: ignore[arg-type]
         rows_end = 1 + self.lower.size
         gradient_end = rows_end + self.n
+        matrix = shape(flat[gradient_end:])
         return Derivatives(
             float(flat[0]),
             flat[1:rows_end],
             flat[rows_end:gradient_end],
-            shape(flat[gradient_end:]),
+            matrix,
+            abs(matrix),
             bool(np.isfinite(flat).all()),
         )
 

@@ -1,12 +1,13 @@
 """What every solver declares, and the one result type that they all share."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import ClassVar, Literal, Protocol
 
 import numpy as np
 
 from .check import Check
-from .newton import Step
+from .newton import Step, measure
 from .program import Problem, Vector
 
 Status = Literal["optimal", "inaccurate", "infeasible", "unbounded", "failed"]
@@ -42,17 +43,22 @@ class Result:
     check: Check
     x: Vector = field(repr=False)
     problem: Problem = field(repr=False)
-    step: Step | None = field(repr=False, default=None)
+    multipliers: Vector | None = field(repr=False, default=None)
     evaluations: int = 0
     seconds: float = 0.0
     conflict: tuple[str, ...] = ()
     """For an infeasible problem, constraints that cannot hold together."""
 
-    @property
+    @cached_property
     def objective(self) -> float:
         """In the model's own sense."""
-        lowest = self.step.at.objective if self.step else self.problem.values(self.x)[0]
-        return self.problem.program.sign * lowest
+        return self.problem.program.sign * self.problem.values(self.x)[0]
+
+    @cached_property
+    def step(self) -> Step | None:
+        """The optimality conditions at the answer, for sensitivities."""
+        with np.errstate(all="ignore"):
+            return measure(self.problem, self.x, self.multipliers)
 
     @property
     def values(self) -> dict[str, float]:
@@ -70,5 +76,5 @@ class Result:
 
     def _marginals(self) -> list[tuple[str, float]]:
         program = self.problem.program
-        y = self.step.multipliers if self.step else np.full(self.problem.lower.size, np.nan)
+        y = np.full(self.problem.lower.size, np.nan) if self.multipliers is None else self.multipliers
         return list(zip(program.row_names, (0.0 - program.sign * y).tolist(), strict=True))

@@ -58,6 +58,16 @@ class Translator(nodes.StreamBasedExpressionVisitor):
         translated = self.walk_expression(expression)
         return translated if isinstance(translated, ca.SX) else ca.SX(translated)
 
+    def has_seen(self, expression: Any) -> bool:
+        return id(expression) in self._done
+
+    def treating(self, expression: Any, symbol: Any) -> "Translator":
+        """A translator with the same leaves, which puts a symbol in place of an expression."""
+        other = Translator()
+        other._done = {id(leaf): self._done[id(leaf)] for leaf in self.variables + self.parameters}
+        other._done[id(expression)] = (expression, symbol)
+        return other
+
     def symbols(self, leaves: list[Any]) -> Any:
         return ca.vertcat(ca.SX(0, 1), *(self._done[id(leaf)][1] for leaf in leaves))
 

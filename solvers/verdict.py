@@ -7,7 +7,7 @@ import numpy as np
 from .check import better_neighbour, check, violations
 from .newton import Step, landing, measure, refine
 from .program import Derivatives, Problem, Vector
-from .result import Attempt, Result, Solver
+from .result import Attempt, Result, Solver, Status
 
 _FINISHING_STEPS = 60
 _FAR = 1e12
@@ -17,20 +17,19 @@ def judge(problem: Problem, solver: Solver, attempt: Attempt, start: Vector) -> 
     """`optimal`, `unbounded`, `inaccurate` (feasible, but not shown optimal) or `failed`."""
 
     def result_at(x: Vector, step: Step | None) -> Result:
-        found = check(problem, x, step)
+        found, y = check(problem, x, step), step.multipliers if step else None
         if step and found.passed and (better := better_neighbour(problem, step)) is not None:
-            x, step, found = (
-                better,
-                None,
-                replace(found, fault="the point is stationary, but one nearby is better"),
-            )
-        if step and found.passed and (lost := _underflowed(problem, step, start)) is not None:
-            return Result("unbounded", solver.name, _no_optimum(problem, lost), found, x, problem, step)
+            x, found = better, replace(found, fault="the point is stationary, but one nearby is better")
+        elif step and found.passed and (tail := _underflowed(problem, step)):
+            variable, improving = tail
+            if improving:
+                return Result("unbounded", solver.name, _no_optimum(problem, variable), found, x, problem, y)
+            found = replace(found, fault=f"{problem.program.row_names[variable]} is too large to matter")
         if found.passed:
-            return Result("optimal", solver.name, "", found, x, problem, step, attempt.evaluations)
+            return Result("optimal", solver.name, "", found, x, problem, y, attempt.evaluations)
         message = f"{solver.name} stopped ({attempt.account}) where {found.fault}."
-        status = "inaccurate" if found.feasible else "failed"
-        return Result(status, solver.name, message, found, x, problem, step, attempt.evaluations)
+        status: Status = "inaccurate" if found.feasible else "failed"
+        return Result(status, solver.name, message, found, x, problem, y, attempt.evaluations)
 
     stopped = result_at(attempt.x, measure(problem, attempt.x, attempt.multipliers))
     steps = []
@@ -54,21 +53,22 @@ def _no_optimum(problem: Problem, variable: int) -> str:
     return f"There is no optimum: the objective keeps improving as {name} moves without limit."
 
 
-def _underflowed(problem: Problem, step: Step, start: Vector) -> int | None:
-    """A variable that went so far along a flattening tail that its slopes round to exactly zero."""
+def _underflowed(problem: Problem, step: Step) -> tuple[int, bool] | None:
+    """A variable so far along a flattening tail that its slopes round to zero, and whether the tail falls."""
 
     def influence(at: Derivatives) -> Vector:
-        return abs(at.gradient) + (abs(at.matrix) @ np.ones(at.rows.size))[: problem.n]
+        return abs(at.gradient) + (at.size @ np.ones(at.rows.size))[: problem.n]
 
-    limits = np.where(step.x > start, problem.upper[: problem.n], problem.lower[: problem.n])
-    for j in ((influence(step.at) < 1e-300) & np.isinf(limits) & (step.x != start)).nonzero()[0][:5].tolist():
+    origin = problem.clip(np.zeros(problem.n))
+    limits = np.where(step.x > origin, problem.upper[: problem.n], problem.lower[: problem.n])
+    for j in ((influence(step.at) < 1e-300) & np.isinf(limits)).nonzero()[0][:5].tolist():
         # A tail fades away to nothing, whereas a true plateau has an edge.
-        live, dead, x = start[j], step.x[j], step.x.copy()
+        live, dead, x = origin[j], step.x[j], step.x.copy()
         for _ in range(60):
             x[j] = (live + dead) / 2
-            size = influence(problem.derivatives(x, step.multipliers))[j]
-            if 0 < size < 1e-200:
-                return j
+            at = problem.derivatives(x, step.multipliers)
+            if 0 < (size := influence(at)[j]) < 1e-200:
+                return j, bool(at.matrix[j, j] > 0)
             live, dead = (x[j], dead) if size else (live, x[j])
     return None
 
@@ -110,6 +110,7 @@ def _keeps_going(problem: Problem, steps: list[Step]) -> bool:
     limit = problem.upper[leader] if moves[-1] > 0 else problem.lower[leader]
     return bool(
         np.isinf(limit)
+        and tail[-1].system.is_minimum()
         and (moves * moves[0] > 0).all()
         and abs(moves[-1]) > abs(moves[0]) / 4
         and (np.diff(objectives) <= 1e-9 * max(abs(objectives[0]), 1.0)).all()

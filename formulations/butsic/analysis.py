@@ -14,6 +14,7 @@ from .simulation import simulate
 from .terms import Terms
 
 STRATEGIES = ("FR", "AC", "ACR", "CW", "FA")
+_SIDE_BY_SIDE_STAGES = 24
 _HEADLINE = ("total_capital", "ownership_capital", "expected_default", "capital_cost", "solvency_cost")
 
 
@@ -110,8 +111,12 @@ def _answer(inputs: Inputs, solve: Solve) -> Answer:
         ]
     if inputs.simulations:
         answer.tables["simulation"] = _simulation_rows(policy)
-    if not solve.brief:
+    short = inputs.horizon * inputs.intervals <= _SIDE_BY_SIDE_STAGES
+    if inputs.side_by_side or (inputs.side_by_side is None and short and not solve.brief):
         answer.tables["strategies"] = _strategy_rows(policy, solve)
+    elif inputs.side_by_side is None and not solve.brief:
+        answer.notes.append("For the five strategies side by side at this horizon, set side_by_side = true.")
+    if not solve.brief:
         answer.tables["var_rules"] = _rule_rows(policy, solve)
     return answer
 
@@ -119,7 +124,7 @@ def _answer(inputs: Inputs, solve: Solve) -> Answer:
 def _cautions(inputs: Inputs, found: dict[str, float]) -> list[str]:
     loading = inputs.aversion * max(inputs.volatilities)
     cautions = {
-        "raising_cost applies to strategy ACR alone, which is in the table of strategies.": (
+        "raising_cost applies to strategy ACR alone, so here it affects only that row of the strategies.": (
             inputs.raising_cost and inputs.strategy != "ACR"
         ),
         f"risk_aversion shifts a period's loss by {amount(loading, 3)} standard deviations (1 in the paper). "

@@ -4,7 +4,7 @@
 take the later stages' policy as given, and arrive here as polynomials in today's capital.
 """
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from ..contract import Answer, Model, Output, Solve, Summary, Term
 from .analysis import analyse, one_period_rule

@@ -98,6 +98,11 @@ class Inputs(BaseInputs):
     held_capital: float | None = describe(
         "Total capital today is held at this; later periods stay optimal", "money", default=None, ge=0
     )
+    side_by_side: bool | None = describe(
+        "Solve the other strategies too. If left out, only up to 24 stages and outside a batch",
+        "text",
+        default=None,
+    )
     var_level: float = describe(
         "Level of the VaR rules set beside the optimum", "fraction", default=0.995, ge=0.5, lt=1
     )

@@ -171,6 +171,7 @@ class SolvedStage:
             float(edges[piece]),
             float(edges[piece + 1]),
             *self._curves.powers[:, piece],
+            inputs=terms.inputs,
             periods_left=float(self.periods_left),
             capital_cost_rate=terms.capital_cost_rate,
             raising_cost=terms.raising_cost,

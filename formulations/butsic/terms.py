@@ -13,6 +13,7 @@ from .inputs import Inputs
 class Terms:
     """Rates are per capitalisation interval."""
 
+    inputs: Inputs
     strategy: str
     capital_cost_rate: float
     raising_cost: float
@@ -29,7 +30,9 @@ class Terms:
         short, assets = inputs.loss_duration == "short", inputs.asset_volatility is not None
         prepaid = inputs.prepaid_costs_are_capital
         goes_on = strategy == "FR" or inputs.policy_term == "interval"
+        by_period = ("volatility", "asset_volatility", "periods", "outcomes", "termination_probabilities")
         return cls(
+            inputs.replace(**dict.fromkeys(by_period)),
             strategy,
             inputs.capital_cost_rate / inputs.intervals,
             inputs.raising_cost * (strategy == "ACR"),
@@ -64,6 +67,8 @@ class Stage:
     next_capital_cost: Any
     capital_raised: Any
     next_capital: Any
+    inputs: Any
+    """The calibration, less its lists and tables."""
     periods_left: float
     capital_cost_rate: float
     raising_cost: float

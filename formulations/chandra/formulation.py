@@ -3,7 +3,7 @@
 A short horizon is a single window. `run` covers a long one with several that overlap.
 """
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from ..contract import Answer, Model, Output, Solve, Summary, Term
 from ..losses import ruin_and_shortfall

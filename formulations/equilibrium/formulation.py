@@ -3,7 +3,7 @@
 The dual of each market-clearing constraint is that security's price at the year's end.
 """
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from ..contract import Answer, Model, Output, Solve, Summary, Term
 from .analysis import analyse, market_prices

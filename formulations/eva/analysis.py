@@ -20,7 +20,7 @@ def analyse(inputs: Inputs, solve: Solve) -> Answer:
         return answer
     if inputs.capital is not None:
         answer.outputs["capital"] = inputs.capital  # without the rounding of scaling and unscaling
-    add_statement(inputs, answer)
+    add_statement(inputs, answer, solve.brief)
     if rules:
         price_rules(inputs, rules, answer, solve)
     compare_default_models(inputs, answer, solve)

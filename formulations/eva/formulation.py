@@ -1,6 +1,6 @@
 """Yow and Sherris's insurer. Equation numbers are the paper's."""
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from ..contract import Answer, Model, Output, Solve, Summary, Term
 from ..normal import cdf
@@ -20,6 +20,7 @@ OUTPUTS = {
     "premium": Output("Premium", "money"),
     "tax": Output("Present value of tax", "money"),
     "agency": Output("Present value of agency cost", "money"),
+    "asset_volatility": Output("Asset volatility", "fraction"),
     "price": Output("Price", "price"),
     "quantity": Output("Policies", "count"),
     "book_margin": Output("Book margin", "fraction"),
@@ -142,17 +143,27 @@ def add_default_put(m: Model, inputs: Inputs) -> None:
     def weight(m: Model, i: str) -> Term:
         return m.claim[i] * m.quantity[i] / m.liabilities
 
+    @m.Expression(m.lines, doc="A line's liabilities times its volatility, in units of `money`")
+    def risk(m: Model, i: str) -> Term:
+        return m.line_volatility[i] * m.claim[i] * m.quantity[i] / m.money
+
+    @m.Expression(m.lines, doc="The risk of all lines that moves with this one")
+    def shared_risk(m: Model, i: str) -> Term:
+        return sum(rho[position[i]][position[j]] * m.risk[j] for j in m.lines)
+
     @m.Expression(m.lines, doc="Covariance of a line with total liabilities (σ_iL)")
     def with_liabilities(m: Model, i: str) -> Term:
-        sigma = m.line_volatility
-        return sigma[i] * sum(rho[position[i]][position[j]] * sigma[j] * m.weight[j] for j in m.lines)
+        return m.line_volatility[i] * m.shared_risk[i] * m.money / m.liabilities
 
     @m.Expression(m.lines, doc="Covariance of a line with the assets (σ_iV)")
     def with_assets(m: Model, i: str) -> Term:
         return rho_assets[position[i]] * m.line_volatility[i] * m.asset_volatility
 
+    m.total_risk = pyo.Expression(
+        expr=sum(m.risk[i] * m.shared_risk[i] for i in m.lines), doc="The lines' risks combined, squared"
+    )
     m.liability_variance = pyo.Expression(
-        expr=sum(m.weight[i] * m.with_liabilities[i] for i in m.lines), doc="Variance of liabilities (σ_L²)"
+        expr=m.total_risk * (m.money / m.liabilities) ** 2, doc="Variance of liabilities (σ_L²)"
     )
     m.covariance = pyo.Expression(
         expr=sum(m.weight[i] * m.with_assets[i] for i in m.lines), doc="Liabilities with assets, (10) (σ_LV)"

@@ -1,43 +1,24 @@
 """The best book of business, where one local solve is not enough to find it.
 
-Four things can defeat a local solve: several optima when the insurer gains from its own default, free
-capital, a book so poor that it is best not written, and a price floor that prices a line out.
+Three things can defeat a solve from good starts: free capital, a book so poor that it is best not
+written, and a price floor that prices a line out.
 """
 
 import math
-from dataclasses import dataclass
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from ..contract import Answer, Model, Solution, Solve, Start
 from ..wording import amount
 from .inputs import Inputs
-
-_TYPICAL_SHARE = 0.05
-_MOST_SPECIALISTS = 30
-
-
-@dataclass(frozen=True)
-class Policy:
-    """One line's first policy, in plain numbers."""
-
-    claim: float
-    cost: float
-    max_price: float
-    volatility: float
-    gains_from_default: bool
-    """Whether default saves more in claims than it loses in price."""
-
-
-def first_policies(inputs: Inputs) -> list[Policy]:
-    discount, policies = math.exp(-inputs.risk_free_rate), []
-    for line, gamma in zip(inputs.lines, inputs.by_line("default_sensitivity"), strict=True):
-        claim = discount * line.expected_claim
-        cost = claim + line.expense
-        max_price = line.max_price or (1 + (line.max_margin or 0)) * cost
-        gains = -gamma * (1 + inputs.bankruptcy_cost) * max_price < claim and not line.closed
-        policies.append(Policy(claim, cost, max_price, math.sqrt(math.log1p(line.cv**2)), gains))
-    return policies
+from .starts import (
+    MOST_GAMBLES,
+    TYPICAL_SHARE,
+    Policy,
+    first_policies,
+    rough_asset_volatility,
+    starting_books,
+)
 
 
 def capital_charge(inputs: Inputs) -> float:
@@ -70,6 +51,8 @@ def best_book(inputs: Inputs, solve: Solve) -> Answer:
         binding = {i for i in floors.keys() - closed if not rows or rows[i]["price"] < floors[i] * (1 + 1e-6)}
         choices = [closed | {i} for i in sorted(binding)] + ([closed | binding] if len(binding) > 1 else [])
         trials = [(with_closed(choice), choice) for choice in choices]
+        if unsure := [answer for answer, _ in trials if answer.status in ("inaccurate", "failed")]:
+            return unsure[0]
         better = [trial for trial in trials if _beats(trial[0], best)]
         if not better:
             return best
@@ -86,7 +69,7 @@ def _best_with_lines_open(inputs: Inputs, solve: Solve) -> Answer:
     policies = first_policies(inputs)
     if all(line.closed for line in inputs.lines):
         return write_nothing(inputs, policies)
-    starts = _starts(inputs, policies)
+    starts = starting_books(inputs, policies)
     capped = any(
         line.price_cap is not None and line.price_cap < policy.max_price and not line.closed
         for line, policy in zip(inputs.lines, policies, strict=True)
@@ -96,11 +79,13 @@ def _best_with_lines_open(inputs: Inputs, solve: Solve) -> Answer:
             return _gamble_or_nothing(inputs, policies, solve, starts)
         first = _first_policy(inputs, policies, solve)
         if first.status == "infeasible":
-            return Answer.of(first)
+            # An edited formulation may rule out a small book and allow a large one.
+            whole = solve(inputs, starts=starts)
+            return Answer.of(whole if whole.status == "optimal" else first)
         if first.status == "optimal" and first["eva"] <= 0:
             return write_nothing(inputs, policies)
         if first.status == "optimal":
-            size = min(first.objective / _TYPICAL_SHARE / 4, 1.0)
+            size = min(first.objective / TYPICAL_SHARE / 4, 1.0)
             small = {name: size * first[name] for name in ("volume", "scaled_capital")}
             starts.insert(0, {**small, "default_ratio": first["default_ratio"]})
 
@@ -109,37 +94,12 @@ def _best_with_lines_open(inputs: Inputs, solve: Solve) -> Answer:
     return Answer.of(solve(inputs, starts=starts))
 
 
-def _starts(inputs: Inputs, policies: list[Policy]) -> list[Start]:
-    """A safe insurer first. Then, if default can pay, thinly capitalised ones that bet on single lines."""
-    safe = [max((1 - p.cost / p.max_price) / 2 / _TYPICAL_SHARE, 0.02) for p in policies]
-    sizes = [line.market_size * p.claim for line, p in zip(inputs.lines, policies, strict=True)]
-    book = sum(size * volume for size, volume in zip(sizes, safe, strict=True)) / sum(sizes)
-    starts: list[Start] = [{"volume": safe, "scaled_capital": 0.5 * book, "default_ratio": 0.001}]
-    gamblers = [i for i, policy in enumerate(policies) if policy.gains_from_default]
-    if gamblers:
-        bold = [
-            volume + 8 * p.volatility * p.gains_from_default for volume, p in zip(safe, policies, strict=True)
-        ]
-        starts.append({"volume": bold, "scaled_capital": 0.0, "default_ratio": 0.05})
-        gamblers.sort(key=lambda i: -sizes[i] * policies[i].volatility ** 2)
-        for i in gamblers[:_MOST_SPECIALISTS] if len(policies) > 1 else ():
-            volumes = [
-                bold[i] if j == i else 0.02 * bold[i] * sizes[i] / sum(sizes) for j in range(len(safe))
-            ]
-            starts.append(
-                {"volume": volumes, "scaled_capital": 0.0, "default_ratio": policies[i].volatility / 3}
-            )
-    return starts
-
-
 def _surely_profitable(inputs: Inputs, policies: list[Policy]) -> bool:
     """Whether some line pays for capital enough to make default remote."""
     if inputs.capital == 0:
         return False
     charge = 0.0 if inputs.capital else max(capital_charge(inputs), 0) / (1 - inputs.tax_rate)
-    assets = inputs.asset_volatility or sum(
-        asset.weight * asset.volatility for asset in inputs.asset_mix or ()
-    )
+    assets = rough_asset_volatility(inputs)
     deviations = 8 if inputs.max_default_ratio or inputs.max_ruin_probability else 4
     return any(
         p.max_price - p.cost > charge * p.claim * math.expm1(deviations * (p.volatility + assets))
@@ -155,19 +115,23 @@ def _shrink_to_first_policy(m: Model) -> None:
 
 def _first_policy(inputs: Inputs, policies: list[Policy], solve: Solve) -> Solution:
     """The best EVA per unit of a book too small to move prices. If it is negative, no book pays."""
-    sizes = [line.market_size * p.claim for line, p in zip(inputs.lines, policies, strict=True)]
+    sizes = [policy.market for policy in policies]
     total, count = sum(sizes), len(sizes)
     starts: list[Start] = [{"volume": [total / size / count for size in sizes], "scaled_capital": 0.5}]
-    for i in sorted(range(count), key=lambda i: policies[i].cost / policies[i].max_price)[:_MOST_SPECIALISTS]:
-        if policies[i].gains_from_default:
-            volumes = [total / size * (1.0 if j == i else 0.01 / count) for j, size in enumerate(sizes)]
-            starts.append({"volume": volumes, "scaled_capital": 0.0, "default_ratio": 0.05})
+    # A line that gains from default always has some value as a gamble, so one such line settles it.
+    gamblers = [i for i, policy in enumerate(policies) if policy.gains_from_default]
+    for i in sorted(gamblers, key=lambda i: -policies[i].volatility)[:MOST_GAMBLES]:
+        volumes = [total / size * (1.0 if j == i else 0.01 / count) for j, size in enumerate(sizes)]
+        starts.append({"volume": volumes, "scaled_capital": 0.0, "default_ratio": 0.05})
     return solve(inputs, starts=starts, amend=_shrink_to_first_policy)
 
 
 def _gamble_or_nothing(inputs: Inputs, policies: list[Policy], solve: Solve, starts: list[Start]) -> Answer:
     """With capital held and no line that covers its costs, only the default put can add value."""
     nothing = write_nothing(inputs, policies)
+    unruled = inputs.replace(capital=None, max_default_ratio=None, max_ruin_probability=None)
+    if _first_policy(unruled, policies, solve).status == "infeasible":
+        return Answer.of(solve(inputs, starts=starts))
     if len(starts) == 1:
         return nothing
     gamble = solve(inputs, starts=starts[1:])
@@ -206,9 +170,9 @@ def _with_free_capital(inputs: Inputs, policies: list[Policy], solve: Solve, sta
     """Compare an insurer that cannot default with the best one that can."""
     if capital_charge(inputs) < 0:
         return _capital_earns_a_credit()
-    market = sum(line.market_size * p.claim for line, p in zip(inputs.lines, policies, strict=True))
+    market = sum(policy.market for policy in policies)
     vast = market * math.exp(9 * max(policy.volatility for policy in policies) + 4)
-    start = {**starts[0], "scaled_capital": vast / market / _TYPICAL_SHARE, "default_ratio": 0.0}
+    start = {**starts[0], "scaled_capital": vast / market / TYPICAL_SHARE, "default_ratio": 0.0}
     limit = solve(inputs.replace(capital=vast), starts=[start])
     if limit.status != "optimal":
         return Answer.of(solve(inputs, starts=starts))

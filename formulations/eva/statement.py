@@ -42,8 +42,16 @@ def tidy_lines(inputs: Inputs, rows: list[Row]) -> list[Row]:
     return tidy
 
 
-def add_statement(inputs: Inputs, answer: Answer) -> None:
-    """The balance sheet in the layout of Tables 16 and 18, and the rating."""
+def add_statement(inputs: Inputs, answer: Answer, brief: bool) -> None:
+    """The rating, and outside a batch the balance sheet."""
+    if not brief:
+        answer.tables["balance_sheet"] = balance_sheet(inputs, answer)
+    name = rating(answer.outputs["default_ratio"])
+    answer.tables["rating"] = [{"rating": name, "default_rate": _DEFAULT_RATES[name]}]
+
+
+def balance_sheet(inputs: Inputs, answer: Answer) -> list[Row]:
+    """In the layout of Tables 16 and 18."""
     found = answer.outputs
     assets = found["assets"]
     mix = inputs.asset_mix if inputs.asset_volatility is None else None
@@ -64,10 +72,8 @@ def add_statement(inputs: Inputs, answer: Answer) -> None:
         ("liabilities", owed, "Total economic liabilities"),
         ("equity", equity, "Total economic capital"),
     )
-    answer.tables["balance_sheet"] = [
+    return [
         {"side": side, "item": item, "amount": value, "share": value / assets if assets else None}
         for side, items, total in sides
         for item, value in [*items, (total, sum(value for _, value in items))]
     ]
-    name = rating(found["default_ratio"])
-    answer.tables["rating"] = [{"rating": name, "default_rate": _DEFAULT_RATES[name]}]

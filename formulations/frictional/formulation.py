@@ -1,6 +1,6 @@
 """Chandra and Sherris's single-period insurer."""
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from ..contract import Answer, Model, Output, Solve, Summary
 from ..losses import ruin_and_shortfall

@@ -5,7 +5,8 @@ from typing import Any
 from ..contract import Answer, Model, Solution, Solve
 from ..eva import formulation as eva
 from ..eva.exact import compare_default_models, with_default_model
-from ..eva.search import best_book, first_policies, write_nothing
+from ..eva.search import best_book, write_nothing
+from ..eva.starts import first_policies
 from ..eva.statement import add_statement, tidy_lines
 from ..schema import nth
 from ..wording import amount
@@ -29,7 +30,7 @@ def analyse(inputs: Inputs, solve: Solve) -> Answer:
     answer = _priced(inputs, pricing)
     if answer.status != "optimal":
         return answer
-    add_statement(inputs, answer)
+    add_statement(inputs, answer, solve.brief)
     compare_default_models(inputs, answer, solve)
     best = best_book(inputs, with_default_model(inputs, _ValueMaximising(solve)))
     if "eva" not in best.outputs:

@@ -1,6 +1,6 @@
 """Cost-plus pricing on VaR capital, as a system of equations on the `eva` balance sheet."""
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from ..contract import Answer, Model, Output, Solve, Summary, Term
 from ..eva import formulation as eva

@@ -1,5 +1,6 @@
 """A worker process. It reads a job and then chunks of cases, and answers each chunk with its rows."""
 
+import gc
 import mmap
 import os
 import pickle
@@ -22,6 +23,7 @@ def _listen(inbox: queue.SimpleQueue[Any], heartbeat: Path) -> None:
 
 
 def main(heartbeat: Path) -> None:
+    gc.set_threshold(100_000)
     answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # whatever a formulation prints must not corrupt them
     with heartbeat.open("r+b") as file:

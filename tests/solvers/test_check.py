@@ -1,6 +1,6 @@
 """The check must overrule a solver that claims success at the wrong point."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pyomo.environ as pyo
@@ -72,9 +72,29 @@ def test_following_an_optimum_refuses_a_point_that_became_a_minimum():
     program = Program(m)
     first = solve(program)
     m.radius = 5.5
-    assert follow(program.current(), first.step).x == pytest.approx([3.3, 4.4])
+    assert follow(program.current(), first.x, first.multipliers).x == pytest.approx([3.3, 4.4])
     m.tilt = -1
-    assert follow(program.current(), replace(first.step, multipliers=-first.step.multipliers)) is None
+    assert follow(program.current(), first.x, -first.multipliers) is None
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_following_an_optimum_agrees_with_a_cold_solve_as_limits_come_and_go(seed):
+    random, m = np.random.default_rng(seed), pyo.ConcreteModel()
+    m.target = pyo.Param(range(3), initialize=0, mutable=True)
+    m.x = pyo.Var(range(3), bounds=(-1, 1), initialize=0)
+    m.f = pyo.Objective(expr=sum(pyo.cosh(m.x[i] - m.target[i]) for i in range(3)))
+    m.ball = pyo.Constraint(expr=sum(m.x[i] ** 2 for i in range(3)) <= 1.5)
+    program, followed = Program(m), 0
+    last = solve(program)
+    for target in np.cumsum(random.normal(0, 0.4, (15, 3)), axis=0):
+        m.target.store_values(dict(enumerate(target.tolist())))
+        warm, last = follow(program.current(), last.x, last.multipliers), solve(program)
+        followed += warm is not None
+        assert warm is None or (warm.x, warm.multipliers) == (
+            pytest.approx(last.x, abs=1e-9),
+            pytest.approx(last.multipliers, abs=1e-8),
+        )
+    assert followed >= 10
 
 
 def test_slopes_follow_the_optimum():

@@ -60,3 +60,20 @@ def test_a_long_chain_of_expressions_does_not_exhaust_the_stack():
     m.level = pyo.Expression(range(3000), rule=lambda m, t: m.level[t - 1] + 1 if t else m.x)
     m.f = pyo.Objective(expr=m.level[2999] ** 2)
     assert solve(m).values["x"] == pytest.approx(-2999)
+
+
+def test_the_hessian_through_a_large_quadratic_form_is_exact():
+    random, m = np.random.default_rng(0), pyo.ConcreteModel()
+    matrix, x = np.cov(random.normal(size=(25, 99))), random.uniform(1, 2, 25)
+    m.x = pyo.Var(range(25))
+    m.variance = pyo.Expression(expr=sum(matrix[i, j] * m.x[i] * m.x[j] for i in m.x for j in m.x))
+    m.f = pyo.Objective(expr=m.x[0] * pyo.sqrt(m.variance), sense=pyo.maximize)
+    m.c = pyo.Constraint(expr=pyo.log(m.variance) <= 1)
+    problem, y = Program(m).current(), np.full(26, 0.7)
+
+    def slope(x):
+        at = problem.derivatives(x, y)
+        return at.gradient + 0.7 * at.matrix[25, :25]
+
+    differences = np.array([(slope(x + step) - slope(x - step)) / 2e-6 for step in 1e-6 * np.eye(25)])
+    assert problem.derivatives(x, y).matrix[:25, :25] == pytest.approx(differences, abs=1e-7)
