@@ -16,7 +16,7 @@ OUTPUTS = {
 
 class Inputs(eva.Inputs):
     reinsurance_loading: float = describe(
-        "Loading on the value of ceded claims", "fraction", default=0.01, ge=0
+        "Loading on the value of ceded claims", "fraction", default=0.003, ge=0
     )
     max_cession: float = describe("The most that can be ceded", "fraction", default=0.5, ge=0, lt=1)
 
