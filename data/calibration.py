@@ -156,7 +156,8 @@ class Calibration:
                     f"{names[i]} with {names[j]} {given[i, j]:g} -> {nearest[i][j]:.4f}" for i, j in pairs
                 ]
                 note(
-                    f"{name} was repaired (its smallest eigenvalue was {smallest:.4g}): {'; '.join(changes[:15])}"
+                    f"{name} was repaired (its smallest eigenvalue was {smallest:.4g}): "
+                    f"{'; '.join(changes[:15])}"
                     + (f"; and {len(changes) - 15} smaller changes." if len(changes) > 15 else ".")
                 )
         return values

@@ -68,7 +68,10 @@ def header_key(header: str) -> str:
 
 
 def typed(cell: Any, kinds: Sequence[Any], table: Table) -> Any:
-    """A cell as the first of the input's types that it can be. What fits none is left for the input checks."""
+    """A cell as the first of the input's types that it can be.
+
+    What fits none is left for the input checks.
+    """
     if float in kinds or int in kinds:
         if isinstance(cell, str) and not looks_numeric(cell) and (list in kinds or str in kinds):
             return cell
@@ -170,7 +173,9 @@ def read_frame(value: Any, role: str, special: Sequence[str], folder: Path) -> F
     if all(map(looks_numeric, table.headers)) and table.from_file:
         raise InputError(Fault(table.label, "has no header. Add a first row that names each column."))
     faults: list[Fault] = []
-    columns, totals, unnamed_last = {}, {}, False
+    columns: dict[str, Any] = {}
+    totals: dict[str, Any] = {}
+    unnamed_last = False
     for j, header in enumerate(table.headers):
         key = header_key(header)
         if re.sub(r"_(id|no|number)$", "", key) in _SCENARIO_LABELS | _COUNTERS | _REMARKS:
@@ -199,7 +204,10 @@ def read_frame(value: Any, role: str, special: Sequence[str], folder: Path) -> F
 
 
 def read_matrix(value: Any, role: str, names: Sequence[str], folder: Path) -> list[list[float]]:
-    """A correlation matrix in the order of `names`. Labels may be in any order, and one triangle is enough."""
+    """A correlation matrix in the order of `names`.
+
+    Labels may be in any order, and one triangle is enough.
+    """
     stated = None
     if isinstance(value, Mapping) and not Source.names_one(value):
         if not all(isinstance(row, Mapping) for row in value.values()):
@@ -253,14 +261,16 @@ class _Matrix:
         labelled = any(self._is_label(cells[first]) for _, cells in rows)
         if header and not labelled and self._fold(header.get(first)) not in self.position:
             labelled = all(cells[first] is not None for _, cells in rows)  # names that are numbers
-        if labelled and header and min(header) == first and self._fold(header[first]) in self.position:
-            if len(header) == len(rows):  # R writes no corner cell
-                header = {j + 1: cell for j, cell in header.items()}
+        if labelled and self._fold(header.get(first)) in self.position and len(header) == len(rows):
+            header = {j + 1: cell for j, cell in header.items()}  # R writes no corner cell
         header = {j: cell for j, cell in header.items() if j >= first + labelled}
         down = [cells[first] for _, cells in rows] if labelled else list(header.values()) or self.names
         across = header or dict(enumerate(down, first + labelled))
         if len(down) != len(rows) or any(len(cells) > max(across, default=-1) + 1 for _, cells in rows):
-            problem = f"is the wrong size. It needs {size} rows and {size} columns, for {', '.join(self.names[:12])}."
+            problem = (
+                f"is the wrong size. It needs {size} rows and {size} columns, for "
+                f"{', '.join(self.names[:12])}."
+            )
             raise InputError(Fault(self.grid.label, problem))
         self._check_labels(down, list(across.values()))
 
@@ -274,7 +284,10 @@ class _Matrix:
         np.fill_diagonal(matrix, np.nan_to_num(matrix.diagonal(), nan=1.0, posinf=np.inf))
         if not self.faults:
             for i, k in np.argwhere(np.isnan(np.triu(matrix)))[:20]:
-                problem = f"has no entry for {self.names[i]} with {self.names[k]}. Fill it in, with 0 if it is zero."
+                problem = (
+                    f"has no entry for {self.names[i]} with {self.names[k]}. Fill it in, with 0 if it is "
+                    "zero."
+                )
                 self.faults.append(Fault(self.grid.label, problem))
         if self.faults:
             raise InputError(*self.faults)

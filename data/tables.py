@@ -74,7 +74,10 @@ class Table:
         heading = f" ({self.headers[column]})" if self.headers[column] else ""
         if not self.from_file:
             return f"{self.label}, row {self.row_numbers[row]}{heading}"
-        return f"{self.label}, cell {cell_name(int(self.row_numbers[row]), self.column_numbers[column])}{heading}"
+        return (
+            f"{self.label}, cell "
+            f"{cell_name(int(self.row_numbers[row]), self.column_numbers[column])}{heading}"
+        )
 
     def number(self, cell: Any) -> float:
         return to_number(cell, self.decimal, self.point_is_decimal)

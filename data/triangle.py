@@ -226,7 +226,8 @@ def _assemble(label: str, cells: Cells, incremental: bool | None, is_long: bool,
         raise InputError(
             Fault(
                 label,
-                f"has unevenly spaced ages ({', '.join(f'{age:g}' for age in ages[:15])}). Add those missing.",
+                f"has unevenly spaced ages ({', '.join(f'{age:g}' for age in ages[:15])}). Add those "
+                "missing.",
             )
         )
     values = np.array([[cells.get((origin, age), (np.nan,))[0] for age in ages] for origin in origins])

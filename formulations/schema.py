@@ -13,6 +13,7 @@ from pydantic import (
     ConfigDict,
     Discriminator,
     Field,
+    GetPydanticSchema,
     Tag,
     TypeAdapter,
     ValidationError,
@@ -67,16 +68,21 @@ def describe(
     return Field(description=description, json_schema_extra=extra, **field)
 
 
-def one_or_each(**limits: Any) -> Any:
-    """The type of an input that is one number for all, or a list with one each."""
-    number = Annotated[float, Field(**limits)]
-    each = Annotated[list[number], Field(min_length=1), Tag("<each>")]  # type: ignore[valid-type]
+OneOrEach = float | list[float]
+"""An input that is one number for all, or a list with one each."""
+
+
+def each(**limits: Any) -> Any:
+    """The limits on every number of a OneOrEach, as in `Annotated[OneOrEach, each(ge=0)]`."""
+    number: Any = Annotated[float, Field(**limits)]
+    one, many = Annotated[number, Tag("<one>")], Annotated[list[number], Field(min_length=1), Tag("<each>")]
+    # Choosing the kind first gives one error for a bad value, not one for each kind.
     kind = Discriminator(lambda value: "<each>" if isinstance(value, list) else "<one>")
-    return Annotated[Annotated[number, Tag("<one>")] | each, kind]
+    return GetPydanticSchema(lambda _, handler: handler(Annotated[one | many, kind]))
 
 
 def nth(value: Any, position: int) -> Any:
-    """The entry of a `one_or_each` input."""
+    """The entry of a OneOrEach input."""
     return value[position] if isinstance(value, list) else value
 
 
@@ -120,7 +126,7 @@ class BaseInputs(Record):
                         faults.append(fault)
                 except AttributeError:
                     continue  # the check needs an input whose own fault is listed already
-            raise InputError(*(faults or [item["msg"] for item in error.errors()])) from None
+            raise InputError(*(faults or [Fault("", item["msg"]) for item in error.errors()])) from None
 
     @model_validator(mode="after")
     def _run_checks(self) -> Self:
@@ -190,7 +196,7 @@ def _checks(schema: type[BaseInputs]) -> list[Callable[[Any], Faults]]:
 @functools.cache
 def _adapter(schema: type[Record], name: str) -> TypeAdapter[Any]:
     field = schema.model_fields[name]
-    kind = Annotated[field.annotation, *field.metadata] if field.metadata else field.annotation
+    kind: Any = Annotated[field.annotation, *field.metadata] if field.metadata else field.annotation
     return TypeAdapter(kind, config=Record.model_config)
 
 

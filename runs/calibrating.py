@@ -60,13 +60,18 @@ def calibrate(triangle: Any, out: str | Path, force: bool = False, **choices: An
     blocks = [
         comment(f"From {source}: {layout}. A period is one step of the triangle.") + '\nmodel = "butsic"',
         f"# The chain-ladder reserve.\n{toml_pair('expected_loss', reserve.amount)}",
-        f"# The standard error of each future period's claims development result.\n{toml_pair('volatility', reserve.volatilities)}",
+        "# The standard error of each future period's claims development result.\n"
+        f"{toml_pair('volatility', reserve.volatilities)}",
         comment(
             "ASSUMPTION, not from the triangle: policyholders load the riskiest period by one standard "
             "deviation, as in Butsic's example. To imply it from what you hold, give current_capital instead."
         )
-        + f"\n{toml_pair('risk_aversion', float(f'{1 / (max(reserve.volatilities) or reserve.amount):.4g}'))}",
-        "# ASSUMPTION, not from the triangle: Butsic's frictional cost of capital, 2% a period.\ncapital_cost_rate = 0.02",
+        + (
+            "\n"
+            f"{toml_pair('risk_aversion', float(f'{1 / (max(reserve.volatilities) or reserve.amount):.4g}'))}"
+        ),
+        "# ASSUMPTION, not from the triangle: Butsic's frictional cost of capital, 2% a period.\n"
+        "capital_cost_rate = 0.02",
         'strategy = "AC"',
         "\n".join(["[sources]", *(toml_pair(*pair) for pair in sources.items())]),
     ]

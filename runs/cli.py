@@ -316,7 +316,8 @@ def main() -> None:
 
         if isinstance(error, OSError) and error.filename:
             say(
-                f"Error: {error.filename}: {error.strerror}. Check the path, and close the file if it is open."
+                f"Error: {error.filename}: {error.strerror}. Check the path, and close the file if it is "
+                "open."
             )
         elif isinstance(error, (InputError, SolverError)):
             say(f"Error: {error}")

@@ -243,4 +243,7 @@ def _verdict(rows: list[Row], disputed: list[str]) -> str:
     endings = list(dict.fromkeys(row["status"] for row in rows if row["agrees"]))
     if "optimal" not in endings:
         return f"The solvers agree: {listed(ran)} find it {' or '.join(endings)}."
-    return f"The solvers agree{f' on all {count} cases' * (count > 1)}: {listed(ran)} match to {SAME_OBJECTIVE:g} of the objective."
+    return (
+        f"The solvers agree{f' on all {count} cases' * (count > 1)}: {listed(ran)} match to "
+        f"{SAME_OBJECTIVE:g} of the objective."
+    )

@@ -73,7 +73,6 @@ def read_csv(path: Path) -> "pd.DataFrame":
         keep_default_na=False,
         na_values=[""],
         dtype=dict.fromkeys(TEXT_COLUMNS, str),
-        float_precision="round_trip",
         low_memory=False,
     )
     for name in frame.columns[[kind.kind == "O" for kind in frame.dtypes]]:

@@ -9,8 +9,8 @@ import numpy as np
 
 from ..formulations.contract import Model, Output, Row, Start
 from ..solvers import Auto, Pattern, Result
-from ..solvers.driver import best_of, scatter, solve_problem
 from ..solvers.continuation import follow
+from ..solvers.driver import best_of, scatter, solve_problem
 from ..solvers.program import Vector
 from ..solvers.result import Solver
 from ..solvers.sensitivity import expression_slopes

@@ -214,7 +214,10 @@ class SavedRun:
         try:
             return read_csv(path)
         except (OSError, ValueError) as error:
-            problem = f"cannot be read ({getattr(error, 'strerror', error)}). Run the same command again to finish the run."
+            problem = (
+                f"cannot be read ({getattr(error, 'strerror', error)}). Run the same command again to "
+                "finish the run."
+            )
             raise InputError(Fault(str(path), problem)) from None
 
     @cached_property

@@ -55,11 +55,9 @@ def _column_text(values: list[Any], unit: str) -> list[str]:
     factor, sign, digits = (100, "%", 3) if unit == "fraction" else (1, "", 4 if unit == "number" else 5)
     sizes = sorted(abs(value) * factor for value in values if is_number(value) and value)
     whole = all(float(value).is_integer() for value in values if is_number(value)) and factor == 1
-    if (
-        not sizes
-        or not 1e-4 <= sizes[-1] < 1e15
-        or (unit in ("number", "fraction") and sizes[-1] > 1e3 * sizes[0])
-    ):
+    # Small per cents need their digits, unless they stand beside whole ones, as in a balance sheet.
+    scattered = unit == "number" or (unit == "fraction" and max(sizes, default=0) < 10)
+    if not sizes or not 1e-4 <= sizes[-1] < 1e15 or (scattered and sizes[-1] > 1e3 * sizes[0]):
         return [cell_text(value, unit) for value in values]
     typical = sizes[-1] if unit in ("money", "price", "count") else sizes[len(sizes) // 2]
     places = 0 if whole else max(digits - 1 - math.floor(math.log10(typical)), 0)
@@ -95,7 +93,7 @@ def outputs_table(outputs: Mapping[str, float], labels: Mapping[str, Output]) ->
         [title_of(name, labels), cell_text(value, unit_of(name, labels)), name]
         for name, value in outputs.items()
     ]
-    return TextTable("Results", ["", "Value", "Key"], rows, [False, True, False], [False] * len(rows))
+    return TextTable("Key figures", ["", "Value", "Key"], rows, [False, True, False], [False] * len(rows))
 
 
 def result_tables(

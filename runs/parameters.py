@@ -54,7 +54,7 @@ def swap_numbers(inputs: Any, swap: Callable[[str, float], Any]) -> Any:
         if isinstance(value, np.ndarray):
             return visit(value.astype(float).tolist(), key, None)
         if isinstance(value, (list, tuple)):
-            names = labels or [getattr(item, "name", number) for number, item in enumerate(value, 1)]
+            names = labels or [getattr(item, "name", str(number)) for number, item in enumerate(value, 1)]
             return [visit(item, f"{key}.{name}", labels) for name, item in zip(names, value, strict=True)]
         if isinstance(value, dict):
             return {name: visit(item, f"{key}.{name}", None) for name, item in value.items()}

@@ -73,7 +73,10 @@ class _Inputs:
 def _resolved(
     inputs: _Inputs, key: str, names: list[str], base: Result, solver: CaseSolver
 ) -> list[float] | None:
-    """Slopes by differences: central, or one-sided at the edge of an input's range. None if it cannot move."""
+    """Slopes by differences: central, or one-sided at the edge of an input's range.
+
+    None if it cannot move.
+    """
     step = inputs.step(key)
     for weights in ({-1: -0.5, 1: 0.5}, {0: -1.5, 1: 2.0, 2: -0.5}, {0: 1.5, -1: -2.0, -2: 0.5}):
         cases = {steps: inputs.moved(key, steps * step) for steps in weights if steps}
@@ -142,9 +145,12 @@ def with_sensitivities(result: Result, calibration: Calibration, solved_by: Case
             rows.append(row)
     rows.sort(key=lambda row: -abs(row["objective_slope"] * row["value"]))
 
-    notes = [
-        f"{skipped} inputs have no sensitivity: they cannot move alone, or are past the {MOST_RESOLVED} re-solved."
-    ] * bool(skipped)
+    reason = (
+        f"only {MOST_RESOLVED} are re-solved"
+        if len(order) > MOST_RESOLVED
+        else "they cannot move alone, as a weight cannot"
+    )
+    notes = [f"{skipped} inputs have no sensitivity: {reason}."] * bool(skipped)
     if kinked := [row["input"] for row in rows if (row["resolve_gap"] or 0) > 0.01]:
         notes.append(
             f"Re-solves disagree for {', '.join(kinked[:6])}: a rule starts or stops binding nearby."

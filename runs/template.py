@@ -157,7 +157,9 @@ class Template:
         for name, part in found.items():
             if part.is_indexed():
                 index = part.index_set()
-                groups.setdefault(index.name if index.parent_block() else name, []).append(name)
+                groups.setdefault(
+                    index.name if self.model.component(index.name) is index else name, []
+                ).append(name)
         tables = {}
         for table, columns in groups.items():
             indices = [i for i in found[columns[0]] if all(i in found[column] for column in columns)]

@@ -86,7 +86,10 @@ def say_notes(notes: list[str]) -> None:
 def print_sweep(manifest: dict[str, Any], folder: Path, as_json: bool) -> None:
     statuses, seconds = manifest["statuses"], manifest["timings"]["seconds"]
     counts = ", ".join(f"{count:,} {status}" for status, count in statuses.items())
-    message = f"{sum(statuses.values()):,} cases in {seconds:.1f} s: {counts}. Results are in {folder / 'results.csv'}."
+    message = (
+        f"{sum(statuses.values()):,} cases in {seconds:.1f} s: {counts}. Results are in "
+        f"{folder / 'results.csv'}."
+    )
     if as_json:
         status = next((status for status in statuses if status != "optimal"), "optimal")
         head = {"model": manifest["model"], "status": status, "solver": manifest["settings"]["solver"]}

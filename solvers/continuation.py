@@ -55,7 +55,8 @@ def _with_same_limits_binding(problem: Problem, x: Vector, multipliers: Vector) 
 def _compile(program: Program) -> Compiled:
     """CasADi's Newton method on the optimality conditions, with the neighbour's active set, then a test.
 
-    The test is stricter than `check`: an isolated optimum, to near rounding. What fails it gets `check` itself.
+    The test is stricter than `check`: an isolated optimum, to near rounding.
+    What fails it gets `check` itself.
     """
     n, x, y = program.n, program.x, program.y
     before = ca.SX.sym("before", n + program.m)

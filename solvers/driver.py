@@ -15,7 +15,7 @@ from .ipopt import Ipopt
 from .ipopt_exe import IpoptExe
 from .pattern import Pattern
 from .program import Problem, Program, Vector
-from .result import Result, Solver
+from .result import Result, Solver, Status
 from .verdict import judge
 
 SOLVER_NAMES = ("auto", "ipopt", "ipopt-exe", "pattern")
@@ -157,5 +157,5 @@ def _crossed_limits(problem: Problem, solver: str, start: Vector) -> Result | No
     row = int(crossed.argmax())
     name, low, high = problem.program.row_names[row], problem.lower[row], problem.upper[row]
     message = f"{name} cannot be at least {low:g} and at most {high:g}."
-    status = "infeasible" if low > high else "failed"
+    status: Status = "infeasible" if low > high else "failed"
     return Result(status, solver, message, Check(np.inf, fault=message), start, problem, conflict=(name,))

@@ -28,8 +28,8 @@ class Compiled:
         self._inputs = [np.zeros(function.numel_in(position)) for position in range(function.n_in())]
         self._output = np.zeros(function.numel_out(0))
         for position, array in enumerate(self._inputs):
-            self._buffer.set_arg(position, memoryview(array))
-        self._buffer.set_res(0, memoryview(self._output))
+            self._buffer.set_arg(position, array.data)
+        self._buffer.set_res(0, self._output.data)
 
     @classmethod
     def of(cls, inputs: Sequence[Any], outputs: Sequence[Any], merge: bool = False) -> "Compiled":

@@ -12,7 +12,24 @@ from .errors import ModelError
 
 _SMOOTH = {
     name: getattr(ca, name)
-    for name in "exp log log10 sqrt sin cos tan sinh cosh tanh asin acos atan asinh acosh atanh".split()
+    for name in [
+        "exp",
+        "log",
+        "log10",
+        "sqrt",
+        "sin",
+        "cos",
+        "tan",
+        "sinh",
+        "cosh",
+        "tanh",
+        "asin",
+        "acos",
+        "atan",
+        "asinh",
+        "acosh",
+        "atanh",
+    ]
 }
 _KINKED = {"abs": ca.fabs, "floor": ca.floor, "ceil": ca.ceil}
 

@@ -43,7 +43,8 @@ def allocations(value: Valuation, equity: float) -> dict[str, tuple[str, Array]]
         weights = weights if abs(weights.sum()) > 1e-9 * abs(weights).sum() else value.liabilities
         return equity * weights / weights.sum()
 
-    # A line earns the asset return on its equity, plus this. For equal returns, equity is in proportion to it.
+    # A line earns the asset return on its equity, plus this. For equal returns, equity is in proportion to
+    # it.
     underwriting = (value.liabilities - value.default_put) * value.expected_asset_return - value.expected_paid
     underwriting *= abs(underwriting.sum()) > 1e-9 * value.liabilities.sum()
     return {

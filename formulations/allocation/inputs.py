@@ -1,12 +1,14 @@
 """The inputs of the `allocation` model."""
 
+from typing import Annotated
+
 from ..correlation import Matrix, correlation_faults, joint_faults
-from ..schema import BaseInputs, Fault, Faults, Frame, Record, check, describe, nth, one_or_each
+from ..schema import BaseInputs, Fault, Faults, Frame, OneOrEach, Record, check, describe, each, nth
 from ..tail import probability_faults
 
 NOT_LINES = ("probability", "pricing_probability", "asset_return")
 
-Correlations = one_or_each(ge=-1, le=1)
+Correlations = Annotated[OneOrEach, each(ge=-1, le=1)]
 
 
 class Line(Record):
@@ -47,7 +49,7 @@ class Inputs(BaseInputs):
         ge=0,
         le=1,
     )
-    asset_liability_correlation: Correlations | None = describe(  # type: ignore[valid-type]
+    asset_liability_correlation: Correlations | None = describe(
         "With lognormal lines, their correlation with the assets; zero if left out",
         over="lines",
         default=None,

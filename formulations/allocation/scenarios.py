@@ -55,7 +55,8 @@ def value_scenarios(inputs: Inputs, scenarios: Frame) -> Valuation:
     notes = []
     if abs(price @ returns - 1) > 1e-4:
         notes.append(
-            f"Under the pricing probabilities the assets earn {percent(growth * (price @ returns) - 1)}, not the "
+            f"Under the pricing probabilities the assets earn {percent(growth * (price @ returns) - 1)}, "
+            "not the "
             "risk-free rate, so the values are not market-consistent. Equity is assets less fair premiums."
         )
     return Valuation(
@@ -80,7 +81,10 @@ def value_scenarios(inputs: Inputs, scenarios: Frame) -> Valuation:
 
 
 def _assets_for(put: float, total: Array, returns: Array, price: Array) -> float:
-    """The least assets with this default put. It is piecewise linear and convex, so Newton's method is exact."""
+    """The least assets with this default put.
+
+    It is piecewise linear and convex, so Newton's method is exact.
+    """
     unavoidable = price @ (np.maximum(total, 0) * (returns == 0))
     if unavoidable > put * (1 + _TIE):
         reason = "in some scenarios the assets are worth nothing, whatever is held"

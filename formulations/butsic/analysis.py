@@ -140,7 +140,7 @@ def _cautions(inputs: Inputs, found: dict[str, float]) -> list[str]:
 
 def _strategy_rows(policy: Policy, solve: Solve) -> list[Row]:
     inputs = policy.inputs
-    solved = {inputs.strategy: policy}
+    solved: dict[str, Policy] = {inputs.strategy: policy}
     for strategy in STRATEGIES[: 2 if inputs.policy_term == "interval" else None]:
         if strategy not in solved:
             same_as_ac = strategy == "ACR" and not inputs.raising_cost

@@ -15,7 +15,7 @@ _MOST_HALVINGS = 14
 
 @functools.cache
 def basis(size: int) -> tuple[Array, Array, Array]:
-    """Chebyshev's points in [-1, 1], the map from values there to his coefficients, and from those to powers."""
+    """Chebyshev points in [-1, 1], and the maps from values there to coefficients and on to powers."""
     points = chebyshev.chebpts1(size)
     to_powers = np.array(
         [np.pad(chebyshev.cheb2poly(row[: k + 1]), (0, size - k - 1)) for k, row in enumerate(np.eye(size))]

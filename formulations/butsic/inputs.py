@@ -1,14 +1,14 @@
 """The inputs of the `butsic` model."""
 
 import math
-from typing import Literal
+from typing import Annotated, Literal
 
-from ..schema import BaseInputs, Fault, Faults, Record, check, describe, nth, one_or_each
+from ..schema import BaseInputs, Fault, Faults, OneOrEach, Record, check, describe, each, nth
 
 MOST_STAGES = 2000
 _AVERSIONS = ("risk_aversion", "relative_risk_aversion", "current_capital")
 
-Volatilities = one_or_each(ge=0)
+Volatilities = Annotated[OneOrEach, each(ge=0)]
 
 
 class Outcome(Record):
@@ -24,7 +24,7 @@ class Inputs(BaseInputs):
     )
 
     expected_loss: float = describe("Expected ultimate loss, the reserve (L)", "money", gt=0)
-    volatility: Volatilities | None = describe(  # type: ignore[valid-type]
+    volatility: Volatilities | None = describe(
         "Standard deviation of a period's reserve change, or one per period in calendar order (σ)",
         "money",
         default=None,
@@ -78,7 +78,7 @@ class Inputs(BaseInputs):
     risk_margin: float = describe(
         "Risk margin per period, over expected loss (8.3)", "fraction", default=0.0, ge=0, lt=1
     )
-    asset_volatility: Volatilities | None = describe(  # type: ignore[valid-type]
+    asset_volatility: Volatilities | None = describe(
         "Standard deviation of a period's change in the assets, with a riskless loss (9)",
         "money",
         default=None,
@@ -154,7 +154,7 @@ class Inputs(BaseInputs):
     def _probabilities_add_to_one(self) -> Faults:
         sets = {"termination_probabilities": self.termination_probabilities}
         for column in ("probability", "ce_probability"):
-            sets[f"outcomes.{column}"] = self.outcomes and [getattr(row, column) for row in self.outcomes]
+            sets[f"outcomes.{column}"] = [getattr(row, column) for row in self.outcomes or ()]
         for name, values in sets.items():
             if values and min(values) < 0:
                 yield Fault(name, f"holds {min(values):g}. A probability cannot be negative.")
@@ -245,6 +245,7 @@ class Inputs(BaseInputs):
         if self.volatility and self.horizon and fits and self.aversion > self.highest_aversion:
             yield Fault(
                 "risk_aversion",
-                f"of {self.aversion:g} is above {self.highest_aversion:.3g}, the most that the {self.process} process "
+                f"of {self.aversion:g} is above {self.highest_aversion:.3g}, the most that the "
+                f"{self.process} process "
                 "takes here. It is per unit of money: lower it, or give relative_risk_aversion.",
             )

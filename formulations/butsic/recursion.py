@@ -72,7 +72,10 @@ class Ahead:
 
 
 def expectations(terms: Terms, period: Period, ahead: Ahead, state: Array) -> Array:
-    """The five expectations of a `Stage`. Default is valued with CE probabilities, and cost with real ones."""
+    """The five expectations of a `Stage`.
+
+    Default is valued with CE probabilities, and cost with real ones.
+    """
 
     def solvent_rows(after: Array) -> Array:
         return after[:, after.shape[1] // 2, None] >= 0
@@ -167,10 +170,15 @@ class SolvedStage:
 
     def _stage(self, piece: int) -> Stage:
         terms, edges = self.terms, self._curves.edges
+        if_insolvent, if_solvent, next_cost, raised, next_capital = self._curves.powers[:, piece]
         return Stage(
-            float(edges[piece]),
-            float(edges[piece + 1]),
-            *self._curves.powers[:, piece],
+            low=float(edges[piece]),
+            high=float(edges[piece + 1]),
+            default_if_insolvent=if_insolvent,
+            default_if_solvent=if_solvent,
+            next_capital_cost=next_cost,
+            capital_raised=raised,
+            next_capital=next_capital,
             inputs=terms.inputs,
             periods_left=float(self.periods_left),
             capital_cost_rate=terms.capital_cost_rate,

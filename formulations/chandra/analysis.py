@@ -57,7 +57,8 @@ def _answer(plan: Plan, solve: Solve) -> Answer:
         outputs["approximation_loss"] = plan.total_costs(*quadratic)[0] - exact
     message = (
         f"{'Raise' if raised[0] >= 0 else 'Pay out'} {amount(abs(raised[0]), 4)} now, to expect capital of "
-        f"{amount(held[0], 5)} at the end of the first period against a one-period optimum of {amount(plan.target[0], 5)}."
+        f"{amount(held[0], 5)} at the end of the first period against a one-period optimum of "
+        f"{amount(plan.target[0], 5)}."
     )
     notes = (
         []

@@ -1,14 +1,14 @@
 """The inputs of the `chandra` model."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
-from ..schema import BaseInputs, Fault, Faults, Record, check, describe, one_or_each
+from ..schema import BaseInputs, Fault, Faults, OneOrEach, Record, check, describe, each
 
 MOST_PERIODS = 100_000
 
-Positive = one_or_each(gt=0)
-NotNegative = one_or_each(ge=0)
-Returns = one_or_each(gt=-1, lt=1)
+Positive = Annotated[OneOrEach, each(gt=0)]
+NotNegative = Annotated[OneOrEach, each(ge=0)]
+Returns = Annotated[OneOrEach, each(gt=-1, lt=1)]
 
 
 class Period(Record):
@@ -23,10 +23,10 @@ class Period(Record):
 
 
 class Inputs(BaseInputs):
-    expected_loss: Positive | None = describe("Mean loss, for all periods or each", "money", default=None)  # type: ignore[valid-type]
-    loss_sd: Positive | None = describe("Its standard deviation, for all or each", "money", default=None)  # type: ignore[valid-type]
-    premium: NotNegative | None = describe("Premium, for all periods or each (A)", "money", default=None)  # type: ignore[valid-type]
-    asset_return: Returns | None = describe("Simple return on it, for all or each", "fraction", default=None)  # type: ignore[valid-type]
+    expected_loss: Positive | None = describe("Mean loss, for all periods or each", "money", default=None)
+    loss_sd: Positive | None = describe("Its standard deviation, for all or each", "money", default=None)
+    premium: NotNegative | None = describe("Premium, for all periods or each (A)", "money", default=None)
+    asset_return: Returns | None = describe("Simple return on it, for all or each", "fraction", default=None)
     schedule: list[Period] | None = describe(
         "The four inputs above as a table, a row per period",
         default=None,
@@ -90,9 +90,11 @@ class Inputs(BaseInputs):
             if isinstance(values, list) and len(values) != self.horizon:
                 advice = "Make them agree, or leave `periods` out (--set periods=none)."
                 yield Fault(name, f"has {len(values):,} entries, and `periods` is {self.horizon:,}. {advice}")
-            elif values is None and name != "schedule":
-                if not self.schedule or any(getattr(row, name, 0) is None for row in self.schedule):
-                    yield Fault(name, "missing. Give one number, a list, or a full column in `schedule`.")
+            elif values is None and name != "schedule" and not self._schedule_has(name):
+                yield Fault(name, "missing. Give one number, a list, or a full column in `schedule`.")
+
+    def _schedule_has(self, name: str) -> bool:
+        return bool(self.schedule) and all(getattr(row, name, 0) is not None for row in self.schedule or ())
 
     @check
     def _the_simulation_is_possible(self) -> Faults:

@@ -69,12 +69,16 @@ class Plan:
         if np.isfinite(self.floor[0]):
             floor = self.floor[first:end].copy()
             floor[-1] = max(floor[-1], self.needed[end])
-        columns = (self.income, self.loss.mean, self.loss.sd, self.target, self.curvature)
+        periods = slice(first, end)
         stiffness = float(np.mean(self.curvature)) + self.inputs.adjustment_cost / 10
         return Window(
-            self._single_inputs,
-            opening_capital,
-            *(column[first:end] for column in columns),
+            inputs=self._single_inputs,
+            opening_capital=opening_capital,
+            income=self.income[periods],
+            expected_loss=self.loss.mean[periods],
+            loss_sd=self.loss.sd[periods],
+            target=self.target[periods],
+            curvature=self.curvature[periods],
             floor=floor,
             money=self.money,
             cost_unit=stiffness * self.money**2 / 10,

@@ -73,7 +73,10 @@ def analyse(inputs: Inputs, solve: Solve) -> Answer:
 
     message = f"Markets clear at a price of risk of {price_of_risk:.4g}, with wealth worth {amount(value)}."
     if tables.get("capital_structure") and not any(row["value_added"] for row in tables["capital_structure"]):
-        message += " Policies and equity are worth the assets at every ratio, so without frictions no capital is optimal."
+        message += (
+            " Policies and equity are worth the assets at every ratio, so without frictions no capital "
+            "is optimal."
+        )
     negative = economy.mean(economy.price_of_risk * (economy.wealth - wealth) > 1)
     notes = [f"Mean-variance pricing values the richest {percent(negative)} of outcomes below zero."] * (
         negative > 0.01

@@ -10,7 +10,10 @@ from .economy import Array, Economy, Security
 
 
 class Industry:
-    """One insurer of every loss, invested in the firms in their market proportions. Real ones are shares of it."""
+    """One insurer of every loss, invested in the firms in their market proportions.
+
+    Real ones are shares of it.
+    """
 
     def __init__(self, economy: Economy, prices: dict[str, float]) -> None:
         self.economy, self.prices = economy, prices

@@ -143,11 +143,14 @@ def compare_default_models(inputs: Inputs, answer: Answer, solve: Solve) -> None
         answer.outputs["lognormal_default_ratio"] = put_ratio(solution["cover"], solution["volatility"])
         answer.solution = None  # its curvature and its slopes in the inputs are not the true model's
     elif not solve.brief and (tail := true_tail(book_of(inputs, solution), _QUICK_POINTS)):
-        exact, formula = tail[0].value, answer.outputs["default_ratio"]
+        # As a ratio, so that it carries over to a formulation that scales the put.
+        formula, plain = answer.outputs["default_ratio"], put_ratio(solution["cover"], solution["volatility"])
+        exact = tail[0].value * (formula / plain if plain > 1e-12 else 1.0)
         answer.outputs["exact_default_ratio"] = exact
         if exact > 1e-9 and abs(formula / exact - 1) > 0.02:
             answer.notes.append(
                 f"The paper's formula puts the default ratio {abs(formula / exact - 1):.0%} "
-                f"{'below' if formula < exact else 'above'} the {100 * exact:.3g}% of the true sum of the lines. "
+                f"{'below' if formula < exact else 'above'} the {100 * exact:.3g}% of the true sum of "
+                "the lines. "
                 "Set default_model = exact to optimise against that."
             )

@@ -35,7 +35,7 @@ OUTPUTS = {
     "amount": Output("Amount", "money"),
     "share": Output("Share of assets", "fraction"),
     "eva_cost": Output("EVA it costs", "money"),
-    "default_rate": Output("Its one-year default rate", "fraction"),
+    "default_rate": Output("S&P default rate", "fraction"),
 }
 
 
@@ -90,9 +90,8 @@ def add_balance_sheet(m: Model, inputs: Inputs) -> None:
 
     @m.Expression(m.lines, doc="Price at which demand is zero (-1/β)")
     def max_price(m: Model, i: str) -> Term:
-        if line[i].max_margin is None:
-            return line[i].max_price
-        return (1 + line[i].max_margin) * (m.claim[i] + line[i].expense)
+        margin = line[i].max_margin
+        return line[i].max_price if margin is None else (1 + margin) * (m.claim[i] + line[i].expense)
 
     @m.Expression(m.lines, doc="Share of the market lost to default risk")
     def share_lost(m: Model, i: str) -> Term:

@@ -1,14 +1,14 @@
 """The inputs of the `eva` model."""
 
-from typing import Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from ..correlation import Matrix, correlation_faults, joint_faults
-from ..schema import BaseInputs, Fault, Faults, Record, check, describe, nth, one_or_each
+from ..schema import BaseInputs, Fault, Faults, OneOrEach, Record, check, describe, each, nth
 
 MOST_LINES = 200
 
-Sensitivities = one_or_each(le=0)
-Correlations = one_or_each(ge=-1, le=1)
+Sensitivities = Annotated[OneOrEach, each(le=0)]
+Correlations = Annotated[OneOrEach, each(ge=-1, le=1)]
 
 
 class Line(Record):
@@ -41,10 +41,10 @@ class Inputs(BaseInputs):
     tax_rate: float = describe("Tax on profit (τ₁)", "fraction", ge=0, lt=1)
     agency_cost: float = describe("Agency cost per unit of capital subscribed (τ₂)", "fraction", ge=0, lt=1)
     bankruptcy_cost: float = describe("Bankruptcy cost per unit of shortfall (f)", "fraction", ge=0, le=1)
-    default_sensitivity: Sensitivities | None = describe(  # type: ignore[valid-type]
+    default_sensitivity: Sensitivities | None = describe(
         "Slope of demand in the default ratio, zero or negative (γ)", over="lines", default=None
     )
-    asset_liability_correlation: Correlations | None = describe(  # type: ignore[valid-type]
+    asset_liability_correlation: Correlations | None = describe(
         "Correlation of a line's claims with the asset return (ρ_iV)", over="lines", default=None
     )
     asset_volatility: float | None = describe(

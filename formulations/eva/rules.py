@@ -33,7 +33,7 @@ def rules_in(inputs: Inputs) -> list[Rule]:
 
 
 def without(inputs: Inputs, rules: Iterable[Rule]) -> Inputs:
-    lines, lifted = list(inputs.lines), {}
+    lines, lifted = list(inputs.lines), dict[str, None]()
     for rule in rules:
         if rule.line is None:
             lifted[rule.field] = None

@@ -102,7 +102,8 @@ def _best_gambles(inputs: Inputs, policies: list[Policy]) -> list[Start]:
     hedged = 2 * assets * risk @ inputs.by_line("asset_liability_correlation")
     variance = ((risk @ np.array(inputs.correlation or [[1.0]])) * risk).sum(axis=1) + assets**2 - hedged
     volatility = np.sqrt(np.maximum(variance, 1e-12))[:, None]
-    # Per unit of liabilities: what selling more takes off the price, the net premium, and what default takes off it.
+    # Per unit of liabilities: what selling more takes off the price, the net premium, and what default
+    # takes off it.
     discount = np.geomspace(0.003, 0.8, 12)
     premium, punishment = (
         (mixes @ (1 + (max_price - cost) / claim))[:, None] - discount,

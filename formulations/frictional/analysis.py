@@ -22,7 +22,8 @@ def analyse(inputs: Inputs, solve: Solve) -> Answer:
     verb = "Raise" if found["capital_raised"] >= 0 else "Pay out"
     answer.message = (
         f"{verb} {amount(abs(found['capital_raised']), 5)} to expect closing capital of "
-        f"{amount(found['expected_capital'], 5)}, with a ruin probability of {percent(found['ruin_probability'])}."
+        f"{amount(found['expected_capital'], 5)}, with a ruin probability of "
+        f"{percent(found['ruin_probability'])}."
     )
     if inputs.max_ruin_probability is not None and (
         free := _optimum(inputs.replace(max_ruin_probability=None), solve).outputs

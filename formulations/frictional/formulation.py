@@ -2,7 +2,7 @@
 
 import pyomo.core as pyo
 
-from ..contract import Answer, Model, Output, Solve, Summary
+from ..contract import Answer, Model, Output, Solve, Summary, Term
 from ..losses import ruin_and_shortfall
 from .analysis import analyse, quantile_rule
 from .inputs import Inputs
@@ -28,23 +28,21 @@ OUTPUTS = {
 def build(inputs: Inputs) -> Model:
     """Minimise expected holding plus distress cost over the capital raised."""
     m = pyo.ConcreteModel("frictional")
+    mean: Term = inputs.expected_loss
+    sd: Term = inputs.loss_sd
     m.scaled_capital = pyo.Var(
         initialize=1, doc="Expected closing capital, in standard deviations of the loss"
     )
-    m.expected_capital = pyo.Expression(
-        expr=inputs.loss_sd * m.scaled_capital, doc="Expected closing capital (E K⁺)"
-    )
+    m.expected_capital = pyo.Expression(expr=sd * m.scaled_capital, doc="Expected closing capital (E K⁺)")
     m.income = pyo.Expression(
-        expr=inputs.premium * (1 + inputs.asset_return) - inputs.expected_loss,
+        expr=inputs.premium * (1 + inputs.asset_return) - mean,
         doc="Expected operating result",
     )
     m.capital_raised = pyo.Expression(
         expr=m.expected_capital - inputs.initial_capital - m.income, doc="Capital raised to reach it (R)"
     )
 
-    ruin, shortfall = ruin_and_shortfall(
-        m, inputs.distribution or "lognormal", inputs.expected_loss, inputs.loss_sd, m.expected_capital
-    )
+    ruin, shortfall = ruin_and_shortfall(m, inputs.distribution or "lognormal", mean, sd, m.expected_capital)
     m.ruin_probability = pyo.Expression(expr=ruin, doc="Probability that closing capital is negative")
     m.shortfall = pyo.Expression(expr=shortfall, doc="Expected closing deficit")
     m.holding_cost = pyo.Expression(
@@ -61,7 +59,7 @@ def build(inputs: Inputs) -> Model:
             expr=m.ruin_probability / inputs.max_ruin_probability <= 1, doc="Ruin is within its limit"
         )
     m.objective = pyo.Objective(
-        expr=m.expected_cost / (inputs.loss_sd * (inputs.capital_cost_rate + inputs.distress_cost_rate) / 10),
+        expr=m.expected_cost / (sd * (inputs.capital_cost_rate + inputs.distress_cost_rate) / 10),
         doc="Minimise expected cost, scaled to be free of the money unit",
     )
     return m

@@ -39,7 +39,8 @@ def analyse(inputs: Inputs, solve: Solve) -> Answer:
     found = answer.outputs
     found["eva_forgone"] = best.outputs["eva"] - found["eva"]
     answer.message = answer.message or (
-        f"Pricing on VaR needs capital of {amount(found['capital'])} and gives an EVA of {amount(found['eva'])}, "
+        f"Pricing on VaR needs capital of {amount(found['capital'])} and gives an EVA of "
+        f"{amount(found['eva'])}, "
         f"which is {amount(found['eva_forgone'])} less than the value-maximising strategy."
     )
     if not solve.brief:

@@ -1,9 +1,11 @@
 """The inputs of the `var-pricing` model: those of `eva`, and the pricing formula's."""
 
-from ..eva import inputs as eva_inputs
-from ..schema import Fault, Faults, check, describe, one_or_each
+from typing import Annotated
 
-Rates = one_or_each(ge=0, lt=1)
+from ..eva import inputs as eva_inputs
+from ..schema import Fault, Faults, OneOrEach, check, describe, each
+
+Rates = Annotated[OneOrEach, each(ge=0, lt=1)]
 
 
 class Line(eva_inputs.Line):
@@ -17,7 +19,7 @@ class Inputs(eva_inputs.Inputs):
         "Lines of business", min_length=1, max_length=eva_inputs.MOST_LINES
     )
     level: float = describe("Probability of solvency that sets the capital", "fraction", ge=0.8, le=0.999999)
-    cost_of_capital: Rates = describe(  # type: ignore[valid-type]
+    cost_of_capital: Rates = describe(
         "Return charged on allocated capital, for all lines (strategy 2) or each", "fraction", over="lines"
     )
     higher_cost_of_capital: float | None = describe(

@@ -19,7 +19,7 @@ LABEL, CALIBRATION = "label", "calibration"
 BLANK = ...
 """In a table of cases, a cell that leaves the input as it is."""
 
-Columns = dict[str, Sequence[Any]]
+Columns = dict[str, Any]
 """One source of cases: values of equal length for some inputs."""
 
 
@@ -172,7 +172,7 @@ def case_table(schema: type[Record], given: Any, folder: Path) -> Columns:
             if isinstance(value, float) and "%" in header and "%" not in str(cell):
                 value /= 100
             names_a_file = isinstance(value, str) and kind_of(schema, key) != "single"
-            values.append(str((folder / value).absolute()) if names_a_file else value)
+            values.append(str((folder / str(value)).absolute()) if names_a_file else value)
     if faults:
         raise InputError(*faults)
     return columns

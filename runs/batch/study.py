@@ -48,13 +48,9 @@ class Study:
         targets = [str(each) for each in (target if isinstance(target, (list, tuple)) else [target])]
         study = (_read(targets[0]) if len(targets) == 1 else None) or cls(targets)
         given = {name: value for name, value in options.items() if value is not None}
-        return replace(
-            study,
-            **{
-                name: {**getattr(study, name), **value} if _KINDS.get(name) is dict else value
-                for name, value in given.items()
-            },
-        )
+        for name in (name for name in given if _KINDS.get(name) is dict):
+            given[name] = {**getattr(study, name), **given[name]}
+        return replace(study, **given)
 
     def save(self, path: Path) -> None:
         import tomli_w
@@ -79,7 +75,7 @@ class Study:
 
 def _dotted(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     """TOML reads the key lines.CTP.cv as tables within tables."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in values.items():
         nested = isinstance(value, dict) and not Source.names_one(value)
         flat |= _dotted(value, f"{prefix}{key}.") if nested else {prefix + key: value}
@@ -121,7 +117,8 @@ def _read(target: str) -> Study | None:
     saved["set"] = {
         key: None if value == "none" else beside(value) for key, value in saved.get("set", {}).items()
     }
-    return Study(**saved | {"target": [str(beside(each)) for each in targets or [""]]})
+    saved["target"] = [str(beside(each)) for each in targets or [""]]
+    return Study(**saved)
 
 
 def case_inputs(calibrations: Mapping[str, Calibration], case: Mapping[str, Any]) -> Any:

@@ -91,10 +91,8 @@ def run_study(
         study.starts,
         study.solver == "auto" and study.starts == 1,
     )
-    manifest = new_manifest("sweep", opened.formulation, opened.base, opened.settings()) | {
-        "title": study.title,
-        "notes": notes,
-    }
+    manifest = new_manifest("sweep", opened.formulation, opened.base, opened.settings())
+    manifest.update(title=study.title, notes=notes)
 
     with claim(folder, manifest) as existing:
         manifest = existing or manifest

@@ -29,7 +29,8 @@ def main(heartbeat: Path) -> None:
     with heartbeat.open("r+b") as file:
         current_case = memoryview(mmap.mmap(file.fileno(), 8)).cast("q")
 
-    # Before the listener starts: on Windows, a blocked read of standard input stalls the loading of libraries.
+    # Before the listener starts: on Windows, a blocked read of standard input stalls the loading of
+    # libraries.
     from .chunks import ChunkSolver
 
     solver = ChunkSolver(

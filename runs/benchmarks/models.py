@@ -1,5 +1,6 @@
 """Start-up against its libraries' imports, and each model's time and memory as it grows."""
 
+import functools
 import subprocess
 import sys
 import tempfile
@@ -25,7 +26,8 @@ def solving(model: str, changes: dict[str, Any], repeats: int = 2, **options: An
 def growth(name: str, model: str, changes: Any, small: int, large: int) -> None:
     times = [solving(model, changes(size), repeats) for size, repeats in ((small, 2), (large, 1))]
     print(
-        f"{name}: {small:,} periods {times[0]:.2f} s, {large:,} periods {times[1]:.2f} s, ratio {times[1] / times[0]:.1f}"
+        f"{name}: {small:,} periods {times[0]:.2f} s, {large:,} periods {times[1]:.2f} s, ratio "
+        f"{times[1] / times[0]:.1f}"
     )
 
 
@@ -37,7 +39,8 @@ def main() -> None:
     )
     print(f"eva by pattern search: {solving('eva', {}, solver='pattern'):.2f} s")
     print(
-        f"eva, exact default model: {solving('eva', {'default_model': 'exact', 'max_default_ratio': 1e-4}):.2f} s"
+        "eva, exact default model: "
+        f"{solving('eva', {'default_model': 'exact', 'max_default_ratio': 1e-4}):.2f} s"
     )
     for name, sensitivity in (("", -1.0), (", insensitive to default", 0.0)):
         book = random_book(0, lines=100) | {"agency_cost": 0.02, "default_sensitivity": sensitivity}
@@ -50,23 +53,24 @@ def main() -> None:
     )
     for periods in (5000, 50_000):
         print(
-            f"chandra, {periods:,} periods: {peak_megabytes(*OPTCAP, 'solve', 'chandra', f'--set=periods={periods}'):.0f} MB"
+            f"chandra, {periods:,} periods: "
+            f"{peak_megabytes(*OPTCAP, 'solve', 'chandra', f'--set=periods={periods}'):.0f} MB"
         )
 
     random = np.random.default_rng(0)
     scenarios = pd.DataFrame(random.lognormal(2, 0.4, (1_000_000, 20)).round(4)).add_prefix("Line ")
     scenarios["probability"] = random.dirichlet(np.ones(len(scenarios)))
     print(
-        f"allocation, a million weighted scenarios by 20 lines: {solving('allocation', {'scenarios': scenarios}):.1f} s"
+        "allocation, a million weighted scenarios by 20 lines: "
+        f"{solving('allocation', {'scenarios': scenarios}):.1f} s"
     )
     with tempfile.TemporaryDirectory() as scratch:
         scenarios.to_csv(Path(scratch, "scenarios.csv"), index=False)
         scenarios.to_parquet(Path(scratch, "scenarios.parquet"))
         for path in sorted(Path(scratch).iterdir()):
             whole = (*OPTCAP, "solve", "allocation", f"--set=scenarios={path}")
-            print(
-                f"  from {path.suffix}, whole process: {seconds(lambda whole=whole: run(*whole)):.1f} s, {peak_megabytes(*whole):.0f} MB"
-            )  # type: ignore[misc]
+            took, held = seconds(functools.partial(run, *whole)), peak_megabytes(*whole)
+            print(f"  from {path.suffix}, whole process: {took:.1f} s, {held:.0f} MB")
 
 
 if __name__ == "__main__":

@@ -58,7 +58,8 @@ def main() -> None:
         )
         gap = abs(read_run(Path(scratch, "0")).results.eva[:LOOP_CASES] / expected - 1).max()
         print(
-            f"Grid, one worker, whole process: {one:.0f} cases/s, {one / baseline:.1f} times the loop (EVA within {gap:.0e})"
+            f"Grid, one worker, whole process: {one:.0f} cases/s, {one / baseline:.1f} times the loop "
+            f"(EVA within {gap:.0e})"
         )
         print(f"Grid, two workers: {two:.0f} cases/s, {two / one:.2f} times one worker")
         print(

@@ -10,6 +10,7 @@ from typing import Any
 
 import matplotlib
 import numpy as np
+from cycler import cycler
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
@@ -20,7 +21,7 @@ from ..layout import title_of, unit_of
 # Okabe and Ito's colours, which stay distinct under colour blindness.
 COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#7F7F7F", "#332288"]
 STYLE: Any = {
-    "axes.prop_cycle": matplotlib.cycler(linestyle=["-", "--", ":"]) * matplotlib.cycler(color=COLOURS),
+    "axes.prop_cycle": cycler(linestyle=["-", "--", ":"]) * cycler(color=COLOURS),
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.grid": True,
@@ -81,15 +82,21 @@ class Canvas:
         return [figure.add_subplot(rows, columns, number + 1) for number in range(count)]
 
     def formatter(self, name: str) -> FuncFormatter:
-        fraction = unit_of(name, self.labels) == "fraction"
-        return FuncFormatter(
-            lambda value, _: percent(round(value, 14)) if fraction else amount(round(value, 14), 7)
-        )
+        def tick(value: float, _: Any) -> str:
+            if unit_of(name, self.labels) == "fraction":
+                return percent(value)
+            size, suffix = next(
+                (pair for pair in ((1e9, "bn"), (1e6, "m")) if abs(value) >= pair[0]), (1, "")
+            )
+            return amount(value / size, 7) + suffix
+
+        return FuncFormatter(tick)
 
     def label(self, axis: Any, name: str, title: str | None = None) -> None:
         axis.set_label_text(textwrap.fill(title or self.title(name), 38))
+        ticks = 4 if axis.axis_name == "x" else 6  # side by side, long numbers soon collide
         axis.set_major_locator(
-            MaxNLocator(6, steps=[1, 2, 5, 10], integer=unit_of(name, self.labels) == "count")
+            MaxNLocator(ticks, steps=[1, 2, 2.5, 5, 10], integer=unit_of(name, self.labels) == "count")
         )
         axis.set_major_formatter(self.formatter(name))
 

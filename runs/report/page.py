@@ -23,7 +23,8 @@ from ..result import Result
 if TYPE_CHECKING:
     from .canvas import Chart
 
-_MOST_ROWS = 60
+_MOST_ROWS = 40
+_MOST_SENSITIVITIES = 14
 _KINDS = {"solve": "One case", "sweep": "A sweep", "compare": "A comparison of solvers"}
 _CHECKS = {
     "programs": "Programs solved",
@@ -161,16 +162,17 @@ def _check_table(run: SavedRun) -> TextTable:
 def answer_tables(run: SavedRun, labels: Mapping[str, Output]) -> list[TextTable]:
     kind, results = run.manifest["kind"], run.results
     if kind == "solve":
-        return result_tables(
-            outputs_of(run), {name: rows_of(frame) for name, frame in run.tables.items()}, labels, _MOST_ROWS
-        )
+        tables = {name: rows_of(frame) for name, frame in run.tables.items()}
+        if "sensitivity" in tables:
+            tables["largest_sensitivities"] = tables.pop("sensitivity")[:_MOST_SENSITIVITIES]
+        return result_tables(outputs_of(run), tables, labels, _MOST_ROWS)
     if kind == "compare":
         return [text_table("solvers", rows_of(results), {**labels, **SOLVER_LABELS}, 200)]
     varied, others = run.manifest["settings"]["varied"], results[results.status != "optimal"]
     shown = results.drop(columns=["message", "solver"], errors="ignore").iloc[:, : len(varied) + 8]
-    tables = [text_table("cases", rows_of(shown), labels, _MOST_ROWS)]
+    listed = [text_table("cases", rows_of(shown), labels, _MOST_ROWS)]
     if len(others):
-        tables.append(
+        listed.append(
             text_table(
                 "cases_without_an_optimum",
                 rows_of(others[["case", *varied, "status", "message"]]),
@@ -178,7 +180,7 @@ def answer_tables(run: SavedRun, labels: Mapping[str, Output]) -> list[TextTable
                 20,
             )
         )
-    return tables
+    return listed
 
 
 def page(run: SavedRun, labels: Mapping[str, Output], charts: "list[Chart]") -> str:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...formulations.contract import Summary
-from .canvas import COLOURS, Canvas, height_for
+from .canvas import COLOURS, Canvas, height_for, short
 
 Frame = Any
 _ALSO = (
@@ -29,7 +29,7 @@ def key_outputs(results: Frame, varied: list[str], summary: Summary) -> list[str
     ]
     return [
         name
-        for name in dict.fromkeys([summary.capital, summary.objective, *_ALSO, *numeric])
+        for name in dict.fromkeys([summary.capital or "", summary.objective, *_ALSO, *numeric])
         if name in numeric
     ][:4]
 
@@ -49,40 +49,41 @@ def draw_sweep(canvas: Canvas, results: Frame, lines: Frame, varied: list[str], 
     )
     if not outputs or results[outputs].isna().all(axis=None):
         return
-    if is_grid and len(numeric) == len(levels) == 2:
-        _heat_maps(canvas, results, *numeric, outputs=outputs)
-    if is_grid and numeric and len(results) <= _FEW * levels[numeric[0]]:
+    as_map = is_grid and len(numeric) == len(levels) == 2
+    as_curves = is_grid and bool(numeric) and len(results) <= _FEW * levels[numeric[0]]
+    if as_map:
+        _heat_maps(canvas, results, numeric[0], numeric[1], outputs)
+    if as_curves:
         _curves(canvas, results, numeric[0], [name for name in levels if name != numeric[0]], outputs)
-        if len(levels) == 1 and lines is not None and "economic_margin" in lines:
-            by_line = lines.merge(
-                results.loc[results.status == "optimal", ["case", numeric[0]]],
-                on="case",
-                suffixes=("_of_line", ""),
-            )
-            (axes,) = canvas.panels("margins", f"Economic margin by line against {numeric[0]}")
-            series = {
-                name: (rows[numeric[0]], rows.economic_margin)
-                for name, rows in by_line.sort_values(numeric[0]).groupby("name", sort=False)
-            }
-            canvas.lines(axes, series, numeric[0], "economic_margin")
-    elif len(results) <= 30 and not (is_grid and len(numeric) == len(levels) == 2):
-        names = (
-            results.label
-            if "label" in results
-            else results[list(levels) or ["case"]].astype(str).agg(", ".join, axis=1)
-        )
-        for axes, name in zip(
-            canvas.panels("cases", "Results by case", len(outputs), height_for(len(results))),
-            outputs,
-            strict=True,
-        ):
-            canvas.bars(axes, names, {"": results[name]}, name)
-    elif not (is_grid and len(numeric) == len(levels) == 2):
+    if as_curves and lines is not None and "economic_margin" in lines:
+        _margins(canvas, results, lines, numeric[0])
+    if not (as_map or as_curves) and len(results) <= 30:
+        _cases(canvas, results, list(levels) or ["case"], outputs)
+    elif not (as_map or as_curves):
         _scatters(canvas, results, numeric[:6] or ["case"], outputs[:2])
 
 
+def _margins(canvas: Canvas, results: Frame, lines: Frame, x: str) -> None:
+    optimal = results.loc[results.status == "optimal", ["case", x]]
+    by_line = lines.merge(optimal, on="case", suffixes=("_of_line", "")).sort_values(x, kind="stable")
+    (axes,) = canvas.panels("margins", f"Economic margin by line against {x}")
+    series = {name: (rows[x], rows.economic_margin) for name, rows in by_line.groupby("name", sort=False)}
+    canvas.lines(axes, series, x, "economic_margin")
+
+
+def _cases(canvas: Canvas, results: Frame, inputs: list[str], outputs: list[str]) -> None:
+    rows = results[["label"] if "label" in results else inputs].itertuples(index=False)
+    names = [
+        ", ".join(map(short, row)) + f" ({status})" * (status != "optimal")
+        for row, status in zip(rows, results.status, strict=True)
+    ]
+    panels = canvas.panels("cases", "Results by case", len(outputs), height_for(len(results)))
+    for axes, name in zip(panels, outputs, strict=True):
+        canvas.bars(axes, names, {"": results[name]}, name)
+
+
 def _curves(canvas: Canvas, results: Frame, x: str, others: list[str], outputs: list[str]) -> None:
-    results = results.sort_values(x)
+    results = results.sort_values(x, kind="stable")
     groups = results.groupby(others, sort=False) if others else [(("",), results)]
     named = {
         ", ".join(f"{part:g}" if isinstance(part, float) else str(part) for part in key): rows
@@ -107,6 +108,9 @@ def _heat_maps(canvas: Canvas, results: Frame, x: str, y: str, outputs: list[str
         axes.grid(visible=False)
         canvas.label(axes.xaxis, x)
         canvas.label(axes.yaxis, y)
+        for axis, values in ((axes.xaxis, grid.columns), (axes.yaxis, grid.index)):
+            if len(values) <= 6:
+                axis.set_ticks(values)
 
 
 def _scatters(canvas: Canvas, results: Frame, inputs: list[str], outputs: list[str]) -> None:

@@ -59,7 +59,8 @@ def test_limited_liability_from_two_scenarios_by_hand():
         scenarios=pd.DataFrame({"Firm": [100, 100], "Home": [200, 200], "Fire": [0, 40]}),
         insurers=[{"name": "Mutual", "market_share": 1, "asset_liability_ratio": 1.25}],
     )
-    # The state with the fire is priced at 0.5·(1 + 0.01·20) = 0.6. Assets are 30, so the policy pays 30 there.
+    # The state with the fire is priced at 0.5·(1 + 0.01·20) = 0.6. Assets are 30, so the policy pays 30
+    # there.
     (policy,) = result.rows["policies"]
     assert (policy["unlimited_premium"], policy["premium"]) == pytest.approx((24, 18))
 

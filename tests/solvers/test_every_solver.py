@@ -38,23 +38,113 @@ def hs71(product=25, squares=40):
 
 
 KNOWN = {
-    1: (0, lambda: problem([-2, 1], lambda a, b: 100 * (b - a**2) ** 2 + (1 - a) ** 2, bounds={1: (-1.5, None)})),
-    4: (8 / 3, lambda: problem([1.125, 0.125], lambda a, b: (a + 1) ** 3 / 3 + b, bounds={0: (1, None), 1: (0, None)})),
+    1: (
+        0,
+        lambda: problem([-2, 1], lambda a, b: 100 * (b - a**2) ** 2 + (1 - a) ** 2, bounds={1: (-1.5, None)}),
+    ),
+    4: (
+        8 / 3,
+        lambda: problem(
+            [1.125, 0.125], lambda a, b: (a + 1) ** 3 / 3 + b, bounds={0: (1, None), 1: (0, None)}
+        ),
+    ),
     6: (0, lambda: problem([-1.2, 1], lambda a, b: (1 - a) ** 2, lambda a, b: [10 * (b - a**2) == 0])),
-    7: (-math.sqrt(3), lambda: problem([2, 2], lambda a, b: pyo.log(1 + a**2) - b, lambda a, b: [(1 + a**2) ** 2 + b**2 == 4])),
-    10: (-1, lambda: problem([-10, 10], lambda a, b: a - b, lambda a, b: [-3 * a**2 + 2 * a * b - b**2 + 1 >= 0])),
-    14: (9 - 2.875 * math.sqrt(7), lambda: problem([2, 2], lambda a, b: (a - 2) ** 2 + (b - 1) ** 2, lambda a, b: [a**2 / 4 + b**2 <= 1, a - 2 * b == -1])),
-    21: (-99.96, lambda: problem([2, -1], lambda a, b: a**2 / 100 + b**2 - 100, lambda a, b: [10 * a - b >= 10], {0: (2, 50), 1: (-50, 50)})),
-    26: (0, lambda: problem([-2.6, 2, 2], lambda a, b, c: (a - b) ** 2 + (b - c) ** 4, lambda a, b, c: [(1 + b**2) * a + c**4 == 3])),
-    28: (0, lambda: problem([-4, 1, 1], lambda a, b, c: (a + b) ** 2 + (b + c) ** 2, lambda a, b, c: [a + 2 * b + 3 * c == 1])),
-    35: (1 / 9, lambda: problem([0.5] * 3, lambda a, b, c: 9 - 8 * a - 6 * b - 4 * c + 2 * a**2 + 2 * b**2 + c**2 + 2 * a * (b + c), lambda a, b, c: [a + b + 2 * c <= 3], dict.fromkeys(range(3), (0, None)))),
-    37: (-3456, lambda: problem([10] * 3, lambda a, b, c: -a * b * c, lambda a, b, c: [(0, a + 2 * b + 2 * c, 72)], dict.fromkeys(range(3), (0, 42)))),
-    39: (-1, lambda: problem([2] * 4, lambda a, b, c, d: -a, lambda a, b, c, d: [b - a**3 - c**2 == 0, a**2 - b - d**2 == 0])),
-    40: (-0.25, lambda: problem([0.8] * 4, lambda a, b, c, d: -a * b * c * d, lambda a, b, c, d: [a**3 + b**2 == 1, a**2 * d == c, d**2 == b])),
-    43: (-44, lambda: problem([0] * 4, lambda a, b, c, d: a**2 + b**2 + 2 * c**2 + d**2 - 5 * a - 5 * b - 21 * c + 7 * d, lambda a, b, c, d: [a**2 + b**2 + c**2 + d**2 + a - b + c - d <= 8, a**2 + 2 * b**2 + c**2 + 2 * d**2 - a - d <= 10, 2 * a**2 + b**2 + c**2 + 2 * a - b - d <= 5])),
-    65: (0.9535288567, lambda: problem([-4.5, 4.5, 0], lambda a, b, c: (a - b) ** 2 + (a + b - 10) ** 2 / 9 + (c - 5) ** 2, lambda a, b, c: [a**2 + b**2 + c**2 <= 48], {0: (-4.5, 4.5), 1: (-4.5, 4.5), 2: (-5, 5)})),
+    7: (
+        -math.sqrt(3),
+        lambda: problem(
+            [2, 2], lambda a, b: pyo.log(1 + a**2) - b, lambda a, b: [(1 + a**2) ** 2 + b**2 == 4]
+        ),
+    ),
+    10: (
+        -1,
+        lambda: problem([-10, 10], lambda a, b: a - b, lambda a, b: [-3 * a**2 + 2 * a * b - b**2 + 1 >= 0]),
+    ),
+    14: (
+        9 - 2.875 * math.sqrt(7),
+        lambda: problem(
+            [2, 2],
+            lambda a, b: (a - 2) ** 2 + (b - 1) ** 2,
+            lambda a, b: [a**2 / 4 + b**2 <= 1, a - 2 * b == -1],
+        ),
+    ),
+    21: (
+        -99.96,
+        lambda: problem(
+            [2, -1],
+            lambda a, b: a**2 / 100 + b**2 - 100,
+            lambda a, b: [10 * a - b >= 10],
+            {0: (2, 50), 1: (-50, 50)},
+        ),
+    ),
+    26: (
+        0,
+        lambda: problem(
+            [-2.6, 2, 2],
+            lambda a, b, c: (a - b) ** 2 + (b - c) ** 4,
+            lambda a, b, c: [(1 + b**2) * a + c**4 == 3],
+        ),
+    ),
+    28: (
+        0,
+        lambda: problem(
+            [-4, 1, 1], lambda a, b, c: (a + b) ** 2 + (b + c) ** 2, lambda a, b, c: [a + 2 * b + 3 * c == 1]
+        ),
+    ),
+    35: (
+        1 / 9,
+        lambda: problem(
+            [0.5] * 3,
+            lambda a, b, c: 9 - 8 * a - 6 * b - 4 * c + 2 * a**2 + 2 * b**2 + c**2 + 2 * a * (b + c),
+            lambda a, b, c: [a + b + 2 * c <= 3],
+            dict.fromkeys(range(3), (0, None)),
+        ),
+    ),
+    37: (
+        -3456,
+        lambda: problem(
+            [10] * 3,
+            lambda a, b, c: -a * b * c,
+            lambda a, b, c: [(0, a + 2 * b + 2 * c, 72)],
+            dict.fromkeys(range(3), (0, 42)),
+        ),
+    ),
+    39: (
+        -1,
+        lambda: problem(
+            [2] * 4, lambda a, b, c, d: -a, lambda a, b, c, d: [b - a**3 - c**2 == 0, a**2 - b - d**2 == 0]
+        ),
+    ),
+    40: (
+        -0.25,
+        lambda: problem(
+            [0.8] * 4,
+            lambda a, b, c, d: -a * b * c * d,
+            lambda a, b, c, d: [a**3 + b**2 == 1, a**2 * d == c, d**2 == b],
+        ),
+    ),
+    43: (
+        -44,
+        lambda: problem(
+            [0] * 4,
+            lambda a, b, c, d: a**2 + b**2 + 2 * c**2 + d**2 - 5 * a - 5 * b - 21 * c + 7 * d,
+            lambda a, b, c, d: [
+                a**2 + b**2 + c**2 + d**2 + a - b + c - d <= 8,
+                a**2 + 2 * b**2 + c**2 + 2 * d**2 - a - d <= 10,
+                2 * a**2 + b**2 + c**2 + 2 * a - b - d <= 5,
+            ],
+        ),
+    ),
+    65: (
+        0.9535288567,
+        lambda: problem(
+            [-4.5, 4.5, 0],
+            lambda a, b, c: (a - b) ** 2 + (a + b - 10) ** 2 / 9 + (c - 5) ** 2,
+            lambda a, b, c: [a**2 + b**2 + c**2 <= 48],
+            {0: (-4.5, 4.5), 1: (-4.5, 4.5), 2: (-5, 5)},
+        ),
+    ),
     71: (17.0140173, hs71),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("number", KNOWN)
