@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ..formulations.schema import Fault, InputError, suggest
-from .cells import looks_numeric, tidy
+from .cells import is_blank, looks_numeric, tidy
 from .text import MEGABYTE, check_file, read_text
 
 WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
@@ -52,7 +52,9 @@ def _grid(label: str, rows: Any, delimiter: str | None = None) -> Grid:
             raise InputError(
                 Fault(f"{label}, row {number}", f"has more than {MOST_COLUMNS:,} columns, the limit.")
             )
-        if cells and not (isinstance(cells[0], str) and re.match(r"#(\s|#|[^\W\d]\w+ )|sep=.?$", cells[0])):
+        if not all(map(is_blank, cells)) and not (
+            isinstance(cells[0], str) and re.match(r"#(\s|#|[^\W\d]\w+ )|sep=.?$", cells[0])
+        ):
             kept.append((number, cells))
     return Grid(label, kept, delimiter)
 

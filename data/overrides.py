@@ -10,8 +10,10 @@ import numpy as np
 
 from ..formulations.schema import Fault, Frame, InputError, Record, about, suggest, tables_of, types_in
 from .cells import looks_numeric, to_number
+from .frames import read_frame
 from .grid import Grid
-from .shapes import read_frame, read_list, read_matrix, read_rows
+from .matrices import read_matrix
+from .rows import read_list, read_rows
 from .tables import Source, is_frame
 
 Kind = Literal["rows", "matrix", "frame", "list", "single"]

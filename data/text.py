@@ -1,6 +1,7 @@
 """A user's text file, however it was saved."""
 
 import codecs
+import locale
 import tomllib
 import warnings
 from pathlib import Path
@@ -63,7 +64,12 @@ def encoding_of(path: Path, sample: bytes, whole: bool = True) -> str:
         )
     try:
         codecs.getincrementaldecoder("utf-8")().decode(sample, final=whole)
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
+        text = sample.decode("utf-8", errors="replace")
+        if 4 * text.count("\ufffd") < sum(not character.isascii() for character in text[:200_000]) > 2:
+            line = sample.count(b"\n", 0, error.start) + 1
+            problem = "is not UTF-8, though the rest of the file is. Retype its accented letters."
+            raise InputError(Fault(f"{path}, line {line}", problem)) from None
         encoding = _code_page(sample)
         note(f"{path} is not UTF-8 and was read as {encoding}. If a name looks wrong, save it as UTF-8.")
         return encoding
@@ -81,8 +87,10 @@ def _code_page(sample: bytes) -> str:
 
     from charset_normalizer import from_bytes
 
-    best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
-    return best.encoding if best else "latin-1"
+    # Among the code pages that fit, this computer's own is the likeliest.
+    fitting = [match.encoding for match in from_bytes(sample, cp_isolation=_CODE_PAGES)]
+    own = codecs.lookup(locale.getencoding()).name
+    return own if own in fitting else next(iter(fitting), "latin-1")
 
 
 def read_text(path: Path, most_bytes: int) -> str:

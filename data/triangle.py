@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..formulations.schema import Fault, InputError, suggest
+from .cells import is_blank
 from .grid import key_of
+from .rows import REMARKS
 from .tables import TOTAL, Table, last_row_is_sum, read_table
 from .text import note
 
@@ -120,13 +122,17 @@ def _value_column(table: Table, keys: list[str], choices: Choices, taken: set[in
     others = [
         j
         for j, key in enumerate(keys)
-        if j not in taken and key and not (_COMPANY.fullmatch(key) or _LINE.fullmatch(key))
+        if j not in taken
+        and key not in ("", *REMARKS)
+        and not (_COMPANY.fullmatch(key) or _LINE.fullmatch(key))
     ]
     if choices.value:
         wanted = key_of(choices.value).replace("_", "")
         found = [j for j in others if keys[j] == wanted] or [j for j in others if keys[j].startswith(wanted)]
     else:
         found = others if len(others) == 1 else [j for j in others if "paid" in keys[j]]
+    if not others:
+        raise InputError(Fault(table.label, "has no column of claims beside its origins and ages. Add one."))
     if len(found) != 1:
         names = ", ".join(table.headers[j] for j in others)
         raise InputError(Fault(table.label, f"pick the column of claims with --value, from: {names}."))
@@ -195,6 +201,8 @@ def _wide_cells(table: Table, keys: list[str], origin: int) -> Cells:
                 ages[-1] if "-" in header and ages[-1] < 1000 else ages[0],
                 table.numbers(j, faults),
             )
+        elif j > origin and (is_blank(header) or header.lower() in ("nan", "inf")):
+            faults.append(Fault(table.place(0, j), "has no age in the header above it. Add one."))
         elif j > origin and not TOTAL.fullmatch(key_of(header)) and not _LINE.fullmatch(keys[j]):
             note(f"{table.label}: column {header!r} is not a development age, and was left out.")
     if not columns:

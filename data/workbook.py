@@ -8,7 +8,7 @@ from ..formulations.schema import Fault, InputError, Record, about, field_at, ta
 from .cells import CellError, is_blank
 from .grid import Grid, Workbook, key_of
 from .overrides import kind_of, parse_value
-from .shapes import typed
+from .rows import typed
 from .tables import Table, as_text, read_table
 from .text import note
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...data.cells import CellError, is_blank
 from ...data.overrides import kind_of, parse_value, plain
-from ...data.shapes import header_key
+from ...data.rows import REMARKS, header_key
 from ...data.tables import Source, read_table
 from ...data.workbook import cell_value
 from ...formulations.schema import Fault, InputError, Record, field_at, suggest, types_in
@@ -147,7 +147,7 @@ def case_table(schema: type[Record], given: Any, folder: Path) -> Columns:
         ):
             columns[LABEL] = table.texts(j)
             continue
-        if key not in schema.model_fields and key in ("note", "notes", "comment", "description"):
+        if key not in schema.model_fields and key in REMARKS:
             continue
         try:
             _is_whole(schema, key)

@@ -11,7 +11,7 @@ from ...formulations.contract import Output
 from ..csv_files import file_of
 from ..folder import SavedRun
 from ..layout import title_of, unit_of
-from .page import headline, input_tables, outputs_of
+from .content import headline, input_tables, outputs_of
 
 _MOST_ROWS = 1_000_000
 

@@ -7,7 +7,8 @@ from ...formulations.schema import Fault, InputError
 from ..folder import SavedRun, read_run
 from .canvas import Canvas, Chart, styled
 from .case_charts import draw_case
-from .page import outputs_of, page
+from .content import outputs_of
+from .page import page
 from .spreadsheet import write_results
 from .study_charts import draw_comparison, draw_sweep
 

@@ -1,0 +1,161 @@
+"""What a report says: its headline, and its tables as text."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ...formulations.contract import Output, Row
+from ..folder import SavedRun
+from ..layout import (
+    SOLVER_LABELS,
+    TextTable,
+    cell_text,
+    is_number,
+    result_tables,
+    text_table,
+    title_of,
+    unit_of,
+)
+
+_MOST_ROWS = 40
+_MOST_SENSITIVITIES = 14
+_CHECKS = {
+    "programs": "Programs solved",
+    "evaluations": "Function evaluations",
+    "violation": "Largest relative constraint violation",
+    "stationarity": "Largest relative error in the first-order conditions",
+}
+
+
+def rows_of(frame: Any) -> list[Row]:
+    return frame.astype(object).where(frame.notna(), None).to_dict("records")
+
+
+def outputs_of(run: SavedRun) -> dict[str, float]:
+    return {
+        name: value for name, value in rows_of(run.results)[0].items() if name != "case" and is_number(value)
+    }
+
+
+def headline(run: SavedRun) -> str:
+    """The answer, in a sentence."""
+    if run.manifest["kind"] != "sweep":
+        return run.manifest.get("message", "")
+    results, name, labels = run.results, run.summary.objective, run.labels
+    optimal, planned = results[results.status == "optimal"], run.manifest["settings"]["count"]
+    found = (
+        f"{len(optimal):,} of {len(results):,} cases are optimal"
+        if len(optimal) < len(results)
+        else f"All {len(results):,} cases are optimal"
+    )
+    found += f" so far; the sweep stopped before its {planned:,} were done" * (len(results) < planned)
+    if name not in optimal or optimal[name].isna().all():
+        return f"{found}."
+
+    def span(column: str) -> str:
+        low, high = (
+            cell_text(float(value), unit_of(column, labels)) for value in optimal[column].agg(["min", "max"])
+        )
+        return f"from {low} to {high}"
+
+    capital = run.summary.capital
+    also = (
+        f", and {title_of(capital, labels).lower()} {span(capital)}" if capital and capital in optimal else ""
+    )
+    return f"{title_of(name, labels)} runs {span(name)}{also}. {found}."
+
+
+def _pairs(title: str, headers: list[str], rows: list[list[str]]) -> TextTable:
+    return TextTable(title, headers, rows, [False] * len(headers), [False] * len(rows))
+
+
+def _as_given(value: Any) -> str:
+    if isinstance(value, list):
+        return ", ".join(map(_as_given, value[:24])) + f", ... ({len(value):,} in all)" * (len(value) > 24)
+    return f"{value:,.12g}" if is_number(value) else cell_text(value)
+
+
+def input_tables(manifest: Mapping[str, Any], most: int = _MOST_ROWS) -> list[TextTable]:
+    """Inputs are shown as they were given, unrounded."""
+    inputs, sources, singles, tables = manifest["inputs"], manifest["sources"], [], []
+    varied = manifest["settings"].get("varied", [])
+    for name, value in inputs.items():
+        source = "; ".join(
+            dict.fromkeys(
+                text for key, text in sources.items() if key.partition(".")[0] == name and key.count(".") < 2
+            )
+        )
+        if isinstance(value, dict) and "path" not in value:
+            value = [dict(zip(value, row, strict=True)) for row in zip(*value.values(), strict=True)]
+        elif isinstance(value, list) and value and isinstance(value[0], list):
+            labels = [row["name"] for row in inputs[manifest["matrices"][name]]]
+            value = [
+                {"": label, **dict(zip(labels, row, strict=True))}
+                for label, row in zip(labels, value, strict=True)
+            ]
+        if isinstance(value, list) and value and isinstance(value[0], dict):
+            columns = list(dict.fromkeys(column for row in value for column in row))
+            body = [[_as_given(row.get(column)) for column in columns] for row in value[:most]]
+            numeric = [any(is_number(row.get(column)) for row in value[:most]) for column in columns]
+            tables.append(
+                TextTable(name, columns, body, numeric, [False] * len(body), max(len(value) - most, 0))
+            )
+            value = "see the table"
+        singles.append(
+            [
+                name,
+                "varied"
+                if name in varied
+                else _as_given(value["path"] if isinstance(value, dict) else value),
+                source,
+            ]
+        )
+    return [_pairs("", ["Input", "Value", "Source"], singles), *tables]
+
+
+def check_table(run: SavedRun) -> TextTable:
+    manifest, results = run.manifest, run.results
+    rows = [
+        [
+            heading,
+            ", ".join(
+                f"{name} ({count:,})" if len(results) > 1 else name
+                for name, count in results[column].value_counts().items()
+            ),
+        ]
+        for heading, column in (("Status", "status"), ("Solver", "solver"))
+    ]
+    rows += [
+        [heading, cell_text(manifest["checks"][name])]
+        for name, heading in _CHECKS.items()
+        if name in manifest.get("checks", {})
+    ]
+    rows += [
+        ["Run", f"{manifest['timings']['started']}, in {manifest['timings']['seconds']:.2f} s"],
+        ["Formulation's SHA-256", manifest["formulation"]["sha256"]],
+        ["Versions", ", ".join(f"{name} {number}" for name, number in manifest["versions"].items())],
+    ]
+    return _pairs("", ["Check", "Result"], rows)
+
+
+def answer_tables(run: SavedRun, labels: Mapping[str, Output]) -> list[TextTable]:
+    kind, results = run.manifest["kind"], run.results
+    if kind == "solve":
+        tables = {name: rows_of(frame) for name, frame in run.tables.items()}
+        if "sensitivity" in tables:
+            tables["largest_sensitivities"] = tables.pop("sensitivity")[:_MOST_SENSITIVITIES]
+        return result_tables(outputs_of(run), tables, labels, _MOST_ROWS)
+    if kind == "compare":
+        return [text_table("solvers", rows_of(results), {**labels, **SOLVER_LABELS}, 200)]
+    varied, others = run.manifest["settings"]["varied"], results[results.status != "optimal"]
+    shown = results.drop(columns=["message", "solver"], errors="ignore").iloc[:, : len(varied) + 8]
+    listed = [text_table("cases", rows_of(shown), labels, _MOST_ROWS)]
+    if len(others):
+        listed.append(
+            text_table(
+                "cases_without_an_optimum",
+                rows_of(others[["case", *varied, "status", "message"]]),
+                labels,
+                20,
+            )
+        )
+    return listed
