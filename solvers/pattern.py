@@ -108,7 +108,8 @@ class _Search:
         def residuals(values: Vector) -> Vector:
             z = self.z.copy()
             z[movable] = values
-            return self._evaluate(z)[1]
+            # Where the model is undefined, a vast miss turns the search back; NaN would stop LAPACK.
+            return np.clip(np.nan_to_num(self._evaluate(z)[1], nan=1e50), -1e50, 1e50)
 
         bounds = (self.problem.lower[movable], self.problem.upper[movable])
         for method in ("dogbox", "trf"):

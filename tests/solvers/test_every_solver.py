@@ -239,3 +239,10 @@ def test_the_equation_that_gives_nan_is_named(solver):
     result = solve(problem([1], lambda a: a**2, lambda a: [pyo.log(-1 - a**2) <= 0]), solver)
     assert result.status == "failed"
     assert "c[1] gives nan" in result.message
+
+
+def test_pattern_search_may_start_at_the_edge_of_where_the_model_is_defined():
+    m = problem([1, 0], lambda a, b: (a - 0.75) ** 2, lambda a, b: [pyo.sqrt(1 - a) + b == 1])
+    result = solve(m, "pattern")
+    assert result.status == "optimal"
+    assert list(result.values.values()) == pytest.approx([0.75, 0.5])
