@@ -11,7 +11,8 @@ _CURRENCY = re.compile(
 )
 _NUMBER = re.compile(r"(\d[\d.,]*|[.,]\d+)([eE][-+]?\d{1,3})?")
 _SPACED_GROUP = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
-_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff")) | dict.fromkeys(map(ord, "−–—"), "-")
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff"))
+_MINUS_SIGNS = dict.fromkeys(map(ord, "−–—"), "-")
 
 
 class CellError(ValueError):
@@ -21,9 +22,7 @@ class CellError(ValueError):
 def tidy(text: str) -> str:
     """Without the odd spaces and invisible marks that copying and pasting leave."""
     if not text.isascii():
-        text = unicodedata.normalize("NFC", text).translate(
-            dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff"))
-        )
+        text = unicodedata.normalize("NFC", text).translate(_INVISIBLE)
     return " ".join(text.split())
 
 
@@ -33,7 +32,7 @@ def is_blank(cell: Any) -> bool:
 
 def _parts(text: str) -> tuple[float, str, str, bool] | None:
     """Sign, digits with their separators, exponent, and whether it is a percentage."""
-    text = unicodedata.normalize("NFKC", text).translate(_INVISIBLE).strip().lstrip("'")
+    text = unicodedata.normalize("NFKC", text).translate(_INVISIBLE | _MINUS_SIGNS).strip().lstrip("'")
     bare = _CURRENCY.sub("", text.removeprefix('="').removesuffix('"')).strip()
     if bare == "-" and bare != text:
         return 1.0, "0", "", False  # the accounting format's zero

@@ -35,7 +35,8 @@ def read_matrix(value: Any, role: str, names: Sequence[str], folder: Path) -> li
         grid = Grid(role, list(enumerate(rows, 1)))
     elif is_frame(value):
         labelled = value.index.dtype.kind not in "iu"
-        rows = [[None] * labelled + list(value.columns)] if value.columns.dtype.kind not in "iu" else []
+        corner = [None] if labelled else []
+        rows = [[*corner, *value.columns]] if value.columns.dtype.kind not in "iu" else []
         rows += [list(row) for row in value.itertuples(index=labelled)]
         grid = Grid(role, list(enumerate(rows, 1)))
     elif isinstance(value, Grid):

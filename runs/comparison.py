@@ -14,7 +14,8 @@ from ..formulations.wording import listed
 from ..solvers import SolverRefused, SolverUnavailable
 from ..solvers.ipopt_exe import find_program
 from .batch.cases import BLANK
-from .batch.study import OpenStudy, Study, case_inputs
+from .batch.open_study import OpenStudy, case_inputs
+from .batch.study import Study
 from .case import CaseSolver, collect_notes
 from .engine import Solution
 from .folder import new_manifest, save_run
@@ -126,7 +127,8 @@ def run_comparison(
         judged = _judge(entries, _sense(formulation.summary, next(iter(solvers.values()))))
         shown = {key: None if value is BLANK else value for key, value in case.items()}
         rows += [{"case": index + 1, **shown, **row} for row in judged]
-        disputed += [str(index + 1)] * any(row["agrees"] is False for row in judged)
+        if any(row["agrees"] is False for row in judged):
+            disputed.append(str(index + 1))
         notes += [f"{entry.solver}: {entry.message}" for entry in entries if entry.status in _ABSENT]
     if any(row["agrees"] and (row["decision_difference"] or 0) > SAME_DECISIONS for row in rows):
         notes.append("Different decisions reach the same objective, so the optimum is flat or not unique.")

@@ -10,9 +10,10 @@ import numpy as np
 from ..formulations.contract import Model, Output, Row, Start
 from ..solvers import Auto, Pattern, Result
 from ..solvers.continuation import follow
-from ..solvers.driver import best_of, scatter, solve_problem
+from ..solvers.driver import solve_problem
 from ..solvers.program import Vector
 from ..solvers.result import Solver
+from ..solvers.search import best_of, scatter
 from ..solvers.sensitivity import expression_slopes
 from .parameters import split
 from .template import Builder, Template, build_parametric

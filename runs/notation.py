@@ -95,7 +95,8 @@ class Notation:
                 inner(term)
                 for term in (arguments if len(arguments) <= _MOST_TERMS else [arguments[0], arguments[-1]])
             ]
-            terms[1:1] = [dots] * (len(arguments) > _MOST_TERMS)
+            if len(arguments) > _MOST_TERMS:
+                terms.insert(1, dots)
             return " + ".join(terms).replace("+ -", "- "), _SUM
         if isinstance(node, nodes.NegationExpression):
             return f"-{inner(arguments[0], _PRODUCT)}", _PRODUCT

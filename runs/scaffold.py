@@ -24,7 +24,8 @@ def new(model: str, folder: Path, excel: bool = False) -> list[Path]:
     }
     # An unedited copy of the formulation may stay, so that a workbook can be added beside it.
     same = is_unedited_copy(code, model)
-    if taken := [path for path in [numbers, *frames, *[code] * (not same)] if path.exists()]:
+    new_files = [numbers, *frames] if same else [numbers, *frames, code]
+    if taken := [path for path in new_files if path.exists()]:
         raise InputError(
             *(Fault(str(path), "exists already. Choose another folder, or move it.") for path in taken)
         )

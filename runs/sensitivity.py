@@ -150,7 +150,7 @@ def with_sensitivities(result: Result, calibration: Calibration, solved_by: Case
         if len(order) > MOST_RESOLVED
         else "they cannot move alone, as a weight cannot"
     )
-    notes = [f"{skipped} inputs have no sensitivity: {reason}."] * bool(skipped)
+    notes = [f"{skipped} inputs have no sensitivity: {reason}."] if skipped else []
     if kinked := [row["input"] for row in rows if (row["resolve_gap"] or 0) > 0.01]:
         notes.append(
             f"Re-solves disagree for {', '.join(kinked[:6])}: a rule starts or stops binding nearby."

@@ -109,14 +109,15 @@ class Listing:
                 f"{row['input']} = {value if len(value) < 200 else value[:197] + '...'}",
                 f"    {row['description']}{unit}",
             ]
-            lines += [f"    Source: {row['source']}"] * bool(row["source"])
+            if row["source"]:
+                lines.append(f"    Source: {row['source']}")
         lines += [
             "",
             "Equations" if self.model is not None else "This case is computed directly, with no program.",
             "",
         ]
         for row in self.equations():
-            count = f", the first of {row['count']}" * (row["count"] > 1)
+            count = f", the first of {row['count']}" if row["count"] > 1 else ""
             lines += [
                 f"{row['name']} ({row['kind']}{count}): {row['meaning']}".rstrip(": "),
                 f"    {row['equation']}",

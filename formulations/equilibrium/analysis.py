@@ -78,9 +78,9 @@ def analyse(inputs: Inputs, solve: Solve) -> Answer:
             "is optimal."
         )
     negative = economy.mean(economy.price_of_risk * (economy.wealth - wealth) > 1)
-    notes = [f"Mean-variance pricing values the richest {percent(negative)} of outcomes below zero."] * (
-        negative > 0.01
-    )
+    notes = []
+    if negative > 0.01:
+        notes.append(f"Mean-variance pricing values the richest {percent(negative)} of outcomes below zero.")
     return Answer(
         "optimal",
         outputs | {"closed_form_gap": gap},

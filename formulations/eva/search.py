@@ -136,7 +136,9 @@ def _gamble_or_nothing(inputs: Inputs, policies: list[Policy], solve: Solve, sta
         return nothing
     gamble = solve(inputs, starts=starts[1:])
     gain = gamble["eva"] - nothing.outputs["eva"]
-    return nothing if gamble.status != "unbounded" and gain < 1e-9 * gamble["money"] else Answer.of(gamble)
+    # A gamble that does not pay shrinks toward no business, where a solver seldom settles exactly.
+    lost = gamble.status not in ("unbounded", "failed") and gain < 1e-9 * gamble["money"]
+    return nothing if lost else Answer.of(gamble)
 
 
 def write_nothing(inputs: Inputs, policies: list[Policy]) -> Answer:

@@ -17,7 +17,7 @@ from ..parameters import keyed_numbers
 from ..result import Result
 from ..target import Formulation
 from .cases import BLANK
-from .study import case_inputs
+from .open_study import case_inputs
 
 Case = tuple[int, dict[str, Any]]
 """A case's number, from 1, and the inputs that it changes."""

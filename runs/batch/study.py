@@ -6,17 +6,14 @@ from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
-from ...data.calibration import Calibration, bundled
-from ...data.overrides import kind_of
+from ...data.calibration import bundled
 from ...data.tables import Source
 from ...data.text import read_toml
 from ...formulations.schema import Fault, InputError, suggest
-from ..folder import digest, full_inputs
-from ..target import Formulation, Target, open_target
-from .cases import BLANK, CALIBRATION, LABEL, Cases, case_table, grid_axis, hypercube
+from ..target import Target
 
 STUDIES = Path(__file__).parents[1] / "studies"
-_KINDS = {
+_KINDS: dict[str, type] = {
     "set": dict,
     "vary": dict,
     "ranges": dict,
@@ -26,6 +23,7 @@ _KINDS = {
     "solver": str,
     "title": str,
 }
+_WORDS = {dict: "a table", int: "a positive whole number", str: "text"}
 
 
 @dataclass(frozen=True)
@@ -61,15 +59,11 @@ class Study:
 
         if path.exists():
             raise InputError(Fault(str(path), "exists already. Give --save-study a new name."))
-        saved = {
-            name: moved(value) for name, value in vars(self).items() if value != getattr(Study([]), name)
-        }
+        defaults = vars(Study([]))
+        saved = {name: moved(value) for name, value in vars(self).items() if value != defaults[name]}
         saved["target"] = [moved(target) for target in self.target]
-        saved |= (
-            {"set": {key: "none" if value is None else moved(value) for key, value in self.set.items()}}
-            if self.set
-            else {}
-        )
+        if self.set:
+            saved["set"] = {key: "none" if value is None else moved(value) for key, value in self.set.items()}
         path.write_text(tomli_w.dumps(saved), encoding="utf-8")
 
 
@@ -83,24 +77,13 @@ def _dotted(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
 
 
 def _read(target: str) -> Study | None:
+    """None if the target is a model or a calibration, not a study."""
     path = next((file for file in STUDIES.glob("*.toml") if file.stem == target), Path(target))
-    if (
-        path.suffix.lower() != ".toml"
-        or "target" not in (saved := read_toml(path))
-        or {"model", "base"} & saved.keys()
-    ):
+    saved = read_toml(path) if path.suffix.lower() == ".toml" else {}
+    if "target" not in saved or {"model", "base"} & saved.keys():
         return None
-    known = [each.name for each in fields(Study)]
-    faults = [
-        Fault(f"{path}: {key}", f"unknown key. {suggest(key, known)}") for key in saved if key not in known
-    ]
-    for key, kind in _KINDS.items():
-        if key in saved and not (
-            isinstance(saved[key], kind) and (kind is not int or saved[key] >= (key != "seed"))
-        ):
-            wanted = {dict: "a table", int: "a positive whole number", str: "text"}[kind]
-            faults.append(Fault(f"{path}: {key}", f"must be {wanted}."))
-    if faults:
+    problems = {key: _problem(key, value) for key, value in saved.items()}
+    if faults := [Fault(f"{path}: {key}", problem) for key, problem in problems.items() if problem]:
         raise InputError(*faults)
 
     def beside(value: Any) -> Any:
@@ -109,102 +92,20 @@ def _read(target: str) -> Study | None:
         is_file = isinstance(value, str) and not bundled(value) and Path(value).suffix[1:2].isalpha()
         return str(path.parent / value.replace("\\", "/")) if is_file else value
 
+    options: dict[str, Any] = dict(saved)
+    options |= {key: _dotted(value) for key, value in saved.items() if _KINDS.get(key) is dict}
+    options |= {key: beside(saved[key]) for key in ("cases", "calibration") if key in saved}
+    changes = options.get("set", {})
+    options["set"] = {key: None if value == "none" else beside(value) for key, value in changes.items()}
     targets = saved["target"] if isinstance(saved["target"], list) else [saved["target"]]
-    saved = {
-        key: _dotted(value) if _KINDS.get(key) is dict else value if key == "title" else beside(value)
-        for key, value in saved.items()
-    }
-    saved["set"] = {
-        key: None if value == "none" else beside(value) for key, value in saved.get("set", {}).items()
-    }
-    saved["target"] = [str(beside(each)) for each in targets or [""]]
-    return Study(**saved)
+    options["target"] = [str(beside(each)) for each in targets or [""]]
+    return Study(**options)
 
 
-def case_inputs(calibrations: Mapping[str, Calibration], case: Mapping[str, Any]) -> Any:
-    """The checked inputs of one case."""
-    calibration = (
-        calibrations[case[CALIBRATION]] if len(calibrations) > 1 else next(iter(calibrations.values()))
-    )
-    changes = {
-        key: value for key, value in case.items() if key not in (LABEL, CALIBRATION) and value is not BLANK
-    }
-    return calibration.override(changes, "this case").inputs()
-
-
-class OpenStudy:
-    """A study with its files read and its cases laid out."""
-
-    def __init__(self, study: Study) -> None:
-        self.study = study
-        opened = {target: open_target(target, study.calibration, study.set) for target in study.target}
-        self.formulation: Formulation = opened[study.target[0]][0]
-        if others := [
-            target for target, (formulation, _) in opened.items() if formulation != self.formulation
-        ]:
-            raise InputError(
-                Fault(others[0], f"is not for the model {self.formulation.name}. Sweep one model at a time.")
-            )
-        self.calibrations = {target: calibration for target, (_, calibration) in opened.items()}
-        self.base, schema = self.calibrations[study.target[0]], self.formulation.schema
-        self.cases = Cases(
-            [
-                {CALIBRATION: list(opened)} if len(opened) > 1 else {},
-                case_table(schema, study.cases, Path()) if study.cases is not None else {},
-                hypercube(schema, study.ranges, study.samples, study.seed),
-                *(grid_axis(schema, key, values) for key, values in study.vary.items()),
-            ]
-        )
-        self._refuse_if_no_case_is_valid()
-
-    def _refuse_if_no_case_is_valid(self) -> None:
-        """One bad case becomes a row. If all of a spread of them are bad, the study is."""
-        count, errors = len(self.cases), []
-        if faults := [fault for calibration in self.calibrations.values() for fault in calibration.faults]:
-            raise InputError(*faults)
-        for index in dict.fromkeys([0, count - 1, *((step * 7919) % count for step in range(200))]):
-            try:
-                case_inputs(self.calibrations, self.cases[index])
-                return
-            except InputError as error:
-                errors.append(error)
-        raise errors[0]
-
-    def settings(self) -> dict[str, Any]:
-        """What decides the results, besides the formulation and the first calibration."""
-        study, schema = self.study, self.formulation.schema
-        sources = [
-            {key: _recorded(values) for key, values in source.items()} for source in self.cases.sources
-        ]
-        files = {
-            value
-            for s in self.cases.sources
-            for key in s
-            if kind_of(schema, key) != "single"
-            for value in s[key]
-            if isinstance(value, str)
-        }
-        return {
-            "solver": study.solver,
-            "starts": study.starts,
-            "count": len(self.cases),
-            "varied": self.cases.keys,
-            "cases": sources,
-            "seed": study.seed,
-            "ranges": dict(study.ranges),
-            "calibrations": {
-                name: full_inputs(each) for name, each in self.calibrations.items() if each is not self.base
-            },
-            "files": {
-                file: digest(Path(file).read_bytes().hex()) for file in sorted(files) if Path(file).is_file()
-            },
-        }
-
-
-def _recorded(values: Any) -> Any:
-    """A long column stands in results.csv, and only its hash here."""
-    listed = [
-        None if value is BLANK else value
-        for value in (values.tolist() if hasattr(values, "tolist") else values)
-    ]
-    return listed if len(listed) <= 1000 else {"count": len(listed), "sha256": digest(listed)}
+def _problem(key: str, value: Any) -> str | None:
+    known = [each.name for each in fields(Study)]
+    if key not in known:
+        return f"unknown key. {suggest(key, known)}"
+    kind, least = _KINDS.get(key, object), 0 if key == "seed" else 1
+    too_small = kind is int and isinstance(value, int) and value < least
+    return f"must be {_WORDS[kind]}." if too_small or not isinstance(value, kind) else None

@@ -24,13 +24,15 @@ from .cases import Cases
 from .chunks import Job, Rows
 from .executors import Submit, on_cluster, on_this_machine
 from .journal import Journal
-from .study import OpenStudy, Study
+from .open_study import OpenStudy
+from .study import Study
 
 if TYPE_CHECKING:
     import pandas as pd
 
 TIME_LIMIT = 600.0
 _LONGEST_CHUNK = 200
+_MOST_NOTES = 20
 _SEVERAL_OPTIMA = (
     "Starting from a neighbour reached a different optimum than a cold start, so every case was solved "
     "cold. The model has several optima: try --starts."
@@ -83,14 +85,8 @@ def run_study(
     if solver_named(study.solver).name == "ipopt-exe" and not scheduler:
         ipopt_path = find_program(ipopt_path)
     values = {name: calibration.values for name, calibration in opened.calibrations.items()}
-    job = Job(
-        opened.formulation,
-        values,
-        study.solver,
-        ipopt_path,
-        study.starts,
-        study.solver == "auto" and study.starts == 1,
-    )
+    warm = study.solver == "auto" and study.starts == 1
+    job = Job(opened.formulation, values, study.solver, ipopt_path, study.starts, warm)
     manifest = new_manifest("sweep", opened.formulation, opened.base, opened.settings())
     manifest.update(title=study.title, notes=notes)
 
@@ -99,10 +95,7 @@ def run_study(
         write_manifest(folder, manifest)
         for calibration in opened.calibrations.values():
             save_long_inputs(folder, calibration)
-        accented = not json.dumps(
-            [manifest["inputs"], manifest["settings"]], ensure_ascii=False, default=str
-        ).isascii()
-        journal = Journal(folder, manifest["tables"], accented)
+        journal = Journal(folder, manifest["tables"], _has_accents(manifest))
         try:
             while journal.done < len(opened.cases):
                 job = replace(job, warm=job.warm and _SEVERAL_OPTIMA not in manifest["notes"])
@@ -125,6 +118,11 @@ def run_study(
     return manifest
 
 
+def _has_accents(manifest: Manifest) -> bool:
+    given = json.dumps([manifest["inputs"], manifest["settings"]], ensure_ascii=False, default=str)
+    return not given.isascii()
+
+
 def _in_order(cases: Cases, first: int, submit: Submit, slots: int) -> Iterator[Rows]:
     """Only a few chunks are in hand at once, which keeps memory flat."""
     count = len(cases)
@@ -145,11 +143,8 @@ def _record(rows: Rows, journal: Journal, manifest: Manifest, folder: Path) -> b
         journal.clear()
         manifest["notes"].append(_SEVERAL_OPTIMA)
         return False
-    manifest["notes"] = (
-        list(dict.fromkeys(manifest["notes"] + rows.notes))[:20]
-        if len(manifest["notes"]) < 20
-        else manifest["notes"]
-    )
+    if len(manifest["notes"]) < _MOST_NOTES:
+        manifest["notes"] = list(dict.fromkeys(manifest["notes"] + rows.notes))[:_MOST_NOTES]
     if new := [table for table in rows.tables if table not in ("results", *manifest["tables"])]:
         manifest["tables"] += new
         write_manifest(folder, manifest)

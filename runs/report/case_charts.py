@@ -88,9 +88,9 @@ def _stages(canvas: Canvas, stages: Frame) -> None:
 
 def _path(canvas: Canvas, path: Frame) -> None:
     shown = path.head(_PATH_PERIODS)
-    title = "The capital path" + f", first {_PATH_PERIODS} of {len(path):,} periods" * (
-        len(path) > len(shown)
-    )
+    title = "The capital path"
+    if len(path) > len(shown):
+        title += f", first {_PATH_PERIODS} of {len(path):,} periods"
     left, right = canvas.panels("path", title, 2)
     for axes, own, closed in (
         (left, "capital_raised", "closed_form_raised"),

@@ -47,7 +47,8 @@ def headline(run: SavedRun) -> str:
         if len(optimal) < len(results)
         else f"All {len(results):,} cases are optimal"
     )
-    found += f" so far; the sweep stopped before its {planned:,} were done" * (len(results) < planned)
+    if len(results) < planned:
+        found += f" so far; the sweep stopped before its {planned:,} were done"
     if name not in optimal or optimal[name].isna().all():
         return f"{found}."
 
@@ -70,7 +71,8 @@ def _pairs(title: str, headers: list[str], rows: list[list[str]]) -> TextTable:
 
 def _as_given(value: Any) -> str:
     if isinstance(value, list):
-        return ", ".join(map(_as_given, value[:24])) + f", ... ({len(value):,} in all)" * (len(value) > 24)
+        shown = ", ".join(map(_as_given, value[:24]))
+        return f"{shown}, ... ({len(value):,} in all)" if len(value) > 24 else shown
     return f"{value:,.12g}" if is_number(value) else cell_text(value)
 
 

@@ -37,11 +37,11 @@ def notebook_view(result: Result) -> str:
 def page(run: SavedRun, labels: Mapping[str, Output], charts: "list[Chart]") -> str:
     manifest = run.manifest
     statuses = set(run.results.status) - {"not installed", "refused"}
-    trouble = (
-        sorted(statuses - {"optimal"})
-        + ["solvers disagree"] * (manifest.get("agree") is False)
-        + ["unfinished"] * (not manifest["complete"])
-    )
+    trouble = sorted(statuses - {"optimal"})
+    if manifest.get("agree") is False:
+        trouble.append("solvers disagree")
+    if not manifest["complete"]:
+        trouble.append("unfinished")
     return (
         _templates()
         .get_template("page.html")

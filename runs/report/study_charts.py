@@ -74,7 +74,7 @@ def _margins(canvas: Canvas, results: Frame, lines: Frame, x: str) -> None:
 def _cases(canvas: Canvas, results: Frame, inputs: list[str], outputs: list[str]) -> None:
     rows = results[["label"] if "label" in results else inputs].itertuples(index=False)
     names = [
-        ", ".join(map(short, row)) + f" ({status})" * (status != "optimal")
+        ", ".join(map(short, row)) + ("" if status == "optimal" else f" ({status})")
         for row, status in zip(rows, results.status, strict=True)
     ]
     panels = canvas.panels("cases", "Results by case", len(outputs), height_for(len(results)))
@@ -115,7 +115,9 @@ def _heat_maps(canvas: Canvas, results: Frame, x: str, y: str, outputs: list[str
 
 def _scatters(canvas: Canvas, results: Frame, inputs: list[str], outputs: list[str]) -> None:
     shown = results.sample(_MOST_POINTS, random_state=0) if len(results) > _MOST_POINTS else results
-    title = "The optimum against each input" + f", {len(shown):,} of the cases" * (len(shown) < len(results))
+    title = "The optimum against each input"
+    if len(shown) < len(results):
+        title += f", {len(shown):,} of the cases"
     pairs = [(x, y) for x in inputs for y in outputs]
     for axes, (x, y) in zip(canvas.panels("scatter", title, len(pairs), 2.4), pairs, strict=True):
         axes.scatter(shown[x], shown[y], s=6, alpha=0.5, color=COLOURS[0], linewidths=0, rasterized=True)

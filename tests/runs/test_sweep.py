@@ -9,7 +9,8 @@ import psutil
 import pytest
 
 from optcap.runs import InputError, read_run, solve, sweep
-from optcap.runs.batch.study import STUDIES, OpenStudy, Study
+from optcap.runs.batch.open_study import OpenStudy
+from optcap.runs.batch.study import STUDIES, Study
 
 pytestmark = pytest.mark.filterwarnings("ignore::optcap.data.text.InputNote")
 

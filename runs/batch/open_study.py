@@ -1,0 +1,100 @@
+"""A study with its files read and its cases laid out."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ...data.calibration import Calibration
+from ...data.overrides import kind_of
+from ...formulations.schema import Fault, InputError
+from ..folder import digest, full_inputs
+from ..target import Formulation, open_target
+from .cases import BLANK, CALIBRATION, LABEL, Cases, case_table, grid_axis, hypercube
+from .study import Study
+
+
+def case_inputs(calibrations: Mapping[str, Calibration], case: Mapping[str, Any]) -> Any:
+    """The checked inputs of one case."""
+    calibration = (
+        calibrations[case[CALIBRATION]] if len(calibrations) > 1 else next(iter(calibrations.values()))
+    )
+    changes = {
+        key: value for key, value in case.items() if key not in (LABEL, CALIBRATION) and value is not BLANK
+    }
+    return calibration.override(changes, "this case").inputs()
+
+
+class OpenStudy:
+    def __init__(self, study: Study) -> None:
+        self.study = study
+        opened = {target: open_target(target, study.calibration, study.set) for target in study.target}
+        self.formulation: Formulation = opened[study.target[0]][0]
+        if others := [
+            target for target, (formulation, _) in opened.items() if formulation != self.formulation
+        ]:
+            raise InputError(
+                Fault(others[0], f"is not for the model {self.formulation.name}. Sweep one model at a time.")
+            )
+        self.calibrations = {target: calibration for target, (_, calibration) in opened.items()}
+        self.base, schema = self.calibrations[study.target[0]], self.formulation.schema
+        self.cases = Cases(
+            [
+                {CALIBRATION: list(opened)} if len(opened) > 1 else {},
+                case_table(schema, study.cases, Path()) if study.cases is not None else {},
+                hypercube(schema, study.ranges, study.samples, study.seed),
+                *(grid_axis(schema, key, values) for key, values in study.vary.items()),
+            ]
+        )
+        self._refuse_if_no_case_is_valid()
+
+    def _refuse_if_no_case_is_valid(self) -> None:
+        """One bad case becomes a row. If all of a spread of them are bad, the study is."""
+        count, errors = len(self.cases), []
+        if faults := [fault for calibration in self.calibrations.values() for fault in calibration.faults]:
+            raise InputError(*faults)
+        for index in dict.fromkeys([0, count - 1, *((step * 7919) % count for step in range(200))]):
+            try:
+                case_inputs(self.calibrations, self.cases[index])
+                return
+            except InputError as error:
+                errors.append(error)
+        raise errors[0]
+
+    def settings(self) -> dict[str, Any]:
+        """What decides the results, besides the formulation and the first calibration."""
+        study, schema = self.study, self.formulation.schema
+        sources = [
+            {key: _recorded(values) for key, values in source.items()} for source in self.cases.sources
+        ]
+        named = (
+            value
+            for source in self.cases.sources
+            for key, values in source.items()
+            if kind_of(schema, key) != "single"
+            for value in values
+        )
+        files = {value for value in named if isinstance(value, str)}
+        return {
+            "solver": study.solver,
+            "starts": study.starts,
+            "count": len(self.cases),
+            "varied": self.cases.keys,
+            "cases": sources,
+            "seed": study.seed,
+            "ranges": dict(study.ranges),
+            "calibrations": {
+                name: full_inputs(each) for name, each in self.calibrations.items() if each is not self.base
+            },
+            "files": {
+                file: digest(Path(file).read_bytes().hex()) for file in sorted(files) if Path(file).is_file()
+            },
+        }
+
+
+def _recorded(values: Any) -> Any:
+    """A long column stands in results.csv, and only its hash here."""
+    listed = [
+        None if value is BLANK else value
+        for value in (values.tolist() if hasattr(values, "tolist") else values)
+    ]
+    return listed if len(listed) <= 1000 else {"count": len(listed), "sha256": digest(listed)}
