@@ -62,7 +62,10 @@ def check(problem: Problem, x: Vector, step: Step | None) -> Check:
     slope = at.gradient + y[:n] + (at.matrix @ on_constraints)[:n]
     terms = abs(at.gradient) + (at.size @ abs(on_constraints))[:n]
     height = max(abs(at.objective), 1.0)
-    stationarity = float((abs(slope) / np.maximum(terms, height)).max())
+    # Far along a ray the objective is vast, and must not excuse a slope that nothing curves back.
+    bending = (at.size @ np.concatenate([abs(x), np.zeros(y.size - n)]))[:n]
+    floor = np.clip(bending, height / np.maximum(abs(x), 1.0), height)
+    stationarity = float((abs(slope) / np.maximum(terms, floor)).max())
     fault = ""
     if stationarity > STATIONARY:
         fault = f"the first-order conditions are off by {stationarity:.1e}"
@@ -72,20 +75,6 @@ def check(problem: Problem, x: Vector, step: Step | None) -> Check:
     elif not step.system.is_minimum():
         fault = "the point is stationary, but the objective improves on moving away from it"
     return Check(violation, stationarity, step.length, fault)
-
-
-def better_neighbour(problem: Problem, step: Step) -> Vector | None:
-    """Look along each variable. Derivatives to second order cannot tell x³ at 0 from a minimum."""
-    n, best = problem.n, step.at.objective
-    if n > 30:
-        return None
-    allowed = np.maximum(np.maximum(problem.lower - step.at.rows, step.at.rows - problem.upper), 0.0)[n:]
-    for move in np.vstack([np.eye(n), -np.eye(n)]) * 1e-2 * np.maximum(abs(step.x), 1.0):
-        objective, g = problem.values(problem.clip(step.x + move))
-        inside = (problem.lower[n:] - g <= allowed) & (g - problem.upper[n:] <= allowed)
-        if objective < best - 10 * NO_GAIN * max(abs(best), 1.0) and inside.all():
-            return problem.clip(step.x + move)
-    return None
 
 
 def _not_finite(problem: Problem, at: Derivatives) -> str:

@@ -56,6 +56,14 @@ class Search:
 
     def run(self, fall_back: bool) -> list[Result]:
         """With `fall_back`, further starts and then pattern search follow a solver that did not settle."""
+        self._try_starts(fall_back)
+        if self._may_hide_a_conflict(best_of(self.results)):
+            conflict = search_feasible(self.problem, self.starts[:4])[1]
+            if conflict:
+                return [_infeasible(self.results[0], conflict)]
+        return self.results
+
+    def _try_starts(self, fall_back: bool) -> None:
         is_ipopt = isinstance(self.solver, Ipopt)
         careful = Ipopt(cautious=True) if is_ipopt else self.solver
         for start in self.starts:
@@ -64,13 +72,14 @@ class Search:
             if self._beats_every_optimum(start):
                 self._attempt(careful, start)
         if self._settled():
-            return self.results
+            return
 
         spare = scatter(self.problem, self.starts[0], _RESCUE_STARTS)
         if best_of(self.results).status == "failed":
             feasible, conflict = search_feasible(self.problem, [*self.starts[:4], *spare[:2]])
             if conflict:
-                return [_infeasible(self.results[0], conflict), *self.results[1:]]
+                self.results[0] = _infeasible(self.results[0], conflict)
+                return
             if feasible is not None:
                 self._attempt(self.solver, feasible)
         if is_ipopt:
@@ -79,7 +88,15 @@ class Search:
         if fall_back:
             self._until_settled(self.solver, spare)
             self._pattern_search()
-        return self.results
+
+    def _may_hide_a_conflict(self, best: Result) -> bool:
+        """Violations are relative to a constraint's terms, so far enough out any gap passes for rounding."""
+        problem, n = self.problem, self.problem.n
+        if not best.check.feasible or abs(best.x).max() < 1e3 * max(abs(self.starts[0]).max(), 1.0):
+            return False
+        bodies = problem.values(best.x)[1]
+        outside = np.maximum(problem.lower[n:] - bodies, bodies - problem.upper[n:])
+        return best.status == "unbounded" or bool((outside > 1e-6).any())
 
     def _attempt(self, solver: Solver, start: Vector) -> None:
         stopped = solver.attempt(self.problem, start)

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .check import better_neighbour, check, violations
+from .check import check, violations
+from .neighbours import better_neighbour
 from .newton import Step, landing, measure, refine
 from .program import Derivatives, Problem, Vector
 from .result import Attempt, Result, Solver, Status
@@ -40,12 +41,15 @@ def judge(problem: Problem, solver: Solver, attempt: Attempt, start: Vector) -> 
         finished = result_at(last.x, last)
         if finished.status in ("optimal", "unbounded") and not _went_uphill(stopped, finished):
             return finished
-    if stopped.status == "inaccurate" and (_ran_far(stopped, start) or _keeps_going(problem, steps)):
-        end = steps[-1].x if _keeps_going(problem, steps) else stopped.x
-        return replace(
-            stopped, status="unbounded", message=_no_optimum(problem, int(abs(end - start).argmax()))
-        )
-    return stopped
+    if stopped.status != "inaccurate":
+        return stopped
+    if _keeps_going(problem, steps):
+        end = steps[-1].x
+    elif _ran_far(stopped, start) and not (steps and check(problem, steps[-1].x, steps[-1]).passed):
+        end = stopped.x
+    else:
+        return stopped
+    return replace(stopped, status="unbounded", message=_no_optimum(problem, int(abs(end - start).argmax())))
 
 
 def _no_optimum(problem: Problem, variable: int) -> str:
@@ -107,9 +111,13 @@ def _keeps_going(problem: Problem, steps: list[Step]) -> bool:
     leader = int(abs(tail[-1].move).argmax())
     moves = np.array([step.move[leader] for step in tail])
     objectives = np.array([step.at.objective for step in tail])
+    first, last = tail[1].at.rows - tail[0].at.rows, tail[-1].at.rows - tail[-2].at.rows
+    room = np.where(last > 0, problem.upper - tail[-1].at.rows, tail[-1].at.rows - problem.lower)
+    steady = (tail[-1].side == 0) & (abs(last) > np.maximum(abs(first) / 4, 1e-9 * abs(room)))
     limit = problem.upper[leader] if moves[-1] > 0 else problem.lower[leader]
     return bool(
         np.isinf(limit)
+        and not (steady & np.isfinite(room)).any()  # a limit that the steps will reach
         and tail[-1].system.is_minimum()
         and (moves * moves[0] > 0).all()
         and abs(moves[-1]) > abs(moves[0]) / 4

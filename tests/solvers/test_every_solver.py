@@ -2,8 +2,10 @@
 
 import math
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
+from scipy.optimize import linprog
 
 from optcap.solvers import SOLVER_NAMES, Program, solve, solver_named
 
@@ -246,3 +248,54 @@ def test_pattern_search_may_start_at_the_edge_of_where_the_model_is_defined():
     result = solve(m, "pattern")
     assert result.status == "optimal"
     assert list(result.values.values()) == pytest.approx([0.75, 0.5])
+
+
+def test_random_linear_programs_get_the_verdict_of_highs(solver):
+    random = np.random.default_rng(0)
+    for _ in range(12):
+        a, b, c = (
+            random.choice([-3, -2, -1, 1, 2, 3], (2, 3)),
+            random.integers(-4, 8, 2),
+            random.integers(1, 4, 3),
+        )
+        c *= random.choice([-1, 1], 3)
+        m = problem(
+            [0, 0, 0],
+            lambda *x, c=c: sum(c * x),
+            lambda *x, a=a, b=b: [sum(row * x) <= limit for row, limit in zip(a, b.tolist(), strict=True)],
+            dict.fromkeys(range(3), (0, None)),
+        )
+        known, result = linprog(c, a, b, options={"presolve": False}), solve(m, solver)
+        assert result.status == {0: "optimal", 2: "infeasible", 3: "unbounded"}[known.status]
+        assert known.status or result.objective == pytest.approx(known.fun, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("start", "objective", "constraints", "status"),
+    [
+        ([0, 0], lambda a, b: a - 2 * b, lambda a, b: [b - 3 * a <= 2, a >= 0, b >= 0], "unbounded"),
+        ([1, 2], lambda a, b: -a, lambda a, b: [b >= a**2], "unbounded"),
+        ([0, 0], lambda a, b: -a, lambda a, b: [a + b <= 1, a + b >= 1.001], "infeasible"),
+    ],
+)
+def test_a_point_far_along_a_ray_is_no_optimum(solver, start, objective, constraints, status):
+    assert solve(problem(start, objective, constraints), solver).status == status
+
+
+@pytest.mark.parametrize(
+    ("start", "objective", "constraints", "least"),
+    [
+        ([1], lambda a: a**5, lambda a: [], -32),
+        ([0], lambda a: -(a**4), lambda a: [], -16),
+        ([1, 1], lambda a, b: a**3, lambda a, b: [a == b], -8),
+        ([0, 0, 0], lambda a, b, c: a * b * c, lambda *x: [], -8),
+    ],
+)
+def test_a_flat_stationary_point_is_left_behind(solver, start, objective, constraints, least):
+    result = solve(problem(start, objective, constraints, dict.fromkeys(range(3), (-2, 2))), solver)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(least))
+
+
+def test_a_tail_that_ends_at_a_constraint_is_not_unbounded(solver):
+    result = solve(problem([1], lambda a: pyo.exp(-a), lambda a: [a <= 100]), solver)
+    assert result.status == "inaccurate" or result.values["x[0]"] == pytest.approx(100)
