@@ -12,6 +12,7 @@ from ..formulations.correlation import nearest_correlation, smallest_eigenvalue
 from ..formulations.schema import BaseInputs, Fault, InputError, about, suggest
 from .grid import WORKBOOKS
 from .overrides import Editor, kind_of
+from .sources import figure_at, unchanged
 from .text import note, read_toml
 from .workbook import read_workbook, typed_settings
 
@@ -95,8 +96,22 @@ class Calibration:
         for layer in layers:
             values = typed_settings(schema, layer.values)
             calibration = calibration.override(values, str(layer.path), layer.path.parent)
-            calibration = replace(calibration, sources=calibration.sources | layer.sources)
+            calibration = replace(calibration, sources=calibration.sources | calibration._credits(layer))
         return calibration
+
+    def _credits(self, layer: Layer) -> dict[str, str]:
+        """A copy of a bundled calibration keeps the paper's credits. An edited figure loses its own."""
+        original = bundled(layer.model or "")
+        if not (layer.sources and original) or layer.path.parent == BUNDLED:
+            return layer.sources
+        paper = Calibration.from_layers(self.schema, read_layers(original))
+        edited = (
+            key
+            for key, text in layer.sources.items()
+            if text == paper.sources.get(key)
+            and not unchanged(figure_at(paper.values, key), figure_at(self.values, key))
+        )
+        return layer.sources | dict.fromkeys(edited, layer.path.name)
 
     def override(
         self, changes: Mapping[str, Any], origin: str = "--set", folder: Path = Path()

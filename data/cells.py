@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
-_BLANKS = {"", "na", "n/a", "n.a.", "#n/a", "null", "none", "-", "--"}
+_BLANKS = {"", "na", "n/a", "n.a.", "null", "none", "-", "--"}
 _CURRENCY = re.compile(
     r"[A-Z]{0,3}\$|[€£¥₹₩₽₪¤]|\b(?:USD|EUR|GBP|AUD|NZD|CAD|CHF|JPY|CNY|INR|ZAR|SEK|NOK|DKK|PLN|kr\.?|zł)(?![a-zA-Z])"
 )
@@ -15,8 +15,25 @@ _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff"))
 _MINUS_SIGNS = dict.fromkeys(map(ord, "−–—"), "-")
 
 
+UNCALCULATED = "#UNCALCULATED"
+"""Stands for a formula that was saved without its value."""
+_ERROR = re.compile(r"#[A-Z][A-Z/0_]+[!?]?")
+
+
 class CellError(ValueError):
     pass
+
+
+class Percent(float):
+    """A number that its workbook shows as a per cent, so a % in the header must not scale it again."""
+
+    def __str__(self) -> str:
+        return f"{100 * self:g}%"
+
+
+def is_dash(cell: Any) -> bool:
+    """Blank to some, and zero in the accounting format."""
+    return isinstance(cell, str) and cell.strip() in ("-", "--")
 
 
 def tidy(text: str) -> str:
@@ -88,6 +105,8 @@ def to_number(cell: Any, decimal: str | None, point_is_decimal: bool = True) -> 
     if isinstance(cell, (int, float)) and not isinstance(cell, bool):
         value = float(cell)
     else:
+        if _ERROR.fullmatch(str(cell)):
+            raise CellError(f"its formula gives {cell}. Correct it or clear it, then recalculate and save.")
         parts = _parts(cell) if isinstance(cell, str) else None
         readings = _readings(parts[1], parts[2]) if parts else {}
         if not parts or not readings:
@@ -98,7 +117,9 @@ def to_number(cell: Any, decimal: str | None, point_is_decimal: bool = True) -> 
             small, large = sorted(float(plain) for plain in readings.values())
             raise CellError(
                 f"{cell!r} could be {large:.0f} or {small:g}, and no other cell settles it. Write it without "
-                'a thousands separator, or name the table as { path = "...", decimal = "." } or ",".'
+                'a thousands separator, or state the decimal mark: { path = "...", decimal = "." } for '
+                "a table, "
+                "or --decimal for a triangle."
             )
         if mark is not None and mark not in readings:
             raise CellError(

@@ -8,10 +8,12 @@ from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+from xml.etree.ElementTree import ParseError
 
 from ..formulations.schema import Fault, InputError, suggest
 from .cells import is_blank, looks_numeric, tidy
 from .text import MEGABYTE, check_file, read_text
+from .xlsx import column_number, is_xlsx, restore_cells
 
 WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 MOST_WORKBOOK_BYTES = 100 * MEGABYTE
@@ -98,6 +100,17 @@ def csv_grid(path: Path, most_bytes: int) -> Grid:
     return text_grid(str(path), read_text(path, most_bytes))
 
 
+def _refuse_unclear_percents(label: str, rows: list[list[Any]]) -> None:
+    """Without the cells' formats, 0.12 under a header with a % could be 12% or 0.12%."""
+    for number, row in enumerate(rows[:40], 1):
+        for column, cell in enumerate(row):
+            if isinstance(cell, str) and "%" in cell and not looks_numeric(cell):
+                below = [each[column] for each in rows[number:] if isinstance(each[column], float)]
+                if below and 0 < max(map(abs, below)) <= 1:
+                    problem = "could head per cents or fractions. Save as .xlsx, or take the % out of it."
+                    raise InputError(Fault(f"{label}, cell {cell_name(number, column)}", problem))
+
+
 class Workbook:
     def __init__(self, path: Path) -> None:
         from python_calamine import CalamineError, CalamineWorkbook
@@ -120,9 +133,14 @@ class Workbook:
 
         label = f"{self.path}, sheet {sheet}"
         try:
-            return _grid(label, self._book.get_sheet_by_name(sheet).to_python(skip_empty_area=False))
-        except CalamineError as error:
+            rows = self._book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
+            if is_xlsx(self.path):
+                restore_cells(self.path, sheet, rows)
+            else:
+                _refuse_unclear_percents(label, rows)
+        except (CalamineError, ParseError, KeyError) as error:
             raise InputError(Fault(label, f"cannot be read ({error}). Save the workbook again.")) from None
+        return _grid(label, rows)
 
     def choose(self, sheet: str | None, role: str) -> Grid:
         """The sheet asked for, else the one named for the table's role, else the only one in use."""
@@ -148,7 +166,7 @@ class Workbook:
                 with archive.open(name) as part:
                     corner = re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', part.read(4096))
                 if corner:
-                    columns = sum((letter - 64) * 26**place for place, letter in enumerate(corner[1][::-1]))
+                    columns = column_number(corner[1].decode()) + 1
                     vast = vast or columns * int(corner[2]) > MOST_SHEET_CELLS
         if vast:
             problem = f"has a sheet of over {MOST_SHEET_CELLS:,} cells. Clear any stray cells, or use CSV."

@@ -33,6 +33,8 @@ _NAMES = {
 REMARKS = {"note", "notes", "comment", "comments", "remark", "remarks", "source", "description"}
 COUNTERS = {"", "unnamed_0", "index", "id", "row", "no", "period", "year"}
 _MOST_ROWS = 100_000
+_MOST_NAMED_ROWS = 600
+"""More than any model takes, so a longer table need not be searched for totals."""
 _YES_NO = {
     "true": True,
     "yes": True,
@@ -105,12 +107,12 @@ def read_rows(
     numeric = [
         np.array(column) for key, column in columns.items() if float in types_in(fields[key].annotation)
     ]
-    last = str(rows[-1].get("name", "total")).lower()
-    if "total" in last and "name" in fields and any(last_row_is_sum([column]) for column in numeric):
-        note(f"{table.label}: row {table.row_numbers[-1]} is a total, and was left out.")
-        rows.pop()
-    elif "name" not in fields and last_row_is_sum(numeric):
+    if "name" not in fields and last_row_is_sum(numeric):
         faults.append(unlabelled_total(table))
+    totals = _total_rows(rows, numeric) if "name" in keys and len(rows) <= _MOST_NAMED_ROWS else []
+    for i in totals:
+        note(f"{table.label}: row {table.row_numbers[i]} is a total, and was left out.")
+    rows, table = [row for i, row in enumerate(rows) if i not in totals], table.without_rows(totals)
     for key in (key for key, field in fields.items() if field.is_required()):
         if key not in keys:
             faults.append(Fault(table.label, f"has no column {key}. Add it: {fields[key].description}"))
@@ -120,6 +122,20 @@ def read_rows(
     if faults:
         raise InputError(*faults)
     return rows, table.label
+
+
+def _total_rows(rows: list[dict[str, Any]], numeric: list[Any]) -> list[int]:
+    """Rows named as totals, or not named, that add up rows above. Total Disability, say, is a line."""
+    totals: list[int] = []
+    for i, row in enumerate(rows):
+        if "total" in str(row.get("name", "total")).lower():
+            upward = [j for j in reversed(range(i)) if j not in totals]
+            for column in numeric:
+                sums = np.cumsum(column[upward])[1:]
+                if column[i] and np.isclose(sums if "name" in row else sums[-1:], column[i], atol=0).any():
+                    totals.append(i)
+                    break
+    return totals
 
 
 def unlabelled_total(table: Table) -> Fault:

@@ -19,10 +19,10 @@ SMALL_FILE = 2 * MEGABYTE
 MOST_FILE_BYTES = 2048 * MEGABYTE
 MOST_CELLS = 100_000_000
 
-TOTAL = re.compile(
-    r"(grand_|sub_?)?totals?(_of|_for)?(_all)?(_lines|_assets|_portfolio|_years)?|sum|all(_lines)?"
-    r"|average|mean|gesamt|summe"
+SUM = re.compile(
+    r"(grand_|sub_?)?totals?(_of|_for)?(_all)?(_lines|_assets|_portfolio|_years)?|sum|gesamt|summe"
 )
+TOTAL = re.compile(rf"{SUM.pattern}|all(_lines)?|average|mean")
 _FOOTNOTE = re.compile(r"(sources?|notes?)\b|\*|.*: |(\S+ ){4}", re.IGNORECASE)
 
 
@@ -66,6 +66,8 @@ class Table:
     decimal: str | None = None
     point_is_decimal: bool = True
     from_file: bool = True
+    title: str = ""
+    """The text above the header."""
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -132,7 +134,13 @@ def read_grid(source: Source, role: str) -> Grid:
     return csv_grid(source.path, 10 * SMALL_FILE)
 
 
-def read_table(value: Any, role: str, expected: Collection[str] = (), folder: Path = Path()) -> Table:
+def read_table(
+    value: Any,
+    role: str,
+    expected: Collection[str] = (),
+    folder: Path = Path(),
+    totals: re.Pattern[str] = TOTAL,
+) -> Table:
     """A table with its header found and its title, footnotes and labelled totals left out.
 
     `role` names the sheet to look for, and `expected` holds headers that mark the header row.
@@ -141,6 +149,8 @@ def read_table(value: Any, role: str, expected: Collection[str] = (), folder: Pa
         table = _frame_table(role, value)
     elif isinstance(value, Grid):
         table = grid_table(value, expected)
+    elif not Source.names_one(value):
+        raise InputError(Fault(role, "must be a file's path, or a DataFrame whose columns have names."))
     else:
         source = Source.of(value, folder)
         suffix = source.path.suffix.lower()
@@ -150,7 +160,7 @@ def read_table(value: Any, role: str, expected: Collection[str] = (), folder: Pa
             table = _large_csv_table(source, expected)
         else:
             table = grid_table(read_grid(source, role), expected, source.decimal)
-    table = _without_totals(table)
+    table = _without_totals(table, totals)
     if not len(table):
         raise InputError(Fault(table.label, "has a header and no rows. Add the data below it."))
     counts = Counter(header.casefold() for header in table.headers if header)
@@ -208,6 +218,7 @@ def grid_table(grid: Grid, expected: Collection[str] = (), decimal: str | None =
         np.array([number for number, _ in body]),
         used,
         *settle_decimal(grid, matrix.ravel(), decimal),
+        title=" ".join(as_text(cell) for _, cells in grid.rows[:position] for cell in cells),
     )
 
 
@@ -303,13 +314,13 @@ def _large_csv_table(source: Source, expected: Collection[str]) -> Table:
     return _without_empty_rows(replace(head, columns=columns, row_numbers=first + np.arange(len(columns[0]))))
 
 
-def _without_totals(table: Table) -> Table:
+def _without_totals(table: Table, totals: re.Pattern[str]) -> Table:
     rows = {
         row
         for column in table.columns[:2]
         if column.dtype != float
         for row, cell in enumerate(column)
-        if isinstance(cell, str) and cell[0].isalpha() and TOTAL.fullmatch(key_of(cell))
+        if isinstance(cell, str) and cell[0].isalpha() and totals.fullmatch(key_of(cell))
     }
     for row in sorted(rows)[:5]:
         note(f"{table.label}: row {table.row_numbers[row]} is a total, and was left out.")
@@ -319,5 +330,9 @@ def _without_totals(table: Table) -> Table:
 def last_row_is_sum(columns: Sequence[Any]) -> bool:
     """Whether, in every column that it fills, the last row adds up three or more rows above it."""
     filled = [column for column in columns if len(column) > 3 and np.isfinite(column[-1])]
-    sums = [np.isclose(np.nansum(column[:-1]), column[-1], rtol=1e-5, atol=0) for column in filled]
+    # A long column is unlikely to end near its own sum by chance, so there a rounded total counts too.
+    sums = [
+        np.isclose(np.nansum(column[:-1]), column[-1], rtol=5e-3 if len(column) > 20 else 1e-5, atol=0)
+        for column in filled
+    ]
     return bool(filled) and all(sums) and any(np.count_nonzero(column[:-1]) > 1 for column in filled)

@@ -1,15 +1,16 @@
 """A claims triangle, wide or long, as a cumulative array with NaN for the future."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..formulations.schema import Fault, InputError, suggest
-from .cells import is_blank
+from .cells import is_blank, is_dash
 from .grid import key_of
+from .periods import Origin, check_steps, numbers_in, origins_in
 from .rows import REMARKS
 from .tables import TOTAL, Table, last_row_is_sum, read_table
 from .text import note
@@ -25,6 +26,8 @@ _AGE = re.compile(
 _VALUATION = re.compile(r"(dev|development|calendar|valuation|evaluation|payment)(year|yr|date)|valuation|cy")
 _COMPANY = re.compile(r"grcode|grname|company(name|code)?|insurer")
 _LINE = re.compile(r"lob|line(ofbusiness)?")
+_INCREMENTAL = re.compile(r"(?<![a-z])(increm|incr(?!e)|no[nt]\W?cum)", re.IGNORECASE)
+_CUMULATIVE = re.compile(r"(?<![a-z])(?<!no[nt]\W)cum", re.IGNORECASE)
 _HEADERS = (
     "origin",
     "accidentyear",
@@ -38,8 +41,6 @@ _HEADERS = (
 )
 # The CAS's Schedule P files mark their line of business in the names of their columns.
 _CAS_LINES = {"b": "ppauto", "c": "comauto", "d": "wkcomp", "f2": "medmal", "h1": "othliab", "r1": "prodliab"}
-
-Origin = tuple[float, ...]
 
 
 @dataclass(frozen=True)
@@ -69,23 +70,35 @@ def read_triangle(source: Any, choices: Choices) -> Triangle:
     )
     is_long = origin is not None and (age is not None or valuation is not None)
     table = _one_book(table, keys, choices)
+    table = replace(table, columns=[_without_not_available(column) for column in table.columns])
+    value = _value_column(table, keys, choices, {origin, age, valuation}) if is_long else origin or 0
+    incremental = choices.incremental
+    if incremental is None:
+        incremental = _said_to_be_incremental(table, table.headers[value])
     if is_long:
         assert origin is not None
-        value = _value_column(table, keys, choices, {origin, age, valuation})
-        cells, hint = (
-            _long_cells(table, origin, age if age is not None else valuation or 0, value),
-            keys[value],
-        )
+        cells = _long_cells(table, origin, age if age is not None else valuation or 0, value)
     else:
-        cells, hint = _wide_cells(table, keys, origin or 0), ""
-    incremental = choices.incremental
-    if incremental is None and re.match(r"cum|increm|incr(?!e)", hint):
-        incremental = not hint.startswith("cum")
-    if "incur" in hint:
+        cells = _wide_cells(table, keys, origin or 0, incremental)
+    if "incur" in f"{keys[value]} {table.title}".lower():
         note(f"{table.label}: the claims are incurred, so the reserve leaves out case reserves.")
     return _assemble(
         table.label, cells, incremental, is_long, from_cas="grcode" in keys or "developmentlag" in keys
     )
+
+
+def _without_not_available(column: Any) -> Any:
+    """A spreadsheet's NA() often fills the future."""
+    return column if column.dtype == float else np.where(column == "#N/A", np.array(None), column)
+
+
+def _said_to_be_incremental(table: Table, header: str) -> bool | None:
+    """By the header, or else the title, or else the name of the sheet."""
+    for text in (header, table.title, table.label.partition(", sheet ")[2]):
+        incremental, cumulative = (bool(kind.search(text)) for kind in (_INCREMENTAL, _CUMULATIVE))
+        if incremental != cumulative:
+            return incremental
+    return None
 
 
 def _one_book(table: Table, keys: list[str], choices: Choices) -> Table:
@@ -139,18 +152,12 @@ def _value_column(table: Table, keys: list[str], choices: Choices, taken: set[in
     return found[0]
 
 
-def _numbers_in(text: str) -> Origin:
-    """For sorting labels such as AY2001, 2001Q3 or 31/12/2001: the year first."""
-    numbers = [float(part) for part in re.findall(r"\d+", text)]
-    return tuple(sorted(numbers, key=lambda number: number < 1000))
-
-
 Cells = dict[tuple[Origin, float], tuple[float, str]]
 """By origin and age: the value, NaN if blank, and where it is."""
 
 
 def _origins(table: Table, column: int) -> list[Origin]:
-    origins = [_numbers_in(text) for text in table.texts(column)]
+    origins = origins_in(table.texts(column))
     if faults := [
         Fault(table.place(i, column), "is not an origin year. Write one, or remove the row.")
         for i, o in enumerate(origins)
@@ -176,7 +183,7 @@ def _add(cells: Cells, origin: Origin, age: float, value: float, place: str) -> 
 def _long_cells(table: Table, origin: int, age: int, value: int) -> Cells:
     faults: list[Fault] = []
     ages, values, cells = (
-        [_numbers_in(text) for text in table.texts(age)],
+        [numbers_in(text) for text in table.texts(age)],
         table.numbers(value, faults),
         Cells(),
     )
@@ -192,11 +199,14 @@ def _long_cells(table: Table, origin: int, age: int, value: int) -> Cells:
     return cells
 
 
-def _wide_cells(table: Table, keys: list[str], origin: int) -> Cells:
+def _wide_cells(table: Table, keys: list[str], origin: int, incremental: bool | None) -> Cells:
     faults: list[Fault] = []
     columns = {}
+    firsts = [ages[0] for ages in map(numbers_in, table.headers[origin + 1 :]) if ages]
+    by_calendar_year = 2 * sum(first > 1800 for first in firsts) > len(firsts)
     for j, header in enumerate(table.headers):
-        if j > origin and (ages := _numbers_in(header)):
+        ages = numbers_in(header)
+        if j > origin and ages and (ages[0] > 1800) == by_calendar_year:
             columns[j] = (
                 ages[-1] if "-" in header and ages[-1] < 1000 else ages[0],
                 table.numbers(j, faults),
@@ -215,8 +225,12 @@ def _wide_cells(table: Table, keys: list[str], origin: int) -> Cells:
         table = table.without_rows([len(table) - 1])
     cells = Cells()
     for row, label in enumerate(_origins(table, origin)):
+        paid_yet = False
         for j, (age, values) in columns.items():
-            _add(cells, label, age, values[row], table.place(row, j))
+            # Cumulative claims cannot fall back to a dash, so there it is a gap.
+            zero = is_dash(table.columns[j][row]) and (incremental or not paid_yet)
+            paid_yet = paid_yet or values[row] > 0
+            _add(cells, label, age, 0.0 if zero else values[row], table.place(row, j))
     return cells
 
 
@@ -230,14 +244,7 @@ def _assemble(label: str, cells: Cells, incremental: bool | None, is_long: bool,
                 f"has {len(origins)} origins and {len(ages)} ages. It needs 3 to {MOST_PERIODS} of each.",
             )
         )
-    if np.ptp(np.diff(ages)) > 1e-9:
-        raise InputError(
-            Fault(
-                label,
-                f"has unevenly spaced ages ({', '.join(f'{age:g}' for age in ages[:15])}). Add those "
-                "missing.",
-            )
-        )
+    check_steps(label, origins, ages)
     values = np.array([[cells.get((origin, age), (np.nan,))[0] for age in ages] for origin in origins])
     calendar = np.add.outer(np.arange(len(origins)), np.arange(len(ages)))
     # Zeros beyond the last diagonal that has any claims are only padding.

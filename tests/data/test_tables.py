@@ -217,3 +217,53 @@ def test_repair_only_when_asked_and_to_highams_answer():
     repaired = solve("eva", changes, repair_correlation=True).notes[0]
     assert "Motor with Household 1 -> 0.7607" in repaired
     assert "Motor with Fire & ISR 0 -> 0.1573" in repaired
+
+
+def workbook_of(tmp_path, rows):
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append(row)
+    for cell in book.active["C"][1:]:
+        cell.number_format = "0.0%" if cell.value < 1 else "General"
+    book.save(tmp_path / "lines.xlsx")
+    return tmp_path / "lines.xlsx"
+
+
+def test_a_cell_shown_as_a_per_cent_is_not_scaled_again_by_its_header(tmp_path):
+    rows = [[*HEADER[:2], "CV (%)", *HEADER[3:]], ROWS[0], [*ROWS[1][:2], 13.2, *ROWS[1][3:]]]
+    assert [row["cv"] for row in read("lines", workbook_of(tmp_path, rows))] == pytest.approx([0.111, 0.132])
+
+
+@pytest.mark.parametrize(("cell", "shown"), [("#DIV/0!", "#DIV/0!"), ("#N/A", "#N/A"), ("=B2*2", "#UNCALC")])
+def test_a_broken_formula_does_not_lift_a_rule(tmp_path, cell, shown):
+    with pytest.raises(InputError, match=f"cell G3 .*its formula gives {shown}"):
+        read("lines", workbook_of(tmp_path, [[*HEADER, "price_cap"], ROWS[0], [*ROWS[1], cell]]))
+
+
+def test_a_subtotal_is_no_line_but_total_disability_is(saved):
+    subtotal, disability = ["Total personal", "", "", "", 19923 + 20768], ["Total disability", *ROWS[0][1:]]
+    found = read("lines", saved(text_of([HEADER, *ROWS, subtotal, disability])))
+    assert [row["name"] for row in found] == ["Café", "Fire, ISR", "Total disability"]
+
+
+LOSSES = pd.DataFrame(np.random.default_rng(0).gamma(2, 10, (30, 2)).round(2), columns=["Prop", "Cas"])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        LOSSES.assign(**{"Total loss": LOSSES.sum(axis=1)}).to_csv(index_label="Event ID"),
+        LOSSES.to_csv(index_label="Sim year") + "Total losses,{:.0f},{:.0f}\n".format(*LOSSES.sum()),
+        LOSSES.to_csv(index_label="Sim") + "Mean,20,20\nStd dev,14,14\n99.5%,70,70\nMax,80,80\n",
+    ],
+)
+def test_counters_totals_and_statistics_are_not_scenarios(saved, text):
+    assert pd.DataFrame(read("scenarios", saved(text), "allocation").columns).equals(LOSSES)
+
+
+@pytest.mark.parametrize(
+    ("column", "message"), [(LOSSES.sum(axis=1), "sum of the others"), (1 / 30, "adds up to 1")]
+)
+def test_a_column_that_may_be_no_line_is_refused(saved, column, message):
+    with pytest.raises(InputError, match=message):
+        read("scenarios", saved(LOSSES.assign(Other=column).to_csv(index=False)), "allocation")

@@ -125,7 +125,8 @@ def test_awkward_triangles_agree_with_macks_recursion_and_solve(calibrated, tmp_
     [
         (changed({(2003, 2): None}).to_csv(), r"cell C4 \(2\): is empty, but not in the future"),
         (WIDE.drop(columns=4).to_csv(), "unevenly spaced"),
-        (WIDE.drop(index=2004).to_csv(), "is empty, but not in the future"),
+        (WIDE.drop(index=2004).to_csv(), "unevenly spaced origins"),
+        (WIDE.rename(columns=lambda age: 3 * age).to_csv(), "yearly origins, and ages 3 months apart"),
         (WIDE.ffill(axis=1).to_csv(), "full rectangle"),
         (pd.concat([long(WIDE), long(WIDE)]).to_csv(index=False), "same origin and age"),
         (schedule_p(), "Pick one with --company: Ours, Theirs"),
@@ -145,3 +146,25 @@ def test_assumptions_are_marked_and_edits_are_not_overwritten(calibrated, tmp_pa
     (tmp_path / "out.toml").write_text(text.replace("0.02", "0.03"), encoding="utf-8")
     with pytest.raises(InputError, match="--force"):
         calibrated(WIDE.to_csv())
+
+
+@pytest.mark.parametrize(
+    "origins",
+    [
+        [f"{year % 100:02}" for year in range(1996, 2005)],
+        pd.date_range("2023-08", periods=9, freq="MS").strftime("%b-%y"),
+        pd.date_range("2022-01", periods=9, freq="QE").strftime("%d/%m/%Y"),
+    ],
+)
+def test_origins_are_put_in_order_of_time(calibrated, origins):
+    assert calibrated(WIDE.set_axis(origins)[::-1].to_csv()).outputs == calibrated(WIDE.to_csv()).outputs
+
+
+def test_a_title_says_that_rising_figures_are_increments_and_a_dash_is_zero(calibrated):
+    rising = calibrated("Incremental paid\nYear,1,2,3\n2021,100,-,580\n2022,120,300,-\n2023,90,-,-\n").outputs
+    assert (
+        rising
+        == calibrated(
+            "Year,1,2,3\n2021,100,100,680\n2022,120,420,#N/A\n2023,90,,\n", incremental=False
+        ).outputs
+    )
