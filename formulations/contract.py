@@ -53,6 +53,9 @@ class Solution(Protocol):
     def dual(self, constraint: str) -> Any:
         """The change in the objective per unit rise in the constraint's limit."""
 
+    def duals(self) -> dict[str, float]:
+        """That of every constraint, by its full name."""
+
     def slope(self, key: str, of: str) -> float:
         """How the component `of` moves with the input `key` as the optimum follows it."""
 

@@ -47,7 +47,7 @@ def value_scenarios(inputs: Inputs, scenarios: Frame) -> Valuation:
     excess = by_line(stressed) - liabilities * default_put.sum() / liabilities.sum()
 
     var = lower_quantile(total, real if weighted else None, inputs.level)
-    at_var = abs(total - var) <= _TIE * max(abs(column).max() for column in lines.values())
+    at_var = abs(total - var) <= _TIE * sum(abs(column) for column in lines.values())
     tail = real * ((total > var) & ~at_var)
     # TVaR takes the part of the atom at VaR that it needs, and tied scenarios share it.
     tail += real * at_var * max(1 - inputs.level - tail.sum(), 0) / (real @ at_var)
@@ -75,7 +75,7 @@ def value_scenarios(inputs: Inputs, scenarios: Frame) -> Valuation:
         ),
         co_tvar=by_line(tail / tail.sum()),
         covariance=by_line(real * (total - real @ total))
-        * (np.ptp(total[real > 0]) > _TIE * abs(total).max()),
+        * (np.ptp(total[real > 0]) > _TIE * abs(total[real > 0]).max()),
         notes=notes,
     )
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from ..contract import Answer, Row, Solve
 from ..normal import pdf_of, quantile
+from ..schema import Fault, InputError
 from ..wording import amount, percent
 from .development import Period, RunOff, nothing_left, periods_of
 from .inputs import Inputs
@@ -84,6 +85,9 @@ class Policy:
 
 def analyse(inputs: Inputs, solve: Solve) -> Answer:
     if inputs.capital_cost_rate == 0 and any(period.volatility for period in periods_of(inputs)):
+        if inputs.process == "binomial" or inputs.held_capital is not None:
+            problem = "must be above zero with a binomial process or held_capital. Try 1e-6."
+            raise InputError(Fault("capital_cost_rate", problem))
         message = "There is no optimal capital. It costs nothing to hold, so more always lowers default."
         return Answer("unbounded", message=f"{message} Give a capital_cost_rate above zero.")
     if inputs.current_capital is None:

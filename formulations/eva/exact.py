@@ -19,9 +19,10 @@ from ..wording import percent
 from .inputs import Inputs
 from .tail import Book, Estimate, true_tail
 
-_POINTS = (2**13, 2**16)
+_POINTS = (2**13, 2**16, 2**19)
+_MOST_DRAWS = 2**21
 _QUICK_POINTS = 2**11
-_PRECISE = 0.003
+_PRECISE, _USABLE = 0.003, 0.009
 _NEGLIGIBLE = 1e-30
 _VARIABLES = ("volume", "scaled_capital", "default_ratio")
 
@@ -44,6 +45,23 @@ def book_of(inputs: Inputs, solution: Solution) -> Book:
         solution["with_assets"],
         solution["asset_volatility"] ** 2,
     )
+
+
+def _points_for(inputs: Inputs) -> tuple[int, ...]:
+    return _POINTS if _POINTS[-1] * len(inputs.lines) <= _MOST_DRAWS else _POINTS[:-1]
+
+
+def _precise_tail(book: Book, counts: Sequence[int]) -> tuple[tuple[Estimate, Estimate] | None, int]:
+    """With the fewest points that are precise enough, and how many those were."""
+    for count in counts:
+        tail = true_tail(book, count)
+        if tail is None or _error(tail) <= (_PRECISE if count < _POINTS[1] else _USABLE):
+            break
+    return tail, count
+
+
+def _error(tail: tuple[Estimate, Estimate]) -> float:
+    return max(estimate.error for estimate in tail) if tail[0].value > 1e-9 else 0.0
 
 
 def _linear(book: Book, value: float, by_log_cover: float, by_weight: Any) -> list[float]:
@@ -96,15 +114,12 @@ class ExactSolve:
             return solution
         book, points, share, last_move = book_of(inputs, solution), _POINTS[0], 1.0, None
         for _ in range(80):
-            tail = true_tail(book, points)
+            tail, points = _precise_tail(book, [count for count in _points_for(inputs) if count >= points])
             if tail is None:
                 raise NoOptimum(
                     "failed", "The exact default model cannot take lines that hedge each other perfectly."
                 )
-            error = max(estimate.error for estimate in tail) if tail[0].value > 1e-9 else 0.0
-            if error > _PRECISE and points < _POINTS[-1]:
-                points = _POINTS[-1]
-                continue
+            error = _error(tail)
             start = {name: solution[name] for name in _VARIABLES}
             solution = self._solve(inputs.replace(tail_fit=_fit(book, *tail)), starts=[start], **how)
             if solution.status != "optimal":
@@ -112,7 +127,7 @@ class ExactSolve:
             reached = book_of(inputs, solution)
             move = np.append(reached.weights - book.weights, math.log(reached.cover / book.cover))
             if abs(move).max() < 2e-7:
-                if error > 3 * _PRECISE:
+                if error > _USABLE:
                     raise NoOptimum(
                         "inaccurate", f"The exact default put is only known to {percent(error)} here."
                     )
@@ -142,7 +157,14 @@ def compare_default_models(inputs: Inputs, answer: Answer, solve: Solve) -> None
     if inputs.default_model == "exact":
         answer.outputs["lognormal_default_ratio"] = put_ratio(solution["cover"], solution["volatility"])
         answer.solution = None  # its curvature and its slopes in the inputs are not the true model's
-    elif not solve.brief and (tail := true_tail(book_of(inputs, solution), _QUICK_POINTS)):
+    elif not solve.brief:
+        tail = _precise_tail(book_of(inputs, solution), (_QUICK_POINTS, *_points_for(inputs)))[0]
+        if tail is None or _error(tail) > _USABLE:
+            answer.notes.append(
+                "The lines hedge each other too well for the true default ratio to be computed. The paper's "
+                "formula can then be far too low, so do not rely on this answer."
+            )
+            return
         # As a ratio, so that it carries over to a formulation that scales the put.
         formula, plain = answer.outputs["default_ratio"], put_ratio(solution["cover"], solution["volatility"])
         exact = tail[0].value * (formula / plain if plain > 1e-12 else 1.0)

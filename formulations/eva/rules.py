@@ -6,8 +6,10 @@ from dataclasses import dataclass
 from ..contract import Answer, Row, Solve
 from ..wording import amount, listed
 from .inputs import Inputs
-from .search import best_book, capital_charge
+from .limits import cost_of_idle_capital
+from .search import best_book, maximises_eva
 
+_CONSTRAINTS = {"consistency", "held_capital", "default_rule", "ruin_rule", "price_cap", "price_floor"}
 _MEASURED_BY = {
     "capital": "capital",
     "max_default_ratio": "default_ratio",
@@ -53,6 +55,8 @@ def price_rules(inputs: Inputs, rules: list[Rule], answer: Answer, solve: Solve)
     for rule in rules:
         line = None if rule.line is None else answer.tables["lines"][rule.line]
         value = line["price"] if line else answer.outputs[_MEASURED_BY[rule.field]]
+        if rule.field == "price_cap" and not answer.outputs["liabilities"]:
+            value = min(value, rule.limit)  # with no business, no price is charged
         binding = rule.field == "capital" or abs(value - rule.limit) <= 1e-6 * rule.limit
         shadow_price = 0.0
         if binding and answer.solution:
@@ -60,7 +64,8 @@ def price_rules(inputs: Inputs, rules: list[Rule], answer: Answer, solve: Solve)
                 answer.solution.slope(rule.key, of="eva") if rule.field != "capital" else _held(answer)
             )
         elif rule.field == "capital":
-            shadow_price = -capital_charge(inputs)
+            step = rule.limit or sum(line.market_size * line.expected_claim for line in inputs.lines)
+            shadow_price = cost_of_idle_capital(inputs, solve, step)["eva"] / step
         # With several optima, a rule that is slack here may still be what bars a better one.
         cost = cost_of([rule])
         row = {"rule": rule.key, "limit": rule.limit, "value": value, "binding": binding}
@@ -69,6 +74,19 @@ def price_rules(inputs: Inputs, rules: list[Rule], answer: Answer, solve: Solve)
     total = rows[0]["eva_cost"] if len(rules) == 1 else _tidy(cost_of(rules), answer)
     if total is not None:
         answer.outputs["rules_cost"] = total
+
+
+def add_own_constraints(answer: Answer) -> None:
+    """List the constraints that an edited formulation adds, with the EVA per unit rise in each limit."""
+    assert answer.solution
+    duals = answer.solution.duals()
+    if own := [name for name in duals if name.partition("[")[0] not in _CONSTRAINTS]:
+        solution = answer.solution
+        unit = solution["eva"] / solution.objective if maximises_eva(solution) and solution.objective else 1.0
+        answer.tables["constraints"] = [
+            {"constraint": name, "binding": duals[name] != 0, "shadow_price": unit * duals[name]}
+            for name in own
+        ]
 
 
 def _held(answer: Answer) -> float:

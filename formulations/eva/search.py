@@ -1,7 +1,7 @@
 """The best book of business, where one local solve is not enough to find it.
 
-Three things can defeat a solve from good starts: free capital, a book so poor that it is best not
-written, and a price floor that prices a line out.
+Four things can defeat a solve from good starts: free capital, a book so poor that it is best not
+written, a price floor that prices a line out, and a price cap so low that a line is best lost.
 """
 
 import math
@@ -10,7 +10,9 @@ import pyomo.core as pyo
 
 from ..contract import Answer, Model, Solution, Solve, Start
 from ..wording import amount
+from .caps import most_eva_beyond, shedding_books, shedding_ratios
 from .inputs import Inputs
+from .limits import capital_charge, with_free_capital, write_nothing
 from .starts import (
     MOST_GAMBLES,
     TYPICAL_SHARE,
@@ -19,12 +21,6 @@ from .starts import (
     rough_asset_volatility,
     starting_books,
 )
-
-
-def capital_charge(inputs: Inputs) -> float:
-    """Tax and agency cost per unit of capital: the second term of equation 7."""
-    discount = math.exp(-inputs.risk_free_rate)
-    return (1 - discount) * inputs.tax_rate + discount * inputs.agency_cost
 
 
 def best_book(inputs: Inputs, solve: Solve) -> Answer:
@@ -68,30 +64,105 @@ def _beats(answer: Answer, other: Answer) -> bool:
 def _best_with_lines_open(inputs: Inputs, solve: Solve) -> Answer:
     policies = first_policies(inputs)
     if all(line.closed for line in inputs.lines):
-        return write_nothing(inputs, policies)
+        return write_nothing(inputs, policies, solve)
     starts = starting_books(inputs, policies)
     capped = any(
         line.price_cap is not None and line.price_cap < policy.max_price and not line.closed
         for line, policy in zip(inputs.lines, policies, strict=True)
     )
-    if not capped and not _surely_profitable(inputs, policies):
-        if inputs.capital:
-            return _gamble_or_nothing(inputs, policies, solve, starts)
-        first = _first_policy(inputs, policies, solve)
-        if first.status == "infeasible":
-            # An edited formulation may rule out a small book and allow a large one.
-            whole = solve(inputs, starts=starts)
-            return Answer.of(whole if whole.status == "optimal" else first)
-        if first.status == "optimal" and first["eva"] <= 0:
-            return write_nothing(inputs, policies)
-        if first.status == "optimal":
-            size = min(first.objective / TYPICAL_SHARE / 4, 1.0)
-            small = {name: size * first[name] for name in ("volume", "scaled_capital")}
-            starts.insert(0, {**small, "default_ratio": first["default_ratio"]})
+    if capped:
+        return _best_under_caps(inputs, policies, solve, starts)
+    if not _surely_profitable(inputs, policies):
+        return _best_if_any_pays(inputs, policies, solve, starts)
+    answer = _best_written(inputs, policies, solve, starts)
+    # The test above uses the paper's costs, and an edited formulation may have more.
+    if answer.status in ("optimal", "inaccurate") and _eva_reached(answer) <= 0:
+        nothing = write_nothing(inputs, policies, solve)
+        if _eva_reached(answer) <= _eva_reached(nothing):
+            return _best_if_any_pays(inputs, policies, solve, starts)
+    return answer
 
+
+def _eva_reached(answer: Answer) -> float:
+    """By a feasible book, whether or not it was shown to be the best."""
+    if answer.status == "inaccurate" and answer.solution:
+        return answer.solution["eva"]
+    return answer.outputs.get("eva", -math.inf)
+
+
+def _best_under_caps(inputs: Inputs, policies: list[Policy], solve: Solve, starts: list[Start]) -> Answer:
+    """Serve the capped lines, or shed them (see caps.py), or shrink to nothing."""
+    served = _best_written(inputs, policies, solve, starts)
+    if served.solution and not maximises_eva(served.solution):
+        return served
+    reached = _eva_reached(served) if served.status != "inaccurate" else -math.inf
+    ratios = [r for r in shedding_ratios(inputs, policies) if most_eva_beyond(inputs, policies, r) > reached]
+    if not ratios or (reached > 0 and not _a_cap_binds(inputs, served)):
+        return served
+    books = [book for ratio in ratios for book in shedding_books(inputs, policies, ratio)]
+    shed = Answer.of(solve(inputs, starts=books))
+    rounding = 1e-9 * TYPICAL_SHARE * sum(policy.market for policy in policies)
+    best = max((served, shed), key=lambda each: _eva_reached(each) + rounding * (each.status == "optimal"))
+    if inputs.capital or _eva_reached(best) > rounding:
+        return best
+
+    first = _first_policy(inputs, policies, solve, *shedding_books(inputs, policies, ratios[-1]))
+    if first.status == "optimal" and first["eva"] > 0:
+        return Answer.of(solve(inputs, starts=[_small_book(first)]))
+    if first.status != "optimal":
+        return best if first.status != "inaccurate" else Answer.of(first)
+    nothing = write_nothing(inputs, policies, solve)
+    if nothing.status == "optimal":
+        nothing.message = "Write no business: under the price caps, no mix of lines covers its costs."
+        stays = (
+            f"Staying in business gives EVA of {amount(reached)}. " if -math.inf < reached < -rounding else ""
+        )
+        nothing.notes.append(
+            f"{stays}The model leaves a capped market by becoming so weak that nobody buys. To rule that "
+            "out, "
+            "set max_default_ratio; to withdraw one line, set its `closed`."
+        )
+    return nothing
+
+
+def _a_cap_binds(inputs: Inputs, answer: Answer) -> bool:
+    rows = zip(inputs.lines, answer.tables["lines"], strict=True)
+    return any(line.price_cap and row["price"] > line.price_cap * (1 - 1e-6) for line, row in rows)
+
+
+def _small_book(first: Solution) -> Start:
+    size = min(first.objective / TYPICAL_SHARE / 4, 1.0)
+    small = {name: size * first[name] for name in ("volume", "scaled_capital")}
+    return {**small, "default_ratio": first["default_ratio"]}
+
+
+def _best_written(inputs: Inputs, policies: list[Policy], solve: Solve, starts: list[Start]) -> Answer:
     if inputs.capital is None and capital_charge(inputs) <= 0:
-        return _with_free_capital(inputs, policies, solve, starts)
+        return with_free_capital(inputs, policies, solve, starts)
     return Answer.of(solve(inputs, starts=starts))
+
+
+def _best_if_any_pays(inputs: Inputs, policies: list[Policy], solve: Solve, starts: list[Start]) -> Answer:
+    if inputs.capital:
+        return _gamble_or_nothing(inputs, policies, solve, starts)
+    first = _first_policy(inputs, policies, solve)
+    if first.status == "infeasible" or not maximises_eva(first):
+        # An edited formulation may rule out a small book and allow a large one, or have another aim.
+        whole = solve(inputs, starts=starts)
+        return Answer.of(first if whole.status != "optimal" and first.status == "infeasible" else whole)
+    if first.status == "optimal" and first["eva"] <= 0:
+        return write_nothing(inputs, policies, solve)
+    if first.status == "optimal":
+        starts = [_small_book(first), *starts]
+    return _best_written(inputs, policies, solve, starts)
+
+
+def maximises_eva(solution: Solution) -> bool:
+    """False if an edited formulation has another objective."""
+    if solution.status != "optimal":
+        return True
+    eva = solution["eva"]
+    return any(math.isclose(solution.objective * unit, eva, rel_tol=1e-9) for unit in (solution["money"], 1))
 
 
 def _surely_profitable(inputs: Inputs, policies: list[Policy]) -> bool:
@@ -113,7 +184,7 @@ def _shrink_to_first_policy(m: Model) -> None:
     m.one_unit_of_business = pyo.Constraint(expr=m.liabilities / m.money == 1)
 
 
-def _first_policy(inputs: Inputs, policies: list[Policy], solve: Solve) -> Solution:
+def _first_policy(inputs: Inputs, policies: list[Policy], solve: Solve, *books: Start) -> Solution:
     """The best EVA per unit of a book too small to move prices. If it is negative, no book pays."""
     sizes = [policy.market for policy in policies]
     total, count = sum(sizes), len(sizes)
@@ -123,14 +194,18 @@ def _first_policy(inputs: Inputs, policies: list[Policy], solve: Solve) -> Solut
     for i in sorted(gamblers, key=lambda i: -policies[i].volatility)[:MOST_GAMBLES]:
         volumes = [total / size * (1.0 if j == i else 0.01 / count) for j, size in enumerate(sizes)]
         starts.append({"volume": volumes, "scaled_capital": 0.0, "default_ratio": 0.05})
+    for book in books:
+        size = book["volume"] @ sizes / total
+        starts.append({**book, **{name: book[name] / size for name in ("volume", "scaled_capital")}})
     return solve(inputs, starts=starts, amend=_shrink_to_first_policy)
 
 
 def _gamble_or_nothing(inputs: Inputs, policies: list[Policy], solve: Solve, starts: list[Start]) -> Answer:
     """With capital held and no line that covers its costs, only the default put can add value."""
-    nothing = write_nothing(inputs, policies)
+    nothing = write_nothing(inputs, policies, solve)
     unruled = inputs.replace(capital=None, max_default_ratio=None, max_ruin_probability=None)
-    if _first_policy(unruled, policies, solve).status == "infeasible":
+    first = _first_policy(unruled, policies, solve)
+    if first.status == "infeasible" or not maximises_eva(first):
         return Answer.of(solve(inputs, starts=starts))
     if len(starts) == 1:
         return nothing
@@ -139,65 +214,3 @@ def _gamble_or_nothing(inputs: Inputs, policies: list[Policy], solve: Solve, sta
     # A gamble that does not pay shrinks toward no business, where a solver seldom settles exactly.
     lost = gamble.status not in ("unbounded", "failed") and gain < 1e-9 * gamble["money"]
     return nothing if lost else Answer.of(gamble)
-
-
-def write_nothing(inputs: Inputs, policies: list[Policy]) -> Answer:
-    capital = inputs.capital or 0.0
-    if inputs.capital is None and capital_charge(inputs) < 0:
-        return _capital_earns_a_credit()
-    agency = math.exp(-inputs.risk_free_rate) * inputs.agency_cost * capital
-    cost = capital_charge(inputs) * capital
-    nothing = ("default_ratio", "ruin_probability", "liabilities", "default_put", "premium")
-    outputs = {
-        "capital": capital,
-        "eva": 0.0 - cost,
-        "assets": capital,
-        "tax": cost - agency,
-        "agency": agency,
-    }
-    lines = [
-        {"name": line.name, "price": policy.max_price, "quantity": 0.0, "reserve": 0.0}
-        for line, policy in zip(inputs.lines, policies, strict=True)
-    ]
-    message = "Write no business: at the prices policyholders will pay, no mix of lines covers its costs."
-    return Answer("optimal", outputs | dict.fromkeys(nothing, 0.0), {"lines": lines}, message)
-
-
-def _capital_earns_a_credit() -> Answer:
-    message = "With a negative interest rate, capital earns a tax credit, so EVA grows without limit."
-    return Answer("unbounded", message=f"There is no optimum. {message} Add an agency cost or hold capital.")
-
-
-def _with_free_capital(inputs: Inputs, policies: list[Policy], solve: Solve, starts: list[Start]) -> Answer:
-    """Compare an insurer that cannot default with the best one that can."""
-    if capital_charge(inputs) < 0:
-        return _capital_earns_a_credit()
-    market = sum(policy.market for policy in policies)
-    vast = market * math.exp(9 * max(policy.volatility for policy in policies) + 4)
-    start = {**starts[0], "scaled_capital": vast / market / TYPICAL_SHARE, "default_ratio": 0.0}
-    limit = solve(inputs.replace(capital=vast), starts=[start])
-    if limit.status != "optimal":
-        return Answer.of(solve(inputs, starts=starts))
-    default_pays = limit.dual("consistency") > 0
-    if default_pays or len(starts) > 1 or any(line.price_cap for line in inputs.lines):
-        # Each start may run off toward the limit, so hold capital at zero for a second opinion.
-        finite = solve(inputs, starts=starts if default_pays else starts[1:] or starts)
-        if finite.status != "optimal":
-            bare = solve(inputs.replace(capital=0.0), starts=starts)
-            if bare.status == "optimal" and bare.dual("held_capital") <= 0:
-                finite = bare
-        if finite.status == "optimal" and finite["eva"] > limit["eva"] - 1e-12 * abs(limit["eva"]):
-            if default_pays or finite["eva"] > limit["eva"] + 1e-9 * abs(limit["eva"]):
-                return Answer.of(finite)
-        elif default_pays:
-            return Answer(
-                "failed", message=finite.message or "No optimum beat the insurer that never defaults."
-            )
-    outputs, tables = limit.report()
-    kept = {name: outputs[name] for name in ("eva", "liabilities", "premium")}
-    message = (
-        f"There is no optimal capital. Capital costs nothing here (no agency cost, and no tax on its "
-        f"interest), so EVA rises toward {amount(outputs['eva'], 7)} as capital grows without end. "
-        "Add a friction, or hold `capital` fixed."
-    )
-    return Answer("unbounded", {**kept, "default_ratio": 0.0, "ruin_probability": 0.0}, tables, message)

@@ -90,12 +90,17 @@ def _keep_a_token_book(m: Model) -> None:
     m.objective.set_value(sum((m.volume[i] - _TOKEN_VOLUME) * m.overpricing[i] for i in m.overpricing))
 
 
+def _no_sales(inputs: Inputs, solve: Solve) -> Answer:
+    nothing = write_nothing(inputs, first_policies(inputs), solve)
+    if nothing.status == "optimal":
+        nothing.tables["lines"] = tidy_lines(inputs, nothing.tables["lines"])
+        nothing.message = "No policy sells: the formula's prices are above all that policyholders will pay."
+    return nothing
+
+
 def _priced(inputs: Inputs, solve: Solve) -> Answer:
-    nothing = write_nothing(inputs, first_policies(inputs))
-    nothing.tables["lines"] = tidy_lines(inputs, nothing.tables["lines"])
-    nothing.message = "No policy sells: the formula's prices are above all that policyholders will pay."
     if all(line.closed for line in inputs.lines):
-        return nothing
+        return _no_sales(inputs, solve)
     token = _balanced(
         inputs,
         solve,
@@ -105,15 +110,12 @@ def _priced(inputs: Inputs, solve: Solve) -> Answer:
     if token.status != "optimal":
         return Answer.of(token)
     if token["volume"].max() < 10 * _TOKEN_VOLUME:
-        return nothing
-    answer = Answer.of(
-        _balanced(
-            inputs,
-            solve,
-            [{name: token[name] for name in ("volume", "scaled_capital", "default_ratio")}],
-            None,
-        )
-    )
+        return _no_sales(inputs, solve)
+    start = {name: token[name] for name in ("volume", "scaled_capital", "default_ratio")}
+    solution = _balanced(inputs, solve, [start], None)
+    if token["volume"].max() < 1000 * _TOKEN_VOLUME and solution["volume"].max() < _TOKEN_VOLUME:
+        return _no_sales(inputs, solve)  # only the token lines' diversification kept a sliver of business
+    answer = Answer.of(solution)
     if answer.status == "optimal":
         rows = tidy_lines(inputs, answer.tables["lines"])
         answer.tables["lines"] = [{**row, "price": row.pop("formula_price")} for row in rows]

@@ -127,3 +127,9 @@ def test_lognormal_closed_forms_are_near_simulated_scenarios():
 def test_bad_scenarios_are_refused(columns, message):
     with pytest.raises(InputError, match=message):
         solve("allocation", scenarios={"A": [1, 2], **columns})
+
+
+def test_a_vast_scenario_with_no_weight_changes_nothing():
+    frame = pd.DataFrame({"A": [10, 20, 1e15], "B": [5, 30, 20], "probability": [0.5, 0.5, 0]})
+    result = solve("allocation", scenarios=frame, level=0.4, target_default_ratio=0.01)
+    assert result.outputs["tvar"] == pytest.approx((0.5 * 50 + 0.1 * 15) / 0.6)

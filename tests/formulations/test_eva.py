@@ -220,3 +220,26 @@ def test_rules_that_cannot_be_met_are_named(conflict):
 
 def test_ratings_are_those_that_the_papers_give():
     assert [rating(ratio) for ratio in (0, 0.0001, 0.0006, 0.001, 0.0041)] == ["AAA", "AA", "A", "A", "BBB"]
+
+
+# From a separate NumPy and SciPy search. Serving the capped line gives -16,544 and -12,493.
+@pytest.mark.parametrize(
+    ("changes", "expected"),
+    [
+        ({"lines.Fire & ISR.price_cap": 278, "default_sensitivity": -1.3}, 554.863),
+        ({"lines.Household.price_cap": 150, "default_sensitivity": -2}, 432.948),
+        ({"lines.Liability.price_cap": 300, "default_sensitivity": -3, "capital": 10}, -2.99),
+    ],
+)
+def test_a_low_cap_is_best_met_by_losing_the_line(changes, expected):
+    result = solve("eva", changes)
+    assert result.outputs["eva"] == pytest.approx(expected, abs=0.005)
+    assert (result.tables["rules"].eva_cost >= 0).all()
+
+
+def test_a_ruinous_cap_ends_the_business_unless_default_is_limited():
+    capped = {"lines.CTP.price_cap": 200}
+    assert solve("eva", capped).message.startswith("Write no business")
+    limited = solve("eva", capped, max_default_ratio=0.01)
+    assert limited.outputs["eva"] < 0
+    assert limited.tables["lines"].set_index("name").price["CTP"] == pytest.approx(200)

@@ -90,3 +90,13 @@ def test_no_nearby_book_has_a_higher_true_eva(seed):
     )
     for step in 1 + 0.01 * np.vstack([np.eye(5), -np.eye(5)]):
         assert true_eva(quantity * step[:4], cover * step[4]) <= true_eva(quantity, cover) * (1 + 1e-9)
+
+
+def test_a_perfect_hedge_gets_a_warning_in_place_of_the_true_ratio():
+    line = {"expected_claim": 100, "cv": 0.3, "expense": 20, "market_size": 1000, "max_margin": 0.15}
+    book = {"lines": [line | {"name": name} for name in "AB"], "asset_volatility": 0}
+    result = solve("eva", book, correlation=[[1, -1], [-1, 1]])
+    assert "exact_default_ratio" not in result.outputs
+    assert "do not rely" in result.notes[0]
+    hedged = solve("eva", book, correlation=[[1, -0.9], [-0.9, 1]])
+    assert hedged.outputs["exact_default_ratio"] == pytest.approx(0.004839, rel=0.015)  # by simulation

@@ -60,3 +60,8 @@ def test_prices_that_nobody_pays_sell_nothing():
 def test_rules_are_refused():
     with pytest.raises(InputError, match="capital: has no meaning here"):
         solve("var-pricing", capital=1000)
+
+
+@pytest.mark.parametrize("asset_volatility", [0.3, 0.31, 0.4])
+def test_sales_vanish_once_risky_assets_make_capital_too_dear(asset_volatility):
+    assert solve("var-pricing", asset_volatility=asset_volatility).message.startswith("No policy sells")

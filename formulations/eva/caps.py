@@ -1,0 +1,80 @@
+"""Books that meet a price cap by losing the line's customers.
+
+Under a cap the insurer must serve all who want cover. If the cap is low, it can do better as a small
+insurer whose default ratio is so high that nobody wants that line. That is an optimum of its own.
+"""
+
+import math
+
+import numpy as np
+
+from ..contract import Start
+from ..exchange import put_ratio
+from .inputs import Inputs
+from .starts import TYPICAL_SHARE, Policy, rough_asset_volatility
+
+_MOST_CAPS = 4
+_MOST_LEADERS = 3
+
+
+def shedding_ratios(inputs: Inputs, policies: list[Policy]) -> list[float]:
+    """For each cap, the default ratio at which demand at that price falls to zero."""
+    ratios = {
+        (policy.max_price - line.price_cap) / policy.price_lost
+        for line, policy in zip(inputs.lines, policies, strict=True)
+        if line.price_cap is not None and policy.price_lost > 0 and not line.closed
+    }
+    within = sorted(ratio for ratio in ratios if 0 < ratio < (inputs.max_default_ratio or 1))
+    return within if len(within) <= _MOST_CAPS else [*within[: _MOST_CAPS - 1], within[-1]]
+
+
+def _first_profits(policies: list[Policy], ratio: float) -> list[float]:
+    return [p.max_price - p.cost + (p.claim - p.price_lost) * ratio for p in policies]
+
+
+def most_eva_beyond(inputs: Inputs, policies: list[Policy], ratio: float) -> float:
+    """An upper limit on EVA at this default ratio or any higher, as if capital were free."""
+    profits = np.maximum(np.maximum(_first_profits(policies, ratio), _first_profits(policies, 1.0)), 0)
+    peaks = (
+        profit**2 / 4 / p.max_price * p.market / p.claim for p, profit in zip(policies, profits, strict=True)
+    )
+    return (1 - inputs.tax_rate) * sum(peaks)
+
+
+def shedding_books(inputs: Inputs, policies: list[Policy], ratio: float) -> list[Start]:
+    """Starts at this default ratio: the lines that still pay, and each of the best few alone."""
+    is_open = np.array([not line.closed for line in inputs.lines])
+    claim, cost, max_price, market, lost, sigma = (
+        np.array([getattr(p, name) for p in policies])
+        for name in ("claim", "cost", "max_price", "market", "price_lost", "volatility")
+    )
+    caps = np.array([math.inf if line.price_cap is None else line.price_cap for line in inputs.lines])
+    owed = np.maximum((max_price - lost * ratio - caps) / max_price, 0) * is_open
+    profits = np.array(_first_profits(policies, ratio))
+    paying = np.maximum(profits / max_price / 2, 1e-4) * is_open
+    leaders = [i for i in np.argsort(-profits / claim).tolist() if is_open[i]][:_MOST_LEADERS]
+    alone = (paying * np.where(np.arange(len(paying)) == i, 1, 1e-4) for i in leaders)
+
+    starts: list[Start] = []
+    for wanted in (paying, *alone):
+        weights = (wanted + owed) * market / ((wanted + owed) @ market)
+        risk = weights * sigma
+        variance = risk @ np.array(inputs.correlation or [[1.0]]) @ risk + rough_asset_volatility(inputs) ** 2
+        premium = weights @ ((max_price - lost * ratio - cost + claim) / claim)
+        capital = max(_cover_at(ratio, math.sqrt(variance + 1e-12)) - premium, 0.0)  # per unit of liabilities
+        if inputs.capital and capital:
+            wanted = wanted * min(inputs.capital / capital / (wanted @ market), 1e3)
+        shares = wanted + owed
+        scaled_capital = capital * (shares @ market) / market.sum() / TYPICAL_SHARE
+        starts.append(
+            {"volume": shares / TYPICAL_SHARE, "scaled_capital": scaled_capital, "default_ratio": ratio}
+        )
+    return starts
+
+
+def _cover_at(ratio: float, volatility: float) -> float:
+    low, high = 1e-6, 1e3
+    for _ in range(40):
+        cover = math.sqrt(low * high)
+        low, high = (cover, high) if put_ratio(cover, volatility) > ratio else (low, cover)
+    return cover
