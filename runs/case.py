@@ -75,6 +75,13 @@ class CaseSolver:
         notes = list(answer.notes)
         if unused := list(self.engine.ledger.unused):
             notes.append(f"No constraint or objective uses the variable {', '.join(unused[:8])}.")
+        if self.formulation.own_outputs and answer.status == "optimal" and answer.solution:
+            reported = {
+                *answer.outputs,
+                *(name for rows in answer.tables.values() for row in rows for name in row),
+            }
+            if missing := [name for name in self.formulation.own_outputs if name not in reported]:
+                notes.append(f"OUTPUTS names {', '.join(missing)}, and the model has nothing of that name.")
         outputs = {name: float(value) for name, value in answer.outputs.items() if math.isfinite(value)}
         if lost := [name for name in answer.outputs if name not in outputs]:
             notes.append(f"There is no finite value for {', '.join(lost)} here.")

@@ -206,6 +206,9 @@ def calibrate(
     incremental: Annotated[
         bool | None, typer.Option("--incremental/--cumulative", help="If the numbers do not show it.")
     ] = None,
+    decimal: Annotated[
+        str | None, typer.Option(metavar=".|,", help="The decimal mark, if the numbers do not show it.")
+    ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace a file that you have edited.")] = False,
     as_json: AsJson = False,
 ) -> None:
@@ -213,7 +216,8 @@ def calibrate(
     from .calibrating import calibrate
     from .terminal import print_result
 
-    result = calibrate(triangle, out, force, company=company, line=line, value=value, incremental=incremental)
+    source = {"path": triangle, "decimal": decimal}
+    result = calibrate(source, out, force, company=company, line=line, value=value, incremental=incremental)
     print_result(result, as_json, with_status=False)
 
 
@@ -297,7 +301,9 @@ def new(
 
     code, numbers, *others = new(model, folder, excel)
     print(*(f"Wrote {path}" for path in (code, numbers, *others)), sep="\n")
-    print(f"With your numbers: optcap solve {numbers}\nWith your equations too: optcap solve {code}")
+    both = code.with_suffix(".toml").exists() and code.with_suffix(".xlsx").exists()
+    print(f"With your numbers: optcap solve {numbers}")
+    print(f"With your equations too: optcap solve {code}" + (f" --calibration {numbers}" if both else ""))
 
 
 def main() -> None:

@@ -30,9 +30,10 @@ def _cell(value: Any) -> Any:
     return _inert(str(value))
 
 
-def columns_of(rows: Iterable[Row]) -> list[str]:
-    """Every column in order of appearance, with any message last."""
-    return sorted(dict.fromkeys(name for row in rows for name in row), key=lambda name: name == "message")
+def columns_of(rows: Iterable[Iterable[str]]) -> list[str]:
+    """Every column, in the order of the fullest row, with any message last."""
+    layouts = sorted(dict.fromkeys(map(tuple, rows)), key=len, reverse=True)
+    return sorted(dict.fromkeys(name for row in layouts for name in row), key=lambda name: name == "message")
 
 
 def csv_lines(rows: Iterable[Iterable[Any]]) -> str:

@@ -152,6 +152,12 @@ def claim(folder: Path, manifest: Manifest) -> Iterator[Manifest | None]:
             return None
         found = read_manifest(folder)
         if found["fingerprint"] != manifest["fingerprint"]:
+            if (
+                found["kind"] == "sweep"
+                and found["complete"]
+                and set(found.get("statuses", ())) == {"failed"}
+            ):
+                return None  # nothing is lost by running the corrected command in its place
             parts = [
                 key
                 for key in ("kind", "model", "inputs", "settings")
@@ -174,7 +180,9 @@ def claim(folder: Path, manifest: Manifest) -> Iterator[Manifest | None]:
             Fault(str(folder), "is in use by another optcap. Wait for it, or stop it.")
         ) from None
     with lock:
-        yield existing()
+        if (found := existing()) is None:
+            file_of(folder, "results").unlink(missing_ok=True)
+        yield found
     with suppress(OSError):
         (folder / _LOCK).unlink()
 

@@ -143,7 +143,7 @@ def with_sensitivities(result: Result, calibration: Calibration, solved_by: Case
                     abs(a - b) / (abs(b) + floor) for a, b, floor in zip(slopes, again, floors, strict=True)
                 )
             rows.append(row)
-    rows.sort(key=lambda row: -abs(row["objective_slope"] * row["value"]))
+    rows.sort(key=lambda row: -abs(row["objective_slope"] * inputs.step(row["input"])))
 
     reason = (
         f"only {MOST_RESOLVED} are re-solved"

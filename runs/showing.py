@@ -145,6 +145,8 @@ class Listing:
         """AMPL's format, with .row and .col files beside it that name the constraints and variables."""
         import pyomo.environ  # noqa: F401  (registers the writer)
 
+        if path.suffix.lower() != ".nl":
+            raise InputError(f"--nl {path}: the name must end in .nl.")
         if self.model is None:
             raise InputError(f"{self.name} is computed directly here, so there is no program to write.")
         self.model.write(str(path), format="nl", io_options={"symbolic_solver_labels": True})

@@ -20,6 +20,7 @@ from ..formulations.contract import Answer, NoOptimum, Output, Solve, Summary
 from ..formulations.schema import BaseInputs, Fault, InputError, suggest
 from ..solvers.errors import ModelError, SolverError
 from .copying import bundled_module, is_unedited_copy
+from .mistakes import explain, refuse_unattached_constraints
 
 Target = str | Path
 
@@ -55,6 +56,7 @@ class Formulation:
         if str(self.path.parent) not in sys.path:
             sys.path.append(str(self.path.parent))
         with self.blame():
+            refuse_unattached_constraints(self.path, self.source)
             exec(compile(self.source, self.path, "exec"), vars(module))
         base = getattr(module, "BASE", None)
         if base is not None and base not in MODELS:
@@ -92,6 +94,12 @@ class Formulation:
         return (
             {"objective": Output("Objective")} | outputs if outputs and not self.part("SUMMARY") else outputs
         )
+
+    @cached_property
+    def own_outputs(self) -> list[str]:
+        """Those that the analyst's file adds to its BASE's."""
+        inherited = getattr(bundled_module(self.base), "OUTPUTS", {}) if self.base else {}
+        return [name for name in self.part("OUTPUTS", {}) if name not in inherited]
 
     def closed_form(self, inputs: Any) -> dict[str, Any] | None:
         """Never a BASE model's, which knows nothing of the analyst's changes."""
@@ -137,18 +145,14 @@ class Formulation:
         except Exception as error:
             if self.path is None:
                 raise
-            lines = [
-                f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == str(self.path)
-            ]
+            frames = traceback.extract_tb(error.__traceback__)
+            lines = [frame.lineno for frame in frames if frame.filename == str(self.path)]
             if isinstance(error, SyntaxError) and error.filename == str(self.path):
                 lines.append(error.lineno)
-            place, said = str(self.path), error.msg if isinstance(error, SyntaxError) else str(error)
-            problem = f"{type(error).__name__}: {' '.join(said.split())[:400]}"
-            if lines and lines[-1]:
-                place += f", line {lines[-1]}"
-                problem += (
-                    f"\n    {''.join((self.source or '').splitlines()[lines[-1] - 1 : lines[-1]]).strip()}"
-                )
+            place, problem = str(self.path), explain(error, Path(frames[-1].filename))
+            if lines and (line := lines[-1]):
+                place += f", line {line}"
+                problem += "\n    " + "".join((self.source or "").splitlines()[line - 1 : line]).strip()
             raise InputError(Fault(place, problem)) from error
 
 

@@ -5,9 +5,7 @@ cannot depend on those numbers, and later cases only change them. An input whose
 need, say for an `if`, is frozen: each new value of it gets a model of its own.
 """
 
-import logging
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -17,21 +15,10 @@ import pyomo.core as pyo
 from ..formulations.contract import Model, Output, Row, Start
 from ..solvers import ModelError, Program
 from ..solvers.program import Compiled, Problem, Vector
+from .mistakes import refuse_loose_comparisons, watched_pyomo
 from .parameters import keyed_numbers, swap_numbers
 
 Builder = Callable[[Any], Model]
-
-
-@contextmanager
-def _quiet_pyomo() -> Iterator[None]:
-    """Pyomo logs each exception that it also raises."""
-    logger = logging.getLogger("pyomo")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
-    try:
-        yield
-    finally:
-        logger.setLevel(level)
 
 
 def _field(key: str) -> str:
@@ -43,10 +30,11 @@ def _build_hiding(build: Builder, inputs: Any, frozen: frozenset[str]) -> Model:
     parameters = pyo.Param(list(numbers), mutable=True, within=pyo.Any, doc="The inputs, by their keys")
     parameters.construct()
     hidden = swap_numbers(inputs, lambda key, number: number if _field(key) in frozen else parameters[key])
-    with _quiet_pyomo():
+    with watched_pyomo():
         model = build(hidden)
     if not isinstance(model, pyo.ConcreteModel):
         raise ModelError(f"build returned {type(model).__name__}. End it with `return m`, a ConcreteModel.")
+    refuse_loose_comparisons(model)
     for key, number in numbers.items():
         parameters[key] = number
     model.add_component("input_values", parameters)

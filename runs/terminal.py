@@ -86,8 +86,9 @@ def say_notes(notes: list[str]) -> None:
 def print_sweep(manifest: dict[str, Any], folder: Path, as_json: bool) -> None:
     statuses, seconds = manifest["statuses"], manifest["timings"]["seconds"]
     counts = ", ".join(f"{count:,} {status}" for status, count in statuses.items())
+    total = sum(statuses.values())
     message = (
-        f"{sum(statuses.values()):,} cases in {seconds:.1f} s: {counts}. Results are in "
+        f"{total:,} {'case' if total == 1 else 'cases'} in {seconds:.1f} s: {counts}. Results are in "
         f"{folder / 'results.csv'}."
     )
     if as_json:

@@ -1,21 +1,23 @@
 """The cases of a study: grids, tables, Latin hypercubes and files, crossed with each other."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ...data.cells import CellError, is_blank
+from ...data.cells import CellError, is_blank, is_dash
 from ...data.overrides import kind_of, parse_value, plain
 from ...data.rows import REMARKS, header_key
-from ...data.tables import Source, read_table
+from ...data.tables import SUM, Source, Table, is_frame, read_table
 from ...data.workbook import cell_value
 from ...formulations.schema import Fault, InputError, Record, field_at, suggest, types_in
 
 MOST_CASES = 10_000_000
 LABEL, CALIBRATION = "label", "calibration"
+_LABELS = ("", "case", "name", "label", "scenario", "id", "unnamed_0")
 BLANK = ...
 """In a table of cases, a cell that leaves the input as it is."""
 
@@ -90,6 +92,10 @@ def grid_axis(schema: type[Record], key: str, given: Any) -> Columns:
             raise InputError(Fault(key, f"takes whole numbers, and {given} gives others. Change the count."))
         return {key: [int(value) for value in values] if whole else values}
     if isinstance(given, str):
+        if re.search(r"\d,0\d\d(?![\d.])", given):
+            raise InputError(
+                Fault(key, f"commas part the values in {given}. Leave out thousands separators.")
+            )
         values = parse_value(f"[{given}]")
         values = values if isinstance(values, list) else [parse_value(part) for part in given.split(",")]
     else:
@@ -110,14 +116,20 @@ def hypercube(schema: type[Record], ranges: Mapping[str, Any], samples: int | No
         parts = (
             given.split(":")
             if isinstance(given, str)
-            else plain(given)
-            if isinstance(given, Iterable)
-            else [given]
+            else plain(np.atleast_1d(np.array(given, dtype=object)))
         )
         low, high = sorted(_numbers(key, parts, "LOW:HIGH"))
         values = low + (high - low + whole) * (random.permutation(count) + random.random(count)) / count
         columns[key] = np.floor(values).astype(int) if whole else values
     return columns
+
+
+def _case_cell(schema: type[Record], key: str, cell: Any, table: Table) -> Any:
+    if is_dash(cell):
+        raise CellError("a dash could mean zero or no change. Write 0, or leave the cell empty.")
+    if isinstance(cell, str) and cell.lower() == "none":
+        return None
+    return BLANK if is_blank(cell) else cell_value(schema, key, cell, table)
 
 
 def case_table(schema: type[Record], given: Any, folder: Path) -> Columns:
@@ -126,7 +138,9 @@ def case_table(schema: type[Record], given: Any, folder: Path) -> Columns:
         import pandas as pd
 
         given = pd.DataFrame(given)
-    table = read_table(given, "cases", schema.model_fields.keys(), folder)
+    if is_frame(given) and given.isna().any(axis=None):
+        given = given.astype(object).where(given.notna(), "n/a")  # an empty row is a case, the base case
+    table = read_table(given, "cases", schema.model_fields.keys(), folder, totals=SUM)
     folder = Source.of(given, folder).path.parent if Source.names_one(given) else folder
     columns: dict[str, Any] = {}
     faults: list[Fault] = []
@@ -136,15 +150,7 @@ def case_table(schema: type[Record], given: Any, folder: Path) -> Columns:
         if len(parts) > 1 and kind_of(schema, parts[0]) == "rows":
             parts[-1] = header_key(parts[-1])
         key = ".".join(parts)
-        if key not in schema.model_fields and key in (
-            "",
-            "case",
-            "name",
-            "label",
-            "scenario",
-            "id",
-            "unnamed_0",
-        ):
+        if key not in schema.model_fields and key in _LABELS:
             columns[LABEL] = table.texts(j)
             continue
         if key not in schema.model_fields and key in REMARKS:
@@ -159,13 +165,7 @@ def case_table(schema: type[Record], given: Any, folder: Path) -> Columns:
         columns[key] = values = []
         for row, cell in enumerate(table.columns[j].tolist()):
             try:
-                value = (
-                    None
-                    if str(cell).lower() == "none" and cell
-                    else BLANK
-                    if is_blank(cell)
-                    else cell_value(schema, key, cell, table)
-                )
+                value = _case_cell(schema, key, cell, table)
             except CellError as error:
                 faults.append(Fault(table.place(row, j), str(error)))
                 continue

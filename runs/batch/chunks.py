@@ -43,6 +43,7 @@ class Rows:
     """By table, its columns and its CSV lines."""
     statuses: Counter[str] = field(default_factory=Counter)
     notes: list[str] = field(default_factory=list)
+    first_failure: str = ""
     warm_start_misled: bool = False
 
     @classmethod
@@ -67,7 +68,10 @@ class Rows:
             if rows
         }
         notes = list(dict.fromkeys(note for _, result in solved for note in result.notes))
-        return cls(texts, Counter(result.status for _, result in solved), notes[:5])
+        failed = (
+            f"Case {case[0]} failed: {result.message}" for case, result in solved if result.status == "failed"
+        )
+        return cls(texts, Counter(result.status for _, result in solved), notes[:5], next(failed, ""))
 
 
 def failure(reason: str) -> Result:

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from ...formulations.schema import Fault, InputError
-from ..csv_files import csv_lines, file_of
+from ..csv_files import columns_of, csv_lines, file_of
 from .chunks import Rows
 
 
@@ -48,8 +48,7 @@ class Journal:
             columns = next(csv.reader([csv_lines([columns])]))
             known = self._columns.get(table, [])
             if not set(columns) <= set(known):
-                wider = sorted(dict.fromkeys(known + columns), key=lambda name: name == "message")
-                self._rewrite(table, wider)
+                self._rewrite(table, columns_of([known, columns]))
             with file_of(self._folder, table).open("a", encoding="utf-8", newline="") as file:
                 if columns == self._columns[table]:
                     file.write(text)

@@ -52,16 +52,22 @@ def sweep(
     starts: int | None = None,
     calibration: Target | None = None,
     out: str | Path | None = None,
-    **where: Any,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    time_limit: float = TIME_LIMIT,
+    ipopt_path: str | Path | None = None,
+    **inputs: Any,
 ) -> "pd.DataFrame":
     """Solve many cases, and return a row for each. With `out`, `read_run(out).tables` has the rest.
 
-    `where` takes `workers`, `scheduler`, `time_limit` and `ipopt_path`, as on the command line.
+    `set`, and any keyword that is not an option, overrides an input as `--set` does.
     """
     sources = {"vary": vary, "cases": cases, "ranges": ranges, "samples": samples, "seed": seed}
-    study = Study.of(target, set=set, solver=solver, starts=starts, calibration=calibration, **sources)
+    changes = {**(set or {}), **inputs}
+    study = Study.of(target, set=changes, solver=solver, starts=starts, calibration=calibration, **sources)
     with tempfile.TemporaryDirectory() as scratch:
-        for message in run_study(study, Path(out or scratch), **where)["notes"]:
+        manifest = run_study(study, Path(out or scratch), workers, scheduler, time_limit, ipopt_path)
+        for message in manifest["notes"]:
             note(message)
         return read_run(out or scratch).results
 
@@ -143,6 +149,8 @@ def _record(rows: Rows, journal: Journal, manifest: Manifest, folder: Path) -> b
         journal.clear()
         manifest["notes"].append(_SEVERAL_OPTIMA)
         return False
+    if rows.first_failure and not journal.statuses["failed"]:
+        rows.notes.insert(0, rows.first_failure)
     if len(manifest["notes"]) < _MOST_NOTES:
         manifest["notes"] = list(dict.fromkeys(manifest["notes"] + rows.notes))[:_MOST_NOTES]
     if new := [table for table in rows.tables if table not in ("results", *manifest["tables"])]:

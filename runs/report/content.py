@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ...formulations.contract import Output, Row
+from ...formulations.wording import listed
 from ..folder import SavedRun
 from ..layout import (
     SOLVER_LABELS,
@@ -62,7 +63,10 @@ def headline(run: SavedRun) -> str:
     also = (
         f", and {title_of(capital, labels).lower()} {span(capital)}" if capital and capital in optimal else ""
     )
-    return f"{title_of(name, labels)} runs {span(name)}{also}. {found}."
+    varied = run.manifest["settings"]["varied"]
+    inputs = [key for key in varied if key not in ("label", "calibration")]
+    across = f" as {listed(inputs)} {'vary' if inputs[1:] else 'varies'}" if 0 < len(inputs) <= 3 else ""
+    return f"{title_of(name, labels)} runs {span(name)}{also}{across}. {found}."
 
 
 def _pairs(title: str, headers: list[str], rows: list[list[str]]) -> TextTable:
@@ -81,11 +85,12 @@ def input_tables(manifest: Mapping[str, Any], most: int = _MOST_ROWS) -> list[Te
     inputs, sources, singles, tables = manifest["inputs"], manifest["sources"], [], []
     varied = manifest["settings"].get("varied", [])
     for name, value in inputs.items():
-        source = "; ".join(
-            dict.fromkeys(
-                text for key, text in sources.items() if key.partition(".")[0] == name and key.count(".") < 2
-            )
+        credits = (
+            text if key.count(".") < 2 else f"{key} from {text}"
+            for key, text in sources.items()
+            if key.partition(".")[0] == name
         )
+        source = "; ".join(dict.fromkeys(credits))
         if isinstance(value, dict) and "path" not in value:
             value = [dict(zip(value, row, strict=True)) for row in zip(*value.values(), strict=True)]
         elif isinstance(value, list) and value and isinstance(value[0], list):
@@ -150,9 +155,9 @@ def answer_tables(run: SavedRun, labels: Mapping[str, Output]) -> list[TextTable
         return [text_table("solvers", rows_of(results), {**labels, **SOLVER_LABELS}, 200)]
     varied, others = run.manifest["settings"]["varied"], results[results.status != "optimal"]
     shown = results.drop(columns=["message", "solver"], errors="ignore").iloc[:, : len(varied) + 8]
-    listed = [text_table("cases", rows_of(shown), labels, _MOST_ROWS)]
+    tables_shown = [text_table("cases", rows_of(shown), labels, _MOST_ROWS)]
     if len(others):
-        listed.append(
+        tables_shown.append(
             text_table(
                 "cases_without_an_optimum",
                 rows_of(others[["case", *varied, "status", "message"]]),
@@ -160,4 +165,4 @@ def answer_tables(run: SavedRun, labels: Mapping[str, Output]) -> list[TextTable
                 20,
             )
         )
-    return listed
+    return tables_shown

@@ -1,6 +1,7 @@
 """A run as a formatted workbook. Text is written as text, so a name such as =1+1 is never a formula."""
 
 import io
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from ..layout import title_of, unit_of
 from .content import headline, input_tables, outputs_of
 
 _MOST_ROWS = 1_000_000
+_NUMBER = re.compile(r"-?\d{1,3}(,\d{3})*(\.\d+)?(e[-+]\d+)?")
 
 
 def _number_format(unit: str, size: float) -> str:
@@ -88,7 +90,10 @@ def write_results(run: SavedRun, labels: Mapping[str, Output], path: Path) -> No
                 *((cells, None) for cells in table.rows),
             ]:
                 for column, cell in enumerate(cells):
-                    inputs.write_string(row, column, cell, look)
+                    if _NUMBER.fullmatch(cell) and (column or table.numeric[0]) and not look:
+                        inputs.write_number(row, column, float(cell.replace(",", "")))
+                    else:
+                        inputs.write_string(row, column, cell, look)
                 row += 1
             row += 1
     path.write_bytes(buffer.getvalue())

@@ -176,3 +176,58 @@ def test_another_solver_can_take_the_nl_file(optcap, tmp_path, ipopt_program):
     lines = (tmp_path / "model.sol").read_text(encoding="utf-8").splitlines()
     before_status = lines[[line.startswith("objno") for line in lines].index(True) - 1]
     assert 4 * float(before_status) == pytest.approx(7.5253, abs=1e-4)
+
+
+def on_eva(tmp_path, line):
+    head = "import pyomo.environ as pyo\nfrom optcap.formulations import eva\nBASE = 'eva'\n"
+    body = f"def build(inputs):\n    m = eva.build(inputs)\n    {line}\n    return m\n"
+    (tmp_path / "mine.py").write_text(head + body, encoding="utf-8")
+    return tmp_path / "mine.py"
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("m.c = m.capital <= 5", "m.c constrains nothing"),
+        ("pyo.Constraint(expr=m.capital <= 5)", "line 6: constrains nothing"),
+        ("m.eva = pyo.Expression(expr=m.profit)", "line 6: .*m.eva exists already"),
+        ("m.c = pyo.Constraint(expr=max(m.capital, 1) <= 5)", "line 6: Python's `max`"),
+    ],
+)
+def test_an_edit_that_would_have_no_effect_is_refused(tmp_path, line, message):
+    with pytest.raises(InputError, match=message):
+        solve(on_eva(tmp_path, line))
+
+
+def test_an_added_constraint_is_priced(tmp_path):
+    def limited(share):
+        return solve(on_eva(tmp_path, f"m.c = pyo.Constraint(expr=m.weight['CTP'] <= {share})"))
+
+    slope = (limited(0.2501).outputs["eva"] - limited(0.2499).outputs["eva"]) / 0.0002
+    assert limited(0.25).rows["constraints"] == [
+        {"constraint": "c", "binding": True, "shadow_price": pytest.approx(slope, rel=1e-5)}
+    ]
+    assert not limited(0.9).rows["constraints"][0]["binding"]
+
+
+def test_limiting_cases_follow_the_edited_costs(tmp_path):
+    code = on_eva(tmp_path, "m.agency.set_value(m.discount * 0.03 * m.capital)")
+    expected = solve("eva", agency_cost=0.03).outputs["eva"]
+    assert solve(code, agency_cost=0).outputs["eva"] == pytest.approx(expected)
+    code = on_eva(tmp_path, "m.eva.set_value(m.eva.expr - 0.2 * m.premium)")
+    assert solve(code).message.startswith("Write no business")
+
+
+def test_an_edited_figure_loses_the_papers_credit(tmp_path):
+    numbers = new("eva", tmp_path)[1]
+    text = numbers.read_text(encoding="utf-8")
+    numbers.write_text(text.replace("agency_cost = 0.02", "agency_cost = 0.05"), encoding="utf-8")
+    sources = open_target(numbers)[1].sources
+    assert sources == open_target("eva")[1].sources | {"agency_cost": "eva.toml"}
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_an_unedited_workbook_keeps_its_credits(tmp_path, model):
+    assert not any(
+        text.endswith(".xlsx") for text in open_target(new(model, tmp_path, True)[1])[1].sources.values()
+    )

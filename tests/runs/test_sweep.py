@@ -284,3 +284,28 @@ def test_a_dask_cluster_finishes_when_a_worker_is_killed(slow, tmp_path):
                 process.kill()
             process.wait()
     assert_whole(folder, 128)
+
+
+def test_an_empty_row_is_the_base_case_and_a_dash_is_refused():
+    rows = sweep("eva", cases=pd.DataFrame({"tax_rate": [np.nan, 0.3]}), agency_cost=0.04, workers=1)
+    assert rows.eva[0] == pytest.approx(solve("eva", agency_cost=0.04).outputs["eva"])
+    with pytest.raises(InputError, match="a dash could mean zero"):
+        sweep("eva", cases=[{"name": "none", "tax_rate": "-"}])
+    with pytest.raises(InputError, match="thousands separators"):
+        sweep("eva", {"capital": "100,000,200,000"})
+
+
+def test_the_order_of_columns_does_not_depend_on_the_first_case():
+    first, second = (sweep("eva", {"agency_cost": costs}, workers=1) for costs in ([0, 0.02], [0.02, 0]))
+    assert list(first.columns) == list(second.columns)
+
+
+def test_a_sweep_that_wholly_failed_says_why_and_can_be_corrected_in_place(tmp_path):
+    code = tmp_path / "mine.py"
+    code.write_text("BASE = 'eva'\ndef build(inputs):\n    return typo\n", encoding="utf-8")
+    sweep(code, {"tax_rate": [0, 0.1]}, out=tmp_path / "run", workers=1)
+    assert "line 3: NameError" in read_run(tmp_path / "run").manifest["notes"][0]
+    code.write_text("BASE = 'eva'\n", encoding="utf-8")
+    assert (
+        list(sweep(code, {"tax_rate": [0, 0.1]}, out=tmp_path / "run", workers=1).status) == ["optimal"] * 2
+    )
