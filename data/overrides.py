@@ -155,6 +155,7 @@ class Editor:
                 self.values[name] = [[value[i][j] for j in order] if matrix else value[i] for i in order]
             elif matrix:
                 del self.values[name]  # the input checks then ask for one
+                self.files[name] = self.origin
             else:
                 problem = f"was inherited for other rows of `{table}`. Give it again."
                 self.faults.append(Fault(f"{self.origin}: {name}", problem))

@@ -5,7 +5,7 @@ import numpy as np
 from ..contract import Answer, Row, Solve
 from ..frictional.analysis import FREE_CAPITAL
 from ..wording import amount, listed
-from .inputs import Inputs
+from .inputs import Inputs, Period
 from .plan import Plan
 from .regulator import closed_form_path, stable_root
 from .windows import Windows
@@ -22,9 +22,20 @@ def analyse(inputs: Inputs, solve: Solve) -> Answer:
     if inputs.initial_capital < plan.needed[0] - 1e-9 * plan.money:
         return _out_of_reach(plan)
     answer = _answer(plan, solve)
+    answer.notes += _gaps_in_schedule(inputs)
     if inputs.simulated_periods:
         _add_simulation(answer, inputs, solve)
     return answer
+
+
+def _gaps_in_schedule(inputs: Inputs) -> list[str]:
+    rows = inputs.schedule or []
+    gaps = {name: sum(getattr(row, name) is None for row in rows) for name in Period.model_fields}
+    return [
+        f"`schedule` has no {name} in {count:,} of its rows, so those use the input `{name}`."
+        for name, count in gaps.items()
+        if 0 < count < len(rows)
+    ]
 
 
 def _answer(plan: Plan, solve: Solve) -> Answer:

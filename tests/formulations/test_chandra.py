@@ -195,3 +195,8 @@ def test_cases_without_an_answer():
         solve("chandra", solver="pattern")
     with pytest.raises(InputError, match="premium: has 2 entries, and `periods` is 5,000"):
         solve("chandra", premium=[20, 21])
+
+
+def test_a_gap_in_the_schedule_is_noted():
+    result = solve("chandra", schedule=[{"premium": 21, "loss_sd": 4}, {"loss_sd": 5}], periods=2)
+    assert result.notes == ["`schedule` has no premium in 1 of its rows, so those use the input `premium`."]
