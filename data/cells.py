@@ -12,7 +12,7 @@ _CURRENCY = re.compile(
 _NUMBER = re.compile(r"(\d[\d.,]*|[.,]\d+)([eE][-+]?\d{1,3})?")
 _SPACED_GROUP = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff"))
-_MINUS_SIGNS = dict.fromkeys(map(ord, "−–—"), "-")
+_IN_NUMBERS = _INVISIBLE | dict.fromkeys(map(ord, "−–—"), "-")
 
 
 UNCALCULATED = "#UNCALCULATED"
@@ -49,7 +49,7 @@ def is_blank(cell: Any) -> bool:
 
 def _parts(text: str) -> tuple[float, str, str, bool] | None:
     """Sign, digits with their separators, exponent, and whether it is a percentage."""
-    text = unicodedata.normalize("NFKC", text).translate(_INVISIBLE | _MINUS_SIGNS).strip().lstrip("'")
+    text = unicodedata.normalize("NFKC", text).translate(_IN_NUMBERS).strip().lstrip("'")
     bare = _CURRENCY.sub("", text.removeprefix('="').removesuffix('"')).strip()
     if bare == "-" and bare != text:
         return 1.0, "0", "", False  # the accounting format's zero
@@ -85,17 +85,14 @@ def looks_numeric(cell: Any) -> bool:
     return isinstance(cell, (int, float)) and not isinstance(cell, bool) and cell == cell
 
 
-def decimal_marks(cells: Iterable[Any]) -> dict[str, str]:
-    """Each decimal mark that some cell can only be read with, and that cell."""
-    marks: dict[str, str] = {}
+def decimal_mark(cells: Iterable[Any]) -> str | None:
+    """That of the first cell that can be read with only one."""
     for cell in cells:
-        if isinstance(cell, str) and (
-            "," in cell or ("." in cell and "." not in marks) or cell.count(".") > 1
-        ):
+        if isinstance(cell, str) and ("," in cell or "." in cell):
             parts = _parts(cell)
             if parts and len(readings := _readings(parts[1], parts[2])) == 1:
-                marks.setdefault(next(iter(readings)), cell)
-    return marks
+                return next(iter(readings))
+    return None
 
 
 def to_number(cell: Any, decimal: str | None, point_is_decimal: bool = True) -> float:
@@ -118,8 +115,7 @@ def to_number(cell: Any, decimal: str | None, point_is_decimal: bool = True) -> 
             raise CellError(
                 f"{cell!r} could be {large:.0f} or {small:g}, and no other cell settles it. Write it without "
                 'a thousands separator, or state the decimal mark: { path = "...", decimal = "." } for '
-                "a table, "
-                "or --decimal for a triangle."
+                "a table, or --decimal for a triangle."
             )
         if mark is not None and mark not in readings:
             raise CellError(

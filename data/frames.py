@@ -54,7 +54,7 @@ def read_frame(value: Any, role: str, special: Sequence[str], folder: Path) -> F
         last_label = table.columns[0][-1]
         if 0 not in labels or not (is_blank(last_label) or "total" in str(last_label).lower()):
             raise InputError(unlabelled_total(table))
-        note(f"{table.label}: row {table.row_numbers[-1]} is a total, and was left out.")
+        table.note_total(-1)
         columns = {name: column[:-1] for name, column in columns.items()}
     return Frame(columns)
 
@@ -87,7 +87,7 @@ def _without_statistics(table: Table) -> Table:
     if rows:
         names = ", ".join(repr(labels[row - first]) for row in rows)
         note(f"{table.label}: the summary rows {names} were left out.")
-    return table.without_rows(rows) if rows else table
+    return table.without_rows(rows)
 
 
 def _lines_only(table: Table, columns: dict[str, Any]) -> dict[str, Any]:

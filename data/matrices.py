@@ -7,15 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..formulations.schema import Fault, InputError
-from .cells import CellError, is_blank, looks_numeric, to_number
+from .cells import CellError, decimal_mark, is_blank, looks_numeric, to_number
 from .grid import Grid, cell_name
-from .tables import (
-    Source,
-    as_text,
-    is_frame,
-    read_grid,
-    settle_decimal,
-)
+from .tables import Source, as_text, is_frame, read_grid
 from .text import note
 
 
@@ -52,7 +46,7 @@ class _Matrix:
         self.grid, self.names, self.faults = grid, list(names), list[Fault]()
         self.position = {self._fold(name): i for i, name in enumerate(names)}
         # A correlation is never in the thousands, so 1.000 and 1,000 can only mean one.
-        self.decimal = settle_decimal(grid, (cell for _, cells in grid.rows for cell in cells), stated)[0]
+        self.decimal = stated or decimal_mark(cell for _, cells in grid.rows for cell in cells)
 
     @staticmethod
     def _fold(name: Any) -> str:

@@ -119,10 +119,10 @@ class Editor:
             if table in self.unreadable or not self._names(table):
                 self.unreadable.add(name)
                 return
-            self.files |= {name: str(Source.of(value, self.folder).path)} if Source.names_one(value) else {}
+            self._record_file(name, value)
             value = read_matrix(value, name, self._names(table), self.folder)
         elif kind == "frame" and not isinstance(value, Frame):
-            self.files |= {name: str(Source.of(value, self.folder).path)} if Source.names_one(value) else {}
+            self._record_file(name, value)
             value = read_frame(value, name, about(self.schema, name, "special") or (), self.folder)
         elif (
             kind == "list" and elsewhere and (not isinstance(value, str) or Path(value).suffix[1:2].isalpha())
@@ -132,6 +132,10 @@ class Editor:
         _put(self.schema, self.values, name, plain(value), changes)
         if before:
             self._follow_rows(name, before, changes)
+
+    def _record_file(self, name: str, value: Any) -> None:
+        if Source.names_one(value):
+            self.files[name] = str(Source.of(value, self.folder).path)
 
     def _follow_rows(self, table: str, before: list[str], changes: Mapping[str, Any]) -> None:
         """Keep an inherited matrix or list with the rows that it was written for."""
@@ -146,9 +150,7 @@ class Editor:
             if about(self.schema, name, "over") != table or name in changes or not isinstance(value, list):
                 continue
             matrix = kind_of(self.schema, name) == "matrix"
-            if len(value) != len(before) or (
-                matrix and any(np.shape(row) != (len(before),) for row in value)
-            ):
+            if not _fits(value, len(before), matrix):
                 continue
             if set(after) <= set(before):
                 order = [before.index(row) for row in after]
@@ -183,9 +185,7 @@ class Editor:
             return
         over = about(self.schema, name, "over")
         names = self._names(over) if over else [str(number + 1) for number in range(len(copied))]
-        if len(names) != len(copied) or (
-            kind == "matrix" and any(np.shape(r) != (len(names),) for r in copied)
-        ):
+        if not _fits(copied, len(names), kind == "matrix"):
             raise InputError(f"{name} is the wrong size. Correct that first.")
         if kind == "list":
             copied[_position(rest, names)] = value
@@ -194,6 +194,10 @@ class Editor:
         i, j = _position(first, names), _position(rest[len(first) + 1 :], names)
         copied[i], copied[j] = list(copied[i]), list(copied[j])
         copied[i][j] = copied[j][i] = value
+
+
+def _fits(value: list[Any], size: int, is_matrix: bool) -> bool:
+    return len(value) == size and (not is_matrix or all(np.shape(row) == (size,) for row in value))
 
 
 def _put(schema: type[Record], values: Values, name: str, value: Any, given_with: Any) -> None:

@@ -16,7 +16,6 @@ from .tables import (
     last_row_is_sum,
     read_table,
 )
-from .text import note
 
 _NAMES = {
     "",
@@ -111,7 +110,7 @@ def read_rows(
         faults.append(unlabelled_total(table))
     totals = _total_rows(rows, numeric) if "name" in keys and len(rows) <= _MOST_NAMED_ROWS else []
     for i in totals:
-        note(f"{table.label}: row {table.row_numbers[i]} is a total, and was left out.")
+        table.note_total(i)
     rows, table = [row for i, row in enumerate(rows) if i not in totals], table.without_rows(totals)
     for key in (key for key, field in fields.items() if field.is_required()):
         if key not in keys:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..formulations.schema import Fault, InputError
-from .cells import CellError, decimal_marks, is_blank, looks_numeric, tidy, to_number
+from .cells import CellError, decimal_mark, is_blank, looks_numeric, tidy, to_number
 from .grid import MOST_COLUMNS, WORKBOOKS, Grid, Workbook, cell_name, csv_grid, key_of, text_grid
 from .text import MEGABYTE, check_file, encoding_of, note
 
@@ -114,8 +114,13 @@ class Table:
         return [as_text(cell) for cell in self.columns[column]]
 
     def without_rows(self, rows: Sequence[int]) -> "Table":
+        if not rows:
+            return self
         columns = [np.delete(column, rows) for column in self.columns]
         return replace(self, columns=columns, row_numbers=np.delete(self.row_numbers, rows))
+
+    def note_total(self, row: int) -> None:
+        note(f"{self.label}: row {self.row_numbers[row]} is a total, and was left out.")
 
 
 def as_text(cell: Any) -> str:
@@ -169,12 +174,6 @@ def read_table(
     return table
 
 
-def settle_decimal(grid: Grid, cells: Any, stated: str | None) -> tuple[str | None, bool]:
-    """The file's decimal mark if its cells settle it, and whether a lone point is decimal otherwise."""
-    marks = decimal_marks(cells)
-    return stated or next(iter(marks), None), grid.delimiter not in (";", "\t", "|")
-
-
 def _header_position(grid: Grid, expected: Collection[str]) -> int:
     head = [[cell for cell in cells if cell is not None] for _, cells in grid.rows[:40]]
     matches = [sum(key_of(cell) in expected for cell in cells) for cells in head]
@@ -217,7 +216,8 @@ def grid_table(grid: Grid, expected: Collection[str] = (), decimal: str | None =
         [matrix[:, j] for j in used],
         np.array([number for number, _ in body]),
         used,
-        *settle_decimal(grid, matrix.ravel(), decimal),
+        decimal=decimal or decimal_mark(matrix.ravel()),
+        point_is_decimal=grid.delimiter not in (";", "\t", "|"),
         title=" ".join(as_text(cell) for _, cells in grid.rows[:position] for cell in cells),
     )
 
@@ -233,7 +233,7 @@ def _without_empty_rows(table: Table) -> Table:
     empty = np.ones(len(table), dtype=bool)
     for column in table.columns:
         empty &= np.isnan(column) if column.dtype == float else column == None  # noqa: E711
-    return table.without_rows(empty.nonzero()[0].tolist()) if empty.any() else table
+    return table.without_rows(empty.nonzero()[0].tolist())
 
 
 def _frame_table(label: str, frame: Any) -> Table:
@@ -242,12 +242,10 @@ def _frame_table(label: str, frame: Any) -> Table:
     if frame.index.name is not None or frame.index.dtype.kind not in "iu":
         frame = frame.rename_axis(frame.index.name or "").reset_index(allow_duplicates=True)
     columns = [_array(frame.iloc[:, j]) for j in range(frame.shape[1])]
-    marks = decimal_marks(cell for column in columns if column.dtype != float for cell in column[:5000])
+    mark = decimal_mark(cell for column in columns if column.dtype != float for cell in column[:5000])
     headers = [tidy(as_text(header)) for header in frame.columns]
     rows, positions = np.arange(1, len(frame) + 1), list(range(len(headers)))
-    return _without_empty_rows(
-        Table(label, headers, columns, rows, positions, next(iter(marks), None), True, False)
-    )
+    return _without_empty_rows(Table(label, headers, columns, rows, positions, mark, from_file=False))
 
 
 def _refuse_if_vast(label: str, rows: float, columns: int) -> None:
@@ -323,8 +321,8 @@ def _without_totals(table: Table, totals: re.Pattern[str]) -> Table:
         if isinstance(cell, str) and cell[0].isalpha() and totals.fullmatch(key_of(cell))
     }
     for row in sorted(rows)[:5]:
-        note(f"{table.label}: row {table.row_numbers[row]} is a total, and was left out.")
-    return table.without_rows(sorted(rows)) if rows else table
+        table.note_total(row)
+    return table.without_rows(sorted(rows))
 
 
 def last_row_is_sum(columns: Sequence[Any]) -> bool:

@@ -105,13 +105,9 @@ def _one_book(table: Table, keys: list[str], choices: Choices) -> Table:
     for flag, kind, wanted in (("--company", _COMPANY, choices.company), ("--line", _LINE, choices.line)):
         columns = [table.texts(j) for j, key in enumerate(keys) if kind.fullmatch(key)]
         if wanted is None:
-            if columns and len(found := dict.fromkeys(columns[-1] if len(set(columns[0])) > 1 else ())) > 0:
-                raise InputError(
-                    Fault(
-                        table.label,
-                        f"holds several books. Pick one with {flag}: {', '.join(list(found)[:8])}.",
-                    )
-                )
+            if columns and len(set(columns[0])) > 1:
+                books = ", ".join(list(dict.fromkeys(columns[-1]))[:8])
+                raise InputError(Fault(table.label, f"holds several books. Pick one with {flag}: {books}."))
             continue
         if not columns:
             marks = {key_of(header).rpartition("_")[2] for header in table.headers} & _CAS_LINES.keys()
@@ -221,7 +217,7 @@ def _wide_cells(table: Table, keys: list[str], origin: int, incremental: bool | 
     if faults:
         raise InputError(*faults)
     if not table.texts(origin)[-1] and last_row_is_sum([values for _, values in columns.values()]):
-        note(f"{table.label}: row {table.row_numbers[-1]} is a total, and was left out.")
+        table.note_total(-1)
         table = table.without_rows([len(table) - 1])
     cells = Cells()
     for row, label in enumerate(_origins(table, origin)):
@@ -245,6 +241,7 @@ def _assemble(label: str, cells: Cells, incremental: bool | None, is_long: bool,
             )
         )
     check_steps(label, origins, ages)
+    names = [" ".join(f"{part:g}" for part in origin) for origin in origins]
     values = np.array([[cells.get((origin, age), (np.nan,))[0] for age in ages] for origin in origins])
     calendar = np.add.outer(np.arange(len(origins)), np.arange(len(ages)))
     # Zeros beyond the last diagonal that has any claims are only padding.
@@ -266,7 +263,6 @@ def _assemble(label: str, cells: Cells, incremental: bool | None, is_long: bool,
         note(f"{label} has no increment for {holes.sum()} past cells. They were taken as zero.")
         values[holes] = 0.0
     elif holes.any():
-        names = [" ".join(f"{part:g}" for part in origin) for origin in origins]
         advice = "Fill it in, with 0 if it is zero. Each origin must have one age fewer than the one before."
         places = [
             cells.get((origins[i], ages[j]), (0, f"{label}, origin {names[i]}, age {ages[j]:g}"))[1]
@@ -275,7 +271,6 @@ def _assemble(label: str, cells: Cells, incremental: bool | None, is_long: bool,
         raise InputError(*(Fault(place, f"is empty, but not in the future. {advice}") for place in places))
     values = values[:, : today + 1]
     incremental = _looks_incremental(label, values) if incremental is None else incremental
-    names = [" ".join(f"{part:g}" for part in origin) for origin in origins]
     return Triangle(label, names, np.cumsum(values, axis=1) if incremental else values, incremental)
 
 

@@ -13,6 +13,17 @@ def put_ratio(cover: float, volatility: float) -> float:
     return cdf_of(z) - cover * cdf_of(z - volatility)
 
 
+def cover_for(default_ratio: float, volatility: float) -> float:
+    """The cover at which the put has this ratio. Both arguments must be above zero."""
+    low, high = math.log1p(-default_ratio), 40 * volatility + volatility**2
+    for _ in range(80):
+        middle = (low + high) / 2
+        low, high = (
+            (middle, high) if put_ratio(math.exp(middle), volatility) > default_ratio else (low, middle)
+        )
+    return math.exp(high)
+
+
 def put_slopes(cover: float, volatility: float) -> tuple[float, float]:
     """Its slopes in cover and in volatility."""
     z = -math.log(cover) / volatility + volatility / 2

@@ -55,6 +55,10 @@ class Frame:
 
     columns: dict[str, Any]
 
+    @property
+    def length(self) -> int:
+        return len(next(iter(self.columns.values())))
+
 
 def describe(
     description: str, unit: Unit = "number", *, over: str | None = None, special: Any = None, **field: Any

@@ -13,7 +13,7 @@ from ..formulations.contract import Row, Summary
 from ..formulations.wording import listed
 from ..solvers import SolverRefused, SolverUnavailable
 from ..solvers.ipopt_exe import find_program
-from .batch.cases import BLANK
+from .batch.cases import as_shown
 from .batch.open_study import OpenStudy, case_inputs
 from .batch.study import Study
 from .case import CaseSolver, collect_notes
@@ -125,8 +125,7 @@ def run_comparison(
                 )
             )
         judged = _judge(entries, _sense(formulation.summary, next(iter(solvers.values()))))
-        shown = {key: None if value is BLANK else value for key, value in case.items()}
-        rows += [{"case": index + 1, **shown, **row} for row in judged]
+        rows += [{"case": index + 1, **as_shown(case), **row} for row in judged]
         if any(row["agrees"] is False for row in judged):
             disputed.append(str(index + 1))
         notes += [f"{entry.solver}: {entry.message}" for entry in entries if entry.status in _ABSENT]

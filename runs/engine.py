@@ -46,10 +46,7 @@ class Solution:
         return duals if self.template.component(constraint).is_indexed() else float(duals[0])
 
     def duals(self) -> dict[str, float]:
-        assert self.result.multipliers is not None
-        program = self.template.program
-        y = 0.0 - program.sign * self.result.multipliers[program.n :]
-        return dict(zip(program.row_names[program.n :], y.tolist(), strict=True))
+        return self.result.duals
 
     def slope(self, key: str, of: str) -> float:
         if key.partition(".")[0] in self.frozen:

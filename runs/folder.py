@@ -42,7 +42,7 @@ def _frame_digest(frame: Frame) -> str:
 
 
 def _is_long(value: Any) -> bool:
-    return isinstance(value, Frame) and len(next(iter(value.columns.values()))) > _LONG_FRAME
+    return isinstance(value, Frame) and value.length > _LONG_FRAME
 
 
 def full_inputs(calibration: Calibration) -> dict[str, Any]:
@@ -241,7 +241,7 @@ class SavedRun:
     def tables(self) -> "dict[str, pd.DataFrame]":
         return {name: self.table(name) for name in self.manifest["tables"]}
 
-    @property
+    @cached_property
     def labels(self) -> dict[str, Output]:
         """Of the outputs, and of any inputs that were varied."""
         return {name: Output(**label) for name, label in self.manifest["labels"].items()}

@@ -20,31 +20,9 @@ _LATEX_MARKS = {
     ">": "$>$",
 }
 _LATEX_MARKS |= {mark: f"\\{mark}" for mark in "&%$#_{}"}
-_GREEK = [
-    "α",
-    "alpha",
-    "β",
-    "beta",
-    "γ",
-    "gamma",
-    "δ",
-    "delta",
-    "λ",
-    "lambda",
-    "μ",
-    "mu",
-    "ρ",
-    "rho",
-    "σ",
-    "sigma",
-    "τ",
-    "tau",
-    "Λ",
-    "Lambda",
-    "Φ",
-    "Phi",
-]
-_LATEX_MARKS |= {letter: f"$\\{name}$" for letter, name in zip(_GREEK[::2], _GREEK[1::2], strict=True)}
+_GREEK = {"α": "alpha", "β": "beta", "γ": "gamma", "δ": "delta", "λ": "lambda", "μ": "mu", "ρ": "rho"}
+_GREEK |= {"σ": "sigma", "τ": "tau", "Λ": "Lambda", "Φ": "Phi"}
+_LATEX_MARKS |= {letter: f"$\\{name}$" for letter, name in _GREEK.items()}
 _LATEX_MARKS |= {"₀": "$_0$", "₁": "$_1$", "₂": "$_2$", "²": "$^2$", "⁺": "$^+$", "′": "$'$", "\u0302": ""}
 
 

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
+from ..formulations.schema import about
+
 
 def _is_record(value: Any) -> bool:
     return isinstance(value, BaseModel) or (dataclasses.is_dataclass(value) and not isinstance(value, type))
@@ -65,8 +67,8 @@ def swap_numbers(inputs: Any, swap: Callable[[str, float], Any]) -> Any:
         return value
 
     def row_names(name: str) -> list[str] | None:
-        extra = schema[name].json_schema_extra if name in schema else None
-        rows = getattr(inputs, extra["over"]) if extra and extra.get("over") else None
+        table = about(type(inputs), name, "over") if name in schema else None
+        rows = getattr(inputs, table) if table else None
         return [row.name for row in rows] if rows else None
 
     return _copy(inputs, {name: visit(value, name, row_names(name)) for name, value in vars(inputs).items()})

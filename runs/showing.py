@@ -45,13 +45,13 @@ def first_program(formulation: Formulation, inputs: Any) -> Model:
 
 def _brief(value: Any) -> Any:
     if isinstance(value, Frame):
-        return f"{len(next(iter(value.columns.values()))):,} rows of {', '.join(value.columns)}"
+        return f"{value.length:,} rows of {', '.join(value.columns)}"
     return value
 
 
-def input_rows(calibration: Calibration) -> list[Row]:
+def input_rows(calibration: Calibration, inputs: Record) -> list[Row]:
     """A row for each input, and for each column of a table."""
-    inputs, schema, rows = calibration.inputs(), calibration.schema, []
+    schema, rows = calibration.schema, []
 
     def row(owner: type[Record], name: str, key: str, value: Any) -> Row:
         root = key.partition(".")[0]
@@ -93,9 +93,8 @@ class Listing:
 
     @classmethod
     def of(cls, formulation: Formulation, calibration: Calibration) -> "Listing":
-        return cls(
-            formulation.name, input_rows(calibration), first_program(formulation, calibration.inputs())
-        )
+        inputs = calibration.inputs()
+        return cls(formulation.name, input_rows(calibration, inputs), first_program(formulation, inputs))
 
     def equations(self, latex: bool = False) -> list[Row]:
         return [] if self.model is None else equations(self.model, latex)

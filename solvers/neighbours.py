@@ -23,14 +23,13 @@ def better_neighbour(problem: Problem, step: Step) -> Vector | None:
     if n > _MOST_VARIABLES:
         return None
     target = step.at.objective - 10 * NO_GAIN * max(abs(step.at.objective), 1.0)
-    lower, upper = problem.lower[n:], problem.upper[n:]
-    allowed = np.maximum(np.maximum(lower - step.at.rows[n:], step.at.rows[n:] - upper), 0.0)
+    allowed = np.maximum(problem.outside(step.at.rows[n:]), 0.0)
     along_axes = (problem.clip(step.x + move) for move in _NEAR * _both_ways(np.diag(_sizes(step))))
     for points, slack in ((along_axes, 0.0), (_along_flat_directions(problem, step), 1e-13)):
         for x in points:
             objective, bodies = problem.values(x)
             room = allowed + slack * np.maximum(abs(bodies), 1.0)
-            if objective < target and ((lower - bodies <= room) & (bodies - upper <= room)).all():
+            if objective < target and (problem.outside(bodies) <= room).all():
                 return x
     return None
 

@@ -173,6 +173,10 @@ class Problem:
         self.lower, self.upper = limits[: limits.size // 2], limits[limits.size // 2 :]
         self.equal = self.lower == self.upper
 
+    def outside(self, bodies: Vector) -> Vector:
+        """How far each constraint is beyond its limits: negative if it is within them."""
+        return np.maximum(self.lower[self.n :] - bodies, bodies - self.upper[self.n :])
+
     def clip(self, x: Vector) -> Vector:
         return np.minimum(np.maximum(x, self.lower[: self.n]), self.upper[: self.n])
 

@@ -91,11 +91,9 @@ class Search:
 
     def _may_hide_a_conflict(self, best: Result) -> bool:
         """Violations are relative to a constraint's terms, so far enough out any gap passes for rounding."""
-        problem, n = self.problem, self.problem.n
         if not best.check.feasible or abs(best.x).max() < 1e3 * max(abs(self.starts[0]).max(), 1.0):
             return False
-        bodies = problem.values(best.x)[1]
-        outside = np.maximum(problem.lower[n:] - bodies, bodies - problem.upper[n:])
+        outside = self.problem.outside(self.problem.values(best.x)[1])
         return best.status == "unbounded" or bool((outside > 1e-6).any())
 
     def _attempt(self, solver: Solver, start: Vector) -> None:
@@ -134,12 +132,12 @@ class Search:
 
     def _beats_every_optimum(self, start: Vector) -> bool:
         """Whether the solver lost its way from a start that was as good as feasible, and better."""
-        problem, n = self.problem, self.problem.n
+        problem = self.problem
         optima = [problem.program.sign * each.objective for each in self.results if each.status == "optimal"]
         if not optima:
             return False
         objective, bodies = problem.values(start)
-        outside = np.maximum(problem.lower[n:] - bodies, bodies - problem.upper[n:])
+        outside = problem.outside(bodies)
         return objective < min(optima) - 1e-3 * abs(min(optima)) and bool((outside < 0.01).all())
 
 

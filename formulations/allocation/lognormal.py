@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from ..contract import NoOptimum
-from ..exchange import put_ratio, put_slopes
+from ..exchange import cover_for, put_ratio, put_slopes
 from ..normal import cdf_of, quantile
 from .inputs import Inputs, Line
 from .valuation import Valuation
@@ -27,7 +27,9 @@ def value_lognormal(inputs: Inputs, lines: list[Line]) -> Valuation:
 
     target = inputs.target_default_ratio
     cover = (
-        _cover_for(target, volatility) if target is not None else (inputs.assets or 0.0) / liabilities.sum()
+        _cover_meeting(target, volatility)
+        if target is not None
+        else (inputs.assets or 0.0) / liabilities.sum()
     )
     default_ratio = put_ratio(cover, volatility)
     drift = variance - total_with_assets + with_assets - with_total
@@ -68,17 +70,11 @@ def value_lognormal(inputs: Inputs, lines: list[Line]) -> Valuation:
     )
 
 
-def _cover_for(default_ratio: float, volatility: float) -> float:
+def _cover_meeting(default_ratio: float, volatility: float) -> float:
     if volatility == 0:
         return 1 - default_ratio
     if default_ratio == 0:
         raise NoOptimum(
             "infeasible", "No assets meet target_default_ratio = 0: a lognormal loss has no upper limit."
         )
-    low, high = math.log1p(-default_ratio), 40 * volatility + volatility**2
-    for _ in range(80):
-        middle = (low + high) / 2
-        low, high = (
-            (middle, high) if put_ratio(math.exp(middle), volatility) > default_ratio else (low, middle)
-        )
-    return math.exp(high)
+    return cover_for(default_ratio, volatility)

@@ -30,7 +30,7 @@ def analyse(inputs: Inputs, solve: Solve) -> Answer:
         price_rules(inputs, rules, answer, solve)
     aim = "give the highest EVA,"
     if answer.solution:
-        add_own_constraints(answer)
+        add_own_constraints(answer, answer.solution)
         if not maximises_eva(answer.solution):
             aim, answer.outputs["objective"] = (
                 "optimise your objective, with EVA of",

@@ -9,9 +9,9 @@ import math
 import numpy as np
 
 from ..contract import Start
-from ..exchange import put_ratio
+from ..exchange import cover_for
 from .inputs import Inputs
-from .starts import TYPICAL_SHARE, Policy, rough_asset_volatility
+from .starts import TYPICAL_SHARE, Policy, as_arrays, rough_asset_volatility
 
 _MOST_CAPS = 4
 _MOST_LEADERS = 3
@@ -44,10 +44,7 @@ def most_eva_beyond(inputs: Inputs, policies: list[Policy], ratio: float) -> flo
 def shedding_books(inputs: Inputs, policies: list[Policy], ratio: float) -> list[Start]:
     """Starts at this default ratio: the lines that still pay, and each of the best few alone."""
     is_open = np.array([not line.closed for line in inputs.lines])
-    claim, cost, max_price, market, lost, sigma = (
-        np.array([getattr(p, name) for p in policies])
-        for name in ("claim", "cost", "max_price", "market", "price_lost", "volatility")
-    )
+    claim, cost, max_price, sigma, market, lost, _ = as_arrays(policies)
     caps = np.array([math.inf if line.price_cap is None else line.price_cap for line in inputs.lines])
     owed = np.maximum((max_price - lost * ratio - caps) / max_price, 0) * is_open
     profits = np.array(_first_profits(policies, ratio))
@@ -61,7 +58,7 @@ def shedding_books(inputs: Inputs, policies: list[Policy], ratio: float) -> list
         risk = weights * sigma
         variance = risk @ np.array(inputs.correlation or [[1.0]]) @ risk + rough_asset_volatility(inputs) ** 2
         premium = weights @ ((max_price - lost * ratio - cost + claim) / claim)
-        capital = max(_cover_at(ratio, math.sqrt(variance + 1e-12)) - premium, 0.0)  # per unit of liabilities
+        capital = max(cover_for(ratio, math.sqrt(variance + 1e-12)) - premium, 0.0)  # per unit of liabilities
         if inputs.capital and capital:
             wanted = wanted * min(inputs.capital / capital / (wanted @ market), 1e3)
         shares = wanted + owed
@@ -70,11 +67,3 @@ def shedding_books(inputs: Inputs, policies: list[Policy], ratio: float) -> list
             {"volume": shares / TYPICAL_SHARE, "scaled_capital": scaled_capital, "default_ratio": ratio}
         )
     return starts
-
-
-def _cover_at(ratio: float, volatility: float) -> float:
-    low, high = 1e-6, 1e3
-    for _ in range(40):
-        cover = math.sqrt(low * high)
-        low, high = (cover, high) if put_ratio(cover, volatility) > ratio else (low, cover)
-    return cover

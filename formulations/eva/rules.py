@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from ..contract import Answer, Row, Solve
+from ..contract import Answer, Row, Solution, Solve
 from ..wording import amount, listed
 from .inputs import Inputs
 from .limits import cost_of_idle_capital
@@ -59,10 +59,10 @@ def price_rules(inputs: Inputs, rules: list[Rule], answer: Answer, solve: Solve)
             value = min(value, rule.limit)  # with no business, no price is charged
         binding = rule.field == "capital" or abs(value - rule.limit) <= 1e-6 * rule.limit
         shadow_price = 0.0
-        if binding and answer.solution:
-            shadow_price = (
-                answer.solution.slope(rule.key, of="eva") if rule.field != "capital" else _held(answer)
-            )
+        if answer.solution and rule.field == "capital":
+            shadow_price = answer.solution.dual("held_capital")
+        elif answer.solution and binding:
+            shadow_price = answer.solution.slope(rule.key, of="eva")
         elif rule.field == "capital":
             step = rule.limit or sum(line.market_size * line.expected_claim for line in inputs.lines)
             shadow_price = cost_of_idle_capital(inputs, solve, step)["eva"] / step
@@ -76,22 +76,15 @@ def price_rules(inputs: Inputs, rules: list[Rule], answer: Answer, solve: Solve)
         answer.outputs["rules_cost"] = total
 
 
-def add_own_constraints(answer: Answer) -> None:
+def add_own_constraints(answer: Answer, solution: Solution) -> None:
     """List the constraints that an edited formulation adds, with the EVA per unit rise in each limit."""
-    assert answer.solution
-    duals = answer.solution.duals()
+    duals = solution.duals()
     if own := [name for name in duals if name.partition("[")[0] not in _CONSTRAINTS]:
-        solution = answer.solution
         unit = solution["eva"] / solution.objective if maximises_eva(solution) and solution.objective else 1.0
         answer.tables["constraints"] = [
             {"constraint": name, "binding": duals[name] != 0, "shadow_price": unit * duals[name]}
             for name in own
         ]
-
-
-def _held(answer: Answer) -> float:
-    assert answer.solution
-    return answer.solution.dual("held_capital")
 
 
 def _tidy(cost: float | None, answer: Answer) -> float | None:

@@ -99,14 +99,14 @@ def _best_under_caps(inputs: Inputs, policies: list[Policy], solve: Solve, start
     ratios = [r for r in shedding_ratios(inputs, policies) if most_eva_beyond(inputs, policies, r) > reached]
     if not ratios or (reached > 0 and not _a_cap_binds(inputs, served)):
         return served
-    books = [book for ratio in ratios for book in shedding_books(inputs, policies, ratio)]
-    shed = Answer.of(solve(inputs, starts=books))
+    by_ratio = [shedding_books(inputs, policies, ratio) for ratio in ratios]
+    shed = Answer.of(solve(inputs, starts=[book for books in by_ratio for book in books]))
     rounding = 1e-9 * TYPICAL_SHARE * sum(policy.market for policy in policies)
     best = max((served, shed), key=lambda each: _eva_reached(each) + rounding * (each.status == "optimal"))
     if inputs.capital or _eva_reached(best) > rounding:
         return best
 
-    first = _first_policy(inputs, policies, solve, *shedding_books(inputs, policies, ratios[-1]))
+    first = _first_policy(inputs, policies, solve, *by_ratio[-1])
     if first.status == "optimal" and first["eva"] > 0:
         return Answer.of(solve(inputs, starts=[_small_book(first)]))
     if first.status != "optimal":
@@ -118,9 +118,8 @@ def _best_under_caps(inputs: Inputs, policies: list[Policy], solve: Solve, start
             f"Staying in business gives EVA of {amount(reached)}. " if -math.inf < reached < -rounding else ""
         )
         nothing.notes.append(
-            f"{stays}The model leaves a capped market by becoming so weak that nobody buys. To rule that "
-            "out, "
-            "set max_default_ratio; to withdraw one line, set its `closed`."
+            f"{stays}The model leaves a capped market by becoming so weak that nobody buys. "
+            "To rule that out, set max_default_ratio; to withdraw one line, set its `closed`."
         )
     return nothing
 

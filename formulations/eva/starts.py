@@ -6,7 +6,7 @@ concentrating may be a peak of its own.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -56,6 +56,11 @@ def first_policies(inputs: Inputs) -> list[Policy]:
     return policies
 
 
+def as_arrays(policies: list[Policy]) -> list[Any]:
+    """An array over the lines for each field of `Policy`, in its order."""
+    return [np.array([getattr(policy, field.name) for policy in policies]) for field in fields(Policy)]
+
+
 def rough_asset_volatility(inputs: Inputs) -> float:
     """At least the true figure."""
     if inputs.asset_volatility is not None:
@@ -83,10 +88,7 @@ def starting_books(inputs: Inputs, policies: list[Policy]) -> list[Start]:
 
 def _best_gambles(inputs: Inputs, policies: list[Policy]) -> list[Start]:
     """Screen many books with no capital, by the paper's equations. Keep the best that each line leads."""
-    names = ("claim", "cost", "max_price", "volatility", "market", "price_lost", "gains_from_default")
-    claim, cost, max_price, sigma, market, lost, gains = (
-        np.array([getattr(p, name) for p in policies]) for name in names
-    )
+    claim, cost, max_price, sigma, market, lost, gains = as_arrays(policies)
     random, count = np.random.default_rng(0), len(policies)
     chosen = random.random((_RANDOM_MIXES, count)) < random.uniform(1 / count, 1, (_RANDOM_MIXES, 1)) ** 2
     riskiest = sigma >= sigma[:, None]

@@ -8,7 +8,6 @@ from ..eva.exact import compare_default_models, with_default_model
 from ..eva.search import best_book, write_nothing
 from ..eva.starts import first_policies
 from ..eva.statement import add_statement, tidy_lines
-from ..schema import nth
 from ..wording import amount
 from .inputs import Inputs
 
@@ -53,9 +52,8 @@ def _add_strategies(inputs: Inputs, answer: Answer, best: Answer, solve: Solve) 
     if inputs.higher_cost_of_capital is not None:
         higher = inputs.replace(cost_of_capital=inputs.higher_cost_of_capital)
         strategies[3] = ("VaR, at the higher cost", _priced(higher, solve))
-    own = [line.cost_of_capital for line in inputs.lines]
-    if any(cost is not None for cost in own):
-        costs = [nth(inputs.cost_of_capital, i) if cost is None else cost for i, cost in enumerate(own)]
+    if any(line.cost_of_capital is not None for line in inputs.lines):
+        costs = inputs.by_line("cost_of_capital")
         strategies[4] = ("VaR, at each line's cost", _priced(inputs.replace(cost_of_capital=costs), solve))
     answer.notes += [
         f"Strategy {number}: {each.message}"

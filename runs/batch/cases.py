@@ -52,6 +52,11 @@ class Cases:
         return {key: value.item() if isinstance(value, np.generic) else value for key, value in found.items()}
 
 
+def as_shown(case: Mapping[str, Any]) -> dict[str, Any]:
+    """A case's cells in a table of results."""
+    return {key: None if value is BLANK else value for key, value in case.items()}
+
+
 def _refuse_if_too_many(count: int) -> None:
     if count > MOST_CASES:
         raise InputError(

@@ -16,7 +16,7 @@ from ..csv_files import columns_of, csv_body
 from ..parameters import keyed_numbers
 from ..result import Result
 from ..target import Formulation
-from .cases import BLANK
+from .cases import BLANK, as_shown
 from .open_study import case_inputs
 
 Case = tuple[int, dict[str, Any]]
@@ -50,11 +50,10 @@ class Rows:
     def of(cls, solved: list[tuple[Case, Result]]) -> "Rows":
         tables: dict[str, list[Row]] = {"results": []}
         for (number, changes), result in solved:
-            shown = {key: None if value is BLANK else value for key, value in changes.items()}
             message = None if result.status == "optimal" else result.message
             row = {
                 "case": number,
-                **shown,
+                **as_shown(changes),
                 "status": result.status,
                 "solver": result.solver,
                 **result.outputs,

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ...formulations.contract import Output, Row
+from ...formulations.contract import Row
 from ...formulations.wording import listed
 from ..folder import SavedRun
 from ..layout import (
@@ -144,8 +144,8 @@ def check_table(run: SavedRun) -> TextTable:
     return _pairs("", ["Check", "Result"], rows)
 
 
-def answer_tables(run: SavedRun, labels: Mapping[str, Output]) -> list[TextTable]:
-    kind, results = run.manifest["kind"], run.results
+def answer_tables(run: SavedRun) -> list[TextTable]:
+    kind, results, labels = run.manifest["kind"], run.results, run.labels
     if kind == "solve":
         tables = {name: rows_of(frame) for name, frame in run.tables.items()}
         if "sensitivity" in tables:

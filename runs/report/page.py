@@ -2,11 +2,9 @@
 
 import base64
 import functools
-from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ...formulations.contract import Output
 from ..folder import SavedRun
 from ..layout import (
     result_tables,
@@ -34,7 +32,7 @@ def notebook_view(result: Result) -> str:
     return _templates().get_template("notebook.html").render(result=result, tables=tables)
 
 
-def page(run: SavedRun, labels: Mapping[str, Output], charts: "list[Chart]") -> str:
+def page(run: SavedRun, charts: "list[Chart]") -> str:
     manifest = run.manifest
     statuses = set(run.results.status) - {"not installed", "refused"}
     trouble = sorted(statuses - {"optimal"})
@@ -50,7 +48,7 @@ def page(run: SavedRun, labels: Mapping[str, Output], charts: "list[Chart]") -> 
             headline=headline(run),
             trouble=trouble,
             notes=manifest["notes"],
-            tables=answer_tables(run, labels),
+            tables=answer_tables(run),
             charts=[(chart.title, base64.b64encode(chart.image("svg")).decode()) for chart in charts],
             inputs=input_tables(manifest),
             checks=check_table(run),

@@ -2,13 +2,11 @@
 
 import io
 import re
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import xlsxwriter
 
-from ...formulations.contract import Output
 from ..csv_files import file_of
 from ..folder import SavedRun
 from ..layout import title_of, unit_of
@@ -30,8 +28,8 @@ def _number_format(unit: str, size: float) -> str:
     )
 
 
-def write_results(run: SavedRun, labels: Mapping[str, Output], path: Path) -> None:
-    buffer = io.BytesIO()
+def write_results(run: SavedRun, path: Path) -> None:
+    buffer, labels = io.BytesIO(), run.labels
     options = {
         "strings_to_formulas": False,
         "strings_to_urls": False,

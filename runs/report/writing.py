@@ -43,10 +43,10 @@ def write_report(folder: str | Path, charts: str | None = None, excel: bool = Fa
         raise InputError(Fault("--charts", f"must be png or svg, not {charts!r}."))
     run = read_run(folder)
     drawn, written = charts_of(run), [run.folder / "report.html"]
-    written[0].write_text(page(run, run.labels, drawn), encoding="utf-8")
+    written[0].write_text(page(run, drawn), encoding="utf-8")
     if charts:
         written += save_charts(drawn, run.folder / "charts", charts)
     if excel:
         written.append(run.folder / "results.xlsx")
-        write_results(run, run.labels, written[-1])
+        write_results(run, written[-1])
     return written
