@@ -1,0 +1,25 @@
+"""Every released module, public name and argument. In names.json, `name=` is an argument by keyword only."""
+
+import functools
+import importlib
+import inspect
+import json
+from pathlib import Path
+
+import pytest
+
+RELEASED = json.loads((Path(__file__).parent / "a69d273" / "names.json").read_text(encoding="utf-8"))
+
+
+@pytest.mark.parametrize("path", RELEASED)
+def test_released_names_import_and_take_their_arguments(path):
+    module = importlib.import_module(path)
+    for name, arguments in RELEASED[path].items():
+        found = functools.reduce(getattr, name.split("."), module)
+        if arguments is None:
+            continue
+        signature = inspect.signature(found)
+        in_order = [argument for argument in arguments.split() if not argument.endswith("=")]
+        assert list(signature.parameters)[: len(in_order)] == in_order, name
+        keywords = {argument[:-1]: None for argument in arguments.split() if argument.endswith("=")}
+        signature.bind(*in_order, **keywords)
