@@ -90,6 +90,17 @@ def nth(value: Any, position: int) -> Any:
     return value[position] if isinstance(value, list) else value
 
 
+def length_faults(place: str, value: Any, count: int, of: str) -> Faults:
+    """A list needs an entry for each row of the table `of`, or each of `periods`. One number serves all."""
+    if not isinstance(value, list) or len(value) == count:
+        return
+    if of == "periods":
+        advice = "Make them agree, or leave `periods` out (--set periods=none)."
+        yield Fault(place, f"has {len(value):,} entries, and `periods` is {count:,}. {advice}")
+    else:
+        yield Fault(place, f"has {len(value):,} entries for {count:,} {of}. Give one each.")
+
+
 def check(method: Callable[[Any], Faults]) -> Callable[[Any], Faults]:
     """Marks a method that yields faults between inputs. It runs even when other inputs are bad."""
     method.is_check = True  # type: ignore[attr-defined]

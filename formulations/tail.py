@@ -10,11 +10,16 @@ Array = Any
 
 
 def probability_faults(place: str, chances: Array) -> Faults:
+    chances = np.asarray(chances)
     if chances.min() < 0:
         row = int(chances.argmin())
         yield Fault(place, f"is {chances[row]:g} in data row {row + 1}. A probability cannot be negative.")
     elif abs(chances.sum() - 1) > 1e-6:
-        yield Fault(place, f"adds to {chances.sum():.7g}. It must add to 1: divide each by that total.")
+        total = f"{chances.sum():.7g}"
+        problem = (
+            f"adds to {total}, and must add to 1. If these are weights that add to {total}, divide by it."
+        )
+        yield Fault(place, problem)
 
 
 def lower_quantile(values: Array, chances: Array | None, level: float) -> float:

@@ -3,32 +3,37 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from ..data.moved import keep_released_paths
+
 if TYPE_CHECKING:
     from ..formulations.schema import InputError
-    from .batch.sweeping import sweep
-    from .calibrating import calibrate
-    from .comparison import compare
-    from .folder import read_run
-    from .report.writing import write_report
-    from .result import Result
-    from .single import solve
+    from .commands.calibrate import calibrate
+    from .commands.compare import compare
+    from .commands.report import write_report
+    from .commands.solve import solve
+    from .commands.sweep import sweep
+    from .display.result import Result
+    from .storage.folder import read_run
 
 __all__ = ["InputError", "Result", "calibrate", "compare", "read_run", "solve", "sweep", "write_report"]
 
 # Loaded on first use, so that `optcap --help` imports no numerical library.
-_HOMES = {
+_DEFINED_IN = {
     "InputError": "..formulations.schema",
-    "Result": ".result",
-    "calibrate": ".calibrating",
-    "compare": ".comparison",
-    "read_run": ".folder",
-    "solve": ".single",
-    "sweep": ".batch.sweeping",
-    "write_report": ".report.writing",
+    "Result": ".display.result",
+    "calibrate": ".commands.calibrate",
+    "compare": ".commands.compare",
+    "read_run": ".storage.folder",
+    "solve": ".commands.solve",
+    "sweep": ".commands.sweep",
+    "write_report": ".commands.report",
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    if name not in _DEFINED_IN:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(_HOMES[name], __name__), name)
+    return getattr(importlib.import_module(_DEFINED_IN[name], __name__), name)
+
+
+keep_released_paths()

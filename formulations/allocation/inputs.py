@@ -3,7 +3,19 @@
 from typing import Annotated
 
 from ..correlation import Matrix, correlation_faults, joint_faults
-from ..schema import BaseInputs, Fault, Faults, Frame, OneOrEach, Record, check, describe, each, nth
+from ..schema import (
+    BaseInputs,
+    Fault,
+    Faults,
+    Frame,
+    OneOrEach,
+    Record,
+    check,
+    describe,
+    each,
+    length_faults,
+    nth,
+)
 from ..tail import probability_faults
 
 NOT_LINES = ("probability", "pricing_probability", "asset_return")
@@ -103,10 +115,8 @@ class Inputs(BaseInputs):
                 yield Fault(f"lines.{line.name}", "needs cv or volatility, and only one of them.")
         yield from correlation_faults("correlation", self.correlation, self.lines)
         given, count = self.asset_liability_correlation, len(self.lines)
-        if isinstance(given, list) and len(given) != count:
-            yield Fault(
-                "asset_liability_correlation", f"has {len(given)} entries for {count} lines. Give one each."
-            )
+        if faults := list(length_faults("asset_liability_correlation", given, count, "lines")):
+            yield from faults
         elif given is not None:
             yield from joint_faults(
                 "asset_liability_correlation", self.correlation, [nth(given, i) for i in range(count)]

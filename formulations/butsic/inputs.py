@@ -3,7 +3,8 @@
 import math
 from typing import Annotated, Literal
 
-from ..schema import BaseInputs, Fault, Faults, OneOrEach, Record, check, describe, each, nth
+from ..schema import BaseInputs, Fault, Faults, OneOrEach, Record, check, describe, each, length_faults, nth
+from ..tail import probability_faults
 
 MOST_STAGES = 2000
 _AVERSIONS = ("risk_aversion", "relative_risk_aversion", "current_capital")
@@ -146,9 +147,7 @@ class Inputs(BaseInputs):
                 f"times intervals is {self.horizon * self.intervals:,}. The limit is {MOST_STAGES:,}.",
             )
         for name in ("volatility", "asset_volatility", "termination_probabilities"):
-            if isinstance(values := getattr(self, name, None), list) and len(values) != self.horizon:
-                advice = "Make them agree, or leave `periods` out (--set periods=none)."
-                yield Fault(name, f"has {len(values)} entries, and `periods` is {self.horizon}. {advice}")
+            yield from length_faults(name, getattr(self, name, None), self.horizon, "periods")
 
     @check
     def _probabilities_add_to_one(self) -> Faults:
@@ -156,10 +155,8 @@ class Inputs(BaseInputs):
         for column in ("probability", "ce_probability"):
             sets[f"outcomes.{column}"] = [getattr(row, column) for row in self.outcomes or ()]
         for name, values in sets.items():
-            if values and min(values) < 0:
-                yield Fault(name, f"holds {min(values):g}. A probability cannot be negative.")
-            elif values and abs(sum(values) - 1) > 1e-6:
-                yield Fault(name, f"add to {sum(values):.7g}. They must add to 1.")
+            if values:
+                yield from probability_faults(name, values)
 
     @check
     def _the_reserve_is_unbiased(self) -> Faults:

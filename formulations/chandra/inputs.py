@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from ..schema import BaseInputs, Fault, Faults, OneOrEach, Record, check, describe, each
+from ..schema import BaseInputs, Fault, Faults, OneOrEach, Record, check, describe, each, length_faults
 
 MOST_PERIODS = 100_000
 
@@ -87,10 +87,8 @@ class Inputs(BaseInputs):
             yield Fault("periods", f"is {self.horizon:,}, and the limit is {MOST_PERIODS:,}.")
         for name in ("schedule", *Period.model_fields):
             values = getattr(self, name)
-            if isinstance(values, list) and len(values) != self.horizon:
-                advice = "Make them agree, or leave `periods` out (--set periods=none)."
-                yield Fault(name, f"has {len(values):,} entries, and `periods` is {self.horizon:,}. {advice}")
-            elif values is None and name != "schedule" and not self._schedule_has(name):
+            yield from length_faults(name, values, self.horizon, "periods")
+            if values is None and name != "schedule" and not self._schedule_has(name):
                 yield Fault(name, "missing. Give one number, a list, or a full column in `schedule`.")
 
     def _schedule_has(self, name: str) -> bool:

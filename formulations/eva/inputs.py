@@ -3,7 +3,7 @@
 from typing import Annotated, Any, ClassVar, Literal
 
 from ..correlation import Matrix, correlation_faults, joint_faults
-from ..schema import BaseInputs, Fault, Faults, OneOrEach, Record, check, describe, each, nth
+from ..schema import BaseInputs, Fault, Faults, OneOrEach, Record, check, describe, each, length_faults, nth
 
 MOST_LINES = 200
 
@@ -89,8 +89,7 @@ class Inputs(BaseInputs):
             common = getattr(self, name, 0)
             if common is None and any(getattr(line, name, 0) is None for line in self.lines):
                 yield Fault(name, "missing. Give one number for all lines, or a column in `lines`.")
-            elif isinstance(common, list) and len(common) != len(self.lines):
-                yield Fault(name, f"has {len(common)} entries for {len(self.lines)} lines. Give one each.")
+            yield from length_faults(name, common, len(self.lines), "lines")
 
     @check
     def _line_correlations_are_possible(self) -> Faults:

@@ -3,7 +3,7 @@
 from typing import Annotated
 
 from ..eva import inputs as eva_inputs
-from ..schema import Fault, Faults, OneOrEach, check, describe, each
+from ..schema import Fault, Faults, OneOrEach, check, describe, each, length_faults
 
 Rates = Annotated[OneOrEach, each(ge=0, lt=1)]
 
@@ -28,10 +28,7 @@ class Inputs(eva_inputs.Inputs):
 
     @check
     def _costs_of_capital_fit_the_lines(self) -> Faults:
-        if isinstance(self.cost_of_capital, list) and len(self.cost_of_capital) != len(self.lines):
-            yield Fault(
-                "cost_of_capital", f"has {len(self.cost_of_capital)} entries for {len(self.lines)} lines."
-            )
+        yield from length_faults("cost_of_capital", self.cost_of_capital, len(self.lines), "lines")
         if not any(line.cv for line in self.lines):
             yield Fault("lines", "every cv is zero, so there is no VaR to share capital by.")
 

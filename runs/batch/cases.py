@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ...data.cells import CellError, is_blank, is_dash
-from ...data.overrides import kind_of, parse_value, plain
-from ...data.rows import REMARKS, header_key
-from ...data.tables import SUM, Source, Table, is_frame, read_table
-from ...data.workbook import cell_value
+from ...data.files.cell_values import CellError, is_blank, is_dash
+from ...data.files.tables import SUM, Source, Table, read_table
+from ...data.inputs.overrides import kind_of, parse_value, plain
+from ...data.inputs.workbook import cell_value
+from ...data.shapes.named_rows import REMARKS, header_key
 from ...formulations.schema import Fault, InputError, Record, field_at, suggest, types_in
 
 MOST_CASES = 10_000_000
@@ -143,9 +143,8 @@ def case_table(schema: type[Record], given: Any, folder: Path) -> Columns:
         import pandas as pd
 
         given = pd.DataFrame(given)
-    if is_frame(given) and given.isna().any(axis=None):
-        given = given.astype(object).where(given.notna(), "n/a")  # an empty row is a case, the base case
-    table = read_table(given, "cases", schema.model_fields.keys(), folder, totals=SUM)
+    # In a DataFrame, a row that changes nothing is a case: the base case.
+    table = read_table(given, "cases", schema.model_fields.keys(), folder, totals=SUM, keep_empty_rows=True)
     folder = Source.of(given, folder).path.parent if Source.names_one(given) else folder
     columns: dict[str, Any] = {}
     faults: list[Fault] = []

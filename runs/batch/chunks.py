@@ -8,14 +8,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ...data.calibration import Calibration
-from ...data.text import InputNote
+from ...data.files.text import InputNote
+from ...data.inputs.calibration import Calibration
 from ...formulations.contract import Row
-from ..case import CaseSolver
-from ..csv_files import columns_of, csv_body
-from ..parameters import keyed_numbers
-from ..result import Result
-from ..target import Formulation
+from ..display.result import Result
+from ..engine.case import CaseSolver
+from ..engine.formulation import Formulation
+from ..engine.parameters import keyed_numbers
+from ..storage.csv_files import columns_of, csv_body
 from .cases import BLANK, as_shown
 from .open_study import case_inputs
 

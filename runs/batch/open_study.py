@@ -4,11 +4,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ...data.calibration import Calibration
-from ...data.overrides import kind_of
+from ...data.inputs.calibration import Calibration
+from ...data.inputs.overrides import kind_of
 from ...formulations.schema import Fault, InputError
-from ..folder import digest, full_inputs
-from ..target import Formulation, open_target
+from ..engine.formulation import Formulation
+from ..engine.recording import full_inputs
+from ..engine.target import open_target
+from ..storage.json_values import digest
 from .cases import BLANK, CALIBRATION, LABEL, Cases, case_table, grid_axis, hypercube
 from .study import Study
 

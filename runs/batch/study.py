@@ -6,11 +6,11 @@ from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
-from ...data.calibration import bundled
-from ...data.tables import Source
-from ...data.text import read_toml
+from ...data.files.tables import Source
+from ...data.files.text import read_toml
+from ...data.inputs.calibration import bundled
 from ...formulations.schema import Fault, InputError, suggest
-from ..target import Target
+from ..engine.target import Target
 
 STUDIES = Path(__file__).parents[1] / "studies"
 _KINDS: dict[str, type] = {

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..single import solve
+from ..commands.solve import solve
 from .books import random_book
 from .timing import OPTCAP, peak_megabytes, run, seconds
 

@@ -4,7 +4,7 @@ import multiprocessing
 import sys
 from collections import Counter
 
-from ..single import solve
+from ..commands.solve import solve
 from .books import PlainInsurer, random_book
 
 

@@ -8,8 +8,8 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ...formulations import eva
-from ..folder import read_run
-from ..target import open_target
+from ..engine.target import open_target
+from ..storage.folder import read_run
 from .timing import OPTCAP, peak_megabytes, run, seconds, solver_program
 
 TAX, AGENCY = np.linspace(0, 0.3, 100), np.linspace(0.005, 0.1, 100)

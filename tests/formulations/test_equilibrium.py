@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from optcap.runs import solve
-from optcap.runs.target import open_target
+from optcap.runs.engine.target import open_target
 
 BUNDLED = open_target("equilibrium")[1].values
 

@@ -6,7 +6,7 @@ from optcap.formulations import eva
 from optcap.formulations.eva.statement import rating
 from optcap.runs import solve
 from optcap.runs.benchmarks.books import PlainInsurer, random_book
-from optcap.runs.target import open_target
+from optcap.runs.engine.target import open_target
 
 NO_FRICTIONS = {"agency_cost": 0, "bankruptcy_cost": 0}
 BUNDLED = open_target("eva")[1]

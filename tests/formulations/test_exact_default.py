@@ -4,7 +4,7 @@ import pytest
 from optcap.formulations.eva.tail import Book, true_tail
 from optcap.runs import solve
 from optcap.runs.benchmarks.books import PlainInsurer, random_book
-from optcap.runs.target import open_target
+from optcap.runs.engine.target import open_target
 
 
 def simulated(inputs, result, asset_volatility, paths=1_500_000):

@@ -4,7 +4,7 @@ from scipy.stats import norm
 
 from optcap.runs import InputError, solve
 from optcap.runs.benchmarks.books import random_book
-from optcap.runs.target import open_target
+from optcap.runs.engine.target import open_target
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import tomllib
 from fnmatch import fnmatch
 from pathlib import Path
 
@@ -15,9 +16,14 @@ CASES = sorted(
     for path in RELEASE.glob("*/*.json")
     if path.name != "manifest.json"
 )
-CORRECTED = {
-    # "case": ["output", "table.column"], for figures that the release had wrong. Patterns may hold a *.
-}
+
+
+def corrected_in(case):
+    """Figures that the release had wrong. corrected/MODEL.toml lists them as CASE = ["table.column", ...]."""
+    model, name = case.split("/")
+    path = RELEASE.with_name("corrected") / f"{model}.toml"
+    listed = tomllib.loads(path.read_text(encoding="utf-8")) if path.exists() else {}
+    return [key for pattern, keys in listed.items() if fnmatch(name, pattern) for key in keys]
 
 
 def released_figures(saved):
@@ -34,7 +40,7 @@ def test_a_released_copy_gives_the_released_results(case):
     assert (now["model"], now["status"]) == (saved["model"], saved["status"])
     for table, kept in saved["tables"].items():
         assert len(now["tables"][table]) >= kept["length"]
-    corrected = [key for pattern, keys in CORRECTED.items() if fnmatch(case, pattern) for key in keys]
+    corrected = corrected_in(case)
     for key, number, value in released_figures(saved):
         table, _, column = key.partition(".")
         found = now["tables"][table][number - 1][column] if number else now["outputs"][key]

@@ -1,0 +1,173 @@
+"""The cells of a CSV file or a worksheet, before anything is known about headers."""
+
+import csv
+import io
+import re
+import zipfile
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from xml.etree.ElementTree import ParseError
+
+from ...formulations.schema import Fault, InputError, suggest
+from .cell_values import is_blank, looks_numeric, tidy
+from .text import MEGABYTE, check_file, read_text
+from .xlsx_formats import column_number, is_xlsx, restore_cells
+
+WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+MOST_WORKBOOK_BYTES = 100 * MEGABYTE
+MOST_SHEET_CELLS = 25_000_000
+MOST_COLUMNS = 1000
+_DELIMITERS = ",;\t|"
+
+
+@dataclass(frozen=True)
+class Grid:
+    label: str
+    rows: list[tuple[int, list[Any]]]
+    """Each row that is not empty, with its number in the file. An empty cell is None."""
+    delimiter: str | None = None
+
+
+def cell_name(row: int, column: int) -> str:
+    """As a spreadsheet names it. The row counts from 1 and the column from 0."""
+    letters = ""
+    while column >= 0:
+        column, letter = column // 26 - 1, column % 26
+        letters = chr(65 + letter) + letters
+    return f"{letters}{row}"
+
+
+def key_of(text: Any) -> str:
+    """A header or a sheet's name, without regard to case, spaces or punctuation."""
+    return re.sub(r"[\W_]+", "_", str(text).casefold()).strip("_")
+
+
+def _grid(label: str, rows: Any, delimiter: str | None = None) -> Grid:
+    kept = []
+    for number, row in enumerate(rows, 1):
+        cells = [(tidy(cell) or None) if isinstance(cell, str) else cell for cell in row]
+        while cells and cells[-1] is None:
+            cells.pop()
+        if len(cells) > MOST_COLUMNS:
+            raise InputError(
+                Fault(f"{label}, row {number}", f"has more than {MOST_COLUMNS:,} columns, the limit.")
+            )
+        if not all(map(is_blank, cells)) and not (
+            isinstance(cells[0], str) and re.match(r"#(\s|#|[^\W\d]\w+ )|sep=.?$", cells[0])
+        ):
+            kept.append((number, cells))
+    return Grid(label, kept, delimiter)
+
+
+def _delimiter(text: str) -> str:
+    """The one that splits the rows most evenly. Commas lose a tie, since they may be decimal."""
+    if declared := re.match(r'"?sep=(.)"?\s*\n', text):
+        return declared[1]
+    lines = [line for line in text[:200_000].split("\n")[:200] if line.strip()]
+
+    def evenness(delimiter: str) -> tuple[float, bool]:
+        try:
+            rows = list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
+        except csv.Error:
+            return 0.0, False
+        width = Counter(len(row) for row in rows).most_common(1)[0][0]
+        split = sum(len(row) > 1 for row in rows) / len(rows)
+        # A lone column of decimal commas splits evenly too, but under a header that does not.
+        worded = [row for row in rows if not all(map(looks_numeric, filter(str.strip, row)))]
+        if delimiter == "," and worded and all(len(row) == 1 for row in worded) and width <= 2 < len(rows):
+            split = 0.0
+        return (
+            round(split, 1) if delimiter == "," else min(round(split + 0.3, 1), 1) * (split > 0.5)
+        ), delimiter != ","
+
+    best = max(_DELIMITERS, key=evenness) if lines else ","
+    return best if lines and evenness(best)[0] else "\x1f"
+
+
+def text_grid(label: str, text: str) -> Grid:
+    delimiter = _delimiter(text)
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    try:
+        return _grid(label, reader, delimiter)
+    except csv.Error as error:
+        problem = f"cannot be read as CSV ({error}). Look for a quote that is not closed."
+        raise InputError(Fault(f"{label}, line {reader.line_num}", problem)) from None
+
+
+def csv_grid(path: Path, most_bytes: int) -> Grid:
+    return text_grid(str(path), read_text(path, most_bytes))
+
+
+def _refuse_unclear_percents(label: str, rows: list[list[Any]]) -> None:
+    """Without the cells' formats, 0.12 under a header with a % could be 12% or 0.12%."""
+    for number, row in enumerate(rows[:40], 1):
+        for column, cell in enumerate(row):
+            if isinstance(cell, str) and "%" in cell and not looks_numeric(cell):
+                below = [each[column] for each in rows[number:] if isinstance(each[column], float)]
+                if below and 0 < max(map(abs, below)) <= 1:
+                    problem = "could head per cents or fractions. Save as .xlsx, or take the % out of it."
+                    raise InputError(Fault(f"{label}, cell {cell_name(number, column)}", problem))
+
+
+class Workbook:
+    def __init__(self, path: Path) -> None:
+        from python_calamine import CalamineError, CalamineWorkbook
+
+        self.path = path
+        check_file(path, MOST_WORKBOOK_BYTES)
+        try:
+            self._refuse_if_vast()
+            self._book = CalamineWorkbook.from_filelike(io.BytesIO(path.read_bytes()))
+        except (CalamineError, zipfile.BadZipFile, OSError) as error:
+            problem = f"cannot be opened as a workbook ({error}). Remove any password, and save it as .xlsx."
+            raise InputError(Fault(str(path), problem)) from None
+        self.sheets: list[str] = self._book.sheet_names
+
+    def find(self, name: str) -> str | None:
+        return next((sheet for sheet in self.sheets if key_of(sheet) == key_of(name)), None)
+
+    def grid(self, sheet: str) -> Grid:
+        from python_calamine import CalamineError
+
+        label = f"{self.path}, sheet {sheet}"
+        try:
+            rows = self._book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
+            if is_xlsx(self.path):
+                restore_cells(self.path, sheet, rows)
+            else:
+                _refuse_unclear_percents(label, rows)
+        except (CalamineError, ParseError, KeyError) as error:
+            raise InputError(Fault(label, f"cannot be read ({error}). Save the workbook again.")) from None
+        return _grid(label, rows)
+
+    def choose(self, sheet: str | None, role: str) -> Grid:
+        """The sheet asked for, else the one named for the table's role, else the only one in use."""
+        if found := self.find(sheet or role):
+            return self.grid(found)
+        if sheet:
+            raise InputError(Fault(str(self.path), f"has no sheet {sheet!r}. {suggest(sheet, self.sheets)}"))
+        used = [grid for grid in map(self.grid, self.sheets) if grid.rows]
+        if len(used) != 1:
+            advice = f'Name one as "{self.path.name}#SHEET", from {", ".join(self.sheets)}.'
+            raise InputError(
+                Fault(str(self.path), f"has {len(used)} sheets in use and none is {role!r}. {advice}")
+            )
+        return used[0]
+
+    def _refuse_if_vast(self) -> None:
+        """A small file can unpack to more than memory holds, or have one cell a million rows down."""
+        if not zipfile.is_zipfile(self.path):
+            return
+        with zipfile.ZipFile(self.path) as archive:
+            vast = sum(part.file_size for part in archive.infolist()) > 10 * MOST_WORKBOOK_BYTES
+            for name in (name for name in archive.namelist() if name.startswith("xl/worksheets/sheet")):
+                with archive.open(name) as part:
+                    corner = re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', part.read(4096))
+                if corner:
+                    columns = column_number(corner[1].decode()) + 1
+                    vast = vast or columns * int(corner[2]) > MOST_SHEET_CELLS
+        if vast:
+            problem = f"has a sheet of over {MOST_SHEET_CELLS:,} cells. Clear any stray cells, or use CSV."
+            raise InputError(Fault(str(self.path), problem))

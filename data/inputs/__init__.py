@@ -1,0 +1,1 @@
+"""A model's inputs as calibrations: reading, inheriting, overriding and writing them."""

@@ -1,0 +1,178 @@
+"""Calibration files: reading, inheriting, overriding and checking them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...formulations import MODELS
+from ...formulations.correlation import nearest_correlation, smallest_eigenvalue
+from ...formulations.schema import BaseInputs, Fault, InputError, about, suggest
+from ..files.sheets import WORKBOOKS
+from ..files.text import note, read_toml
+from .credits import figure_at, unchanged
+from .overrides import Editor, kind_of
+from .workbook import read_workbook, typed_settings
+
+FORMAT = 1
+BUNDLED = Path(__file__).parents[1] / "calibrations"
+
+
+def bundled(name: str) -> Path | None:
+    """The calibration that ships under a name, such as `eva`."""
+    return next((path for path in BUNDLED.glob("*.toml") if path.stem == name), None)
+
+
+@dataclass(frozen=True)
+class Layer:
+    """One file in a chain of `base` files."""
+
+    path: Path
+    model: str | None
+    values: dict[str, Any]
+    sources: dict[str, str]
+
+
+def read_layers(path: Path) -> list[Layer]:
+    """A file and all that it inherits from, the furthest base first."""
+    layers: list[Layer] = []
+    while True:
+        if any(path.resolve() == layer.path.resolve() for layer in layers):
+            raise InputError(Fault(f"{layers[0].path}: base", f"leads back to {path}. Remove the loop."))
+        values = read_workbook(path) if path.suffix.lower() in WORKBOOKS else read_toml(path)
+        model, base, sources = values.pop("model", None), values.pop("base", None), values.pop("sources", {})
+        if (version := values.pop("format", FORMAT)) != FORMAT:
+            raise InputError(
+                Fault(f"{path}: format", f"is {version!r}; this optcap reads {FORMAT}. Upgrade it.")
+            )
+        for key, value, kind in (("model", model, str), ("base", base, str), ("sources", sources, dict)):
+            if value is not None and not isinstance(value, kind):
+                raise InputError(
+                    Fault(f"{path}: {key}", "must be text." if kind is str else "must be a table.")
+                )
+        layers.insert(0, Layer(path, model, values, {key: str(text) for key, text in sources.items()}))
+        if base is None:
+            return layers
+        beside = path.parent / base.replace("\\", "/")
+        if not bundled(base) and not beside.is_file():
+            known = [file.stem for file in BUNDLED.glob("*.toml")]
+            raise InputError(
+                Fault(f"{path}: base", f"{base!r} is no file or bundled case. {suggest(base, known)}")
+            )
+        path = bundled(base) or beside
+
+
+def model_of(layers: list[Layer]) -> str:
+    """The bundled model that a calibration is for. A calibration never names code to run."""
+    named = next((layer for layer in reversed(layers) if layer.model), None)
+    if named is None or named.model is None:
+        raise InputError(
+            Fault(f"{layers[-1].path}: model", 'missing. Begin the file with, say, model = "eva".')
+        )
+    if named.model not in MODELS:
+        advice = "A calibration never runs code: give the .py file as TARGET, and this one as --calibration."
+        hint = advice if named.model.endswith(".py") else suggest(named.model, MODELS)
+        raise InputError(Fault(f"{named.path}: model", f"there is no model {named.model!r}. {hint}"))
+    return named.model
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """Values for a model's inputs, not yet checked, and where each came from."""
+
+    schema: type[BaseInputs]
+    label: str
+    values: dict[str, Any] = field(default_factory=dict)
+    origins: dict[str, str] = field(default_factory=dict)
+    sources: dict[str, str] = field(default_factory=dict)
+    faults: tuple[Fault, ...] = ()
+    unreadable: frozenset[str] = frozenset()
+
+    @classmethod
+    def from_layers(cls, schema: type[BaseInputs], layers: list[Layer]) -> "Calibration":
+        calibration = cls(schema, str(layers[-1].path))
+        for layer in layers:
+            values = typed_settings(schema, layer.values)
+            calibration = calibration.override(values, str(layer.path), layer.path.parent)
+            calibration = replace(calibration, sources=calibration.sources | calibration._credits(layer))
+        return calibration
+
+    def _credits(self, layer: Layer) -> dict[str, str]:
+        """A copy of a bundled calibration keeps the paper's credits. An edited figure loses its own."""
+        original = bundled(layer.model or "")
+        if not (layer.sources and original) or layer.path.parent == BUNDLED:
+            return layer.sources
+        paper = Calibration.from_layers(self.schema, read_layers(original))
+        edited = (
+            key
+            for key, text in layer.sources.items()
+            if text == paper.sources.get(key)
+            and not unchanged(figure_at(paper.values, key), figure_at(self.values, key))
+        )
+        return layer.sources | dict.fromkeys(edited, layer.path.name)
+
+    def override(
+        self, changes: Mapping[str, Any], origin: str = "--set", folder: Path = Path()
+    ) -> "Calibration":
+        """A copy with some inputs changed. Tables that they name are read from `folder`."""
+        editor = Editor(self.schema, self.values, origin, folder)
+        editor.apply(changes)
+        # A source credits the figure that it came with, not one that replaced it.
+        origins = {key: text for key, text in self.origins.items() if key.partition(".")[0] not in changes}
+        sources = {key: text for key, text in self.sources.items() if key.partition(".")[0] not in changes}
+        sources |= {key: Path(origin).name for key in changes if "." in key}
+        return Calibration(
+            self.schema,
+            self.label,
+            editor.values,
+            origins | dict.fromkeys(changes, origin) | editor.files,
+            sources,
+            (*self.faults, *editor.faults),
+            self.unreadable | editor.unreadable,
+        )
+
+    def origin_of(self, key: str) -> str:
+        return self.origins.get(key) or self.origins.get(key.partition(".")[0], self.label)
+
+    def inputs(self) -> Any:
+        """The checked inputs, or an InputError with every fault and the file that it is in."""
+        values = self._repaired() if self.values.get("repair_correlation") is True else self.values
+        faults = list(self.faults)
+        try:
+            inputs = self.schema.checked(values)
+        except InputError as error:
+            for place, problem in error.faults:
+                name = place.partition(".")[0]
+                follows = about(self.schema, name, "over") if name in self.schema.model_fields else None
+                if not {name, follows} & self.unreadable:
+                    faults.append(Fault(f"{self.origin_of(place)}: {place}".removesuffix(": "), problem))
+        if faults:
+            raise InputError(*faults)
+        return inputs
+
+    def _repaired(self) -> dict[str, Any]:
+        values = dict(self.values)
+        for name in (name for name in values if kind_of(self.schema, name) == "matrix"):
+            try:
+                given = np.array(values[name], dtype=float)
+                names = [row["name"] for row in values[about(self.schema, name, "over")]]
+            except (KeyError, TypeError, ValueError):
+                continue  # the input checks will say what is wrong with it
+            well_formed = given.shape == (len(names),) * 2 and np.allclose(given, given.T, rtol=0, atol=1e-9)
+            if not (well_formed and abs(given).max() <= 1 and (given.diagonal() == 1).all()):
+                continue
+            if (smallest := smallest_eigenvalue(values[name])) < -1e-9:
+                values[name] = nearest = nearest_correlation(values[name])
+                moved = np.triu(abs(np.array(nearest) - given))
+                pairs = sorted(np.argwhere(moved >= 5e-5).tolist(), key=lambda pair: -moved[pair[0], pair[1]])
+                changes = [
+                    f"{names[i]} with {names[j]} {given[i, j]:g} -> {nearest[i][j]:.4f}" for i, j in pairs
+                ]
+                note(
+                    f"{name} was repaired (its smallest eigenvalue was {smallest:.4g}): "
+                    f"{'; '.join(changes[:15])}"
+                    + (f"; and {len(changes) - 15} smaller changes." if len(changes) > 15 else ".")
+                )
+        return values

@@ -1,0 +1,1 @@
+"""From cells to a meaning: named rows, matrices, scenarios and triangles."""

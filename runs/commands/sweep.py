@@ -1,0 +1,66 @@
+"""`optcap sweep`."""
+
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ...data.files.text import note
+from ..batch.runner import TIME_LIMIT, run_study
+from ..batch.study import Study
+from ..display.terminal import print_json, print_text, say_notes
+from ..engine.target import Target
+from ..storage.folder import read_run
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def sweep(
+    target: Target | list[Target],
+    vary: Mapping[str, Any] | None = None,
+    *,
+    cases: Any = None,
+    set: Mapping[str, Any] | None = None,
+    ranges: Mapping[str, Any] | None = None,
+    samples: int | None = None,
+    seed: int | None = None,
+    solver: str | None = None,
+    starts: int | None = None,
+    calibration: Target | None = None,
+    out: str | Path | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    time_limit: float = TIME_LIMIT,
+    ipopt_path: str | Path | None = None,
+    **inputs: Any,
+) -> "pd.DataFrame":
+    """Solve many cases, and return a row for each. With `out`, `read_run(out).tables` has the rest.
+
+    `set`, and any keyword that is not an option, overrides an input as `--set` does.
+    """
+    sources = {"vary": vary, "cases": cases, "ranges": ranges, "samples": samples, "seed": seed}
+    changes = {**(set or {}), **inputs}
+    study = Study.of(target, set=changes, solver=solver, starts=starts, calibration=calibration, **sources)
+    with tempfile.TemporaryDirectory() as scratch:
+        manifest = run_study(study, Path(out or scratch), workers, scheduler, time_limit, ipopt_path)
+        for message in manifest["notes"]:
+            note(message)
+        return read_run(out or scratch).results
+
+
+def print_sweep(manifest: dict[str, Any], folder: Path, as_json: bool) -> None:
+    statuses, seconds = manifest["statuses"], manifest["timings"]["seconds"]
+    counts = ", ".join(f"{count:,} {status}" for status, count in statuses.items())
+    total = sum(statuses.values())
+    message = (
+        f"{total:,} {'case' if total == 1 else 'cases'} in {seconds:.1f} s: {counts}. Results are in "
+        f"{folder / 'results.csv'}."
+    )
+    if as_json:
+        status = next((status for status in statuses if status != "optimal"), "optimal")
+        head = {"model": manifest["model"], "status": status, "solver": manifest["settings"]["solver"]}
+        print_json(head | {"message": message, "outputs": statuses, "tables": {}, "notes": manifest["notes"]})
+    else:
+        print_text(message)
+    say_notes(manifest["notes"])

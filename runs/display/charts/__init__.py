@@ -1,0 +1,1 @@
+"""Charts of a case, a sweep and a comparison."""

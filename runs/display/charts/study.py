@@ -1,0 +1,143 @@
+"""Charts of a sweep and of a comparison."""
+
+from typing import Any
+
+import numpy as np
+
+from ....formulations.contract import Summary
+from .canvas import COLOURS, Canvas, height_for, short
+
+Frame = Any
+_ALSO = (
+    "default_ratio",
+    "liabilities",
+    "ownership_capital",
+    "expected_default",
+    "capital_raised",
+    "ruin_probability",
+)
+_FEW = 8
+_MOST_POINTS = 5000
+
+
+def key_outputs(results: Frame, varied: list[str], summary: Summary) -> list[str]:
+    """Up to four, the capital and the objective first."""
+    numeric = [
+        name
+        for name in results.select_dtypes("number")
+        if name not in ("case", *varied) and results[name].notna().any()
+    ]
+    return [
+        name
+        for name in dict.fromkeys([summary.capital or "", summary.objective, *_ALSO, *numeric])
+        if name in numeric
+    ][:4]
+
+
+def draw_sweep(canvas: Canvas, results: Frame, lines: Frame, varied: list[str], summary: Summary) -> None:
+    """Only optimal cases are drawn. The others leave gaps."""
+    outputs = key_outputs(results, varied, summary)
+    results = results.assign(**{name: results[name].where(results.status == "optimal") for name in outputs})
+    levels = {
+        name: results[name].nunique() for name in varied if name in results and results[name].nunique() > 1
+    }
+    numeric = sorted(
+        (name for name in levels if results[name].dtype.kind in "if"), key=lambda name: -levels[name]
+    )
+    is_grid = (
+        len(results) == np.prod(list(levels.values())) and not results.duplicated(list(levels) or None).any()
+    )
+    if not outputs or results[outputs].isna().all(axis=None):
+        return
+    as_map = is_grid and len(numeric) == len(levels) == 2
+    as_curves = is_grid and bool(numeric) and len(results) <= _FEW * levels[numeric[0]]
+    if as_map:
+        _heat_maps(canvas, results, numeric[0], numeric[1], outputs)
+    if as_curves:
+        _curves(canvas, results, numeric[0], [name for name in levels if name != numeric[0]], outputs)
+    if as_curves and lines is not None and "economic_margin" in lines:
+        _margins(canvas, results, lines, numeric[0])
+    if not (as_map or as_curves) and len(results) <= 30:
+        _cases(canvas, results, list(levels) or ["case"], outputs)
+    elif not (as_map or as_curves):
+        _scatters(canvas, results, numeric[:6] or ["case"], outputs[:2])
+
+
+def _margins(canvas: Canvas, results: Frame, lines: Frame, x: str) -> None:
+    optimal = results.loc[results.status == "optimal", ["case", x]]
+    by_line = lines.merge(optimal, on="case", suffixes=("_of_line", "")).sort_values(x, kind="stable")
+    (axes,) = canvas.panels("margins", f"Economic margin by line against {x}")
+    series = {name: (rows[x], rows.economic_margin) for name, rows in by_line.groupby("name", sort=False)}
+    canvas.lines(axes, series, x, "economic_margin")
+
+
+def _cases(canvas: Canvas, results: Frame, inputs: list[str], outputs: list[str]) -> None:
+    rows = results[["label"] if "label" in results else inputs].itertuples(index=False)
+    names = [
+        ", ".join(map(short, row)) + ("" if status == "optimal" else f" ({status})")
+        for row, status in zip(rows, results.status, strict=True)
+    ]
+    panels = canvas.panels("cases", "Results by case", len(outputs), height_for(len(results)))
+    for axes, name in zip(panels, outputs, strict=True):
+        canvas.bars(axes, names, {"": results[name]}, name)
+
+
+def _curves(canvas: Canvas, results: Frame, x: str, others: list[str], outputs: list[str]) -> None:
+    results = results.sort_values(x, kind="stable")
+    groups = results.groupby(others, sort=False) if others else [(("",), results)]
+    named = {
+        ", ".join(f"{part:g}" if isinstance(part, float) else str(part) for part in key): rows
+        for key, rows in groups
+    }
+    panels = canvas.panels("curves", f"The optimum against {x}", len(outputs), 2.7)
+    for axes, name in zip(panels, outputs, strict=True):
+        legend = ", ".join(others) if axes is panels[min(1, len(panels) - 1)] else False
+        canvas.lines(axes, {label: (rows[x], rows[name]) for label, rows in named.items()}, x, name, legend)
+
+
+def _heat_maps(canvas: Canvas, results: Frame, x: str, y: str, outputs: list[str]) -> None:
+    for axes, name in zip(
+        canvas.panels("heat_map", f"The optimum against {x} and {y}", len(outputs)), outputs, strict=True
+    ):
+        grid = results.pivot(index=y, columns=x, values=name)
+        mesh = axes.pcolormesh(
+            grid.columns, grid.index, grid.to_numpy(dtype=float), shading="nearest", rasterized=True
+        )
+        axes.figure.colorbar(mesh, ax=axes, format=canvas.formatter(name))
+        axes.set_title(canvas.title(name))
+        axes.grid(visible=False)
+        canvas.label(axes.xaxis, x)
+        canvas.label(axes.yaxis, y)
+        for axis, values in ((axes.xaxis, grid.columns), (axes.yaxis, grid.index)):
+            if len(values) <= 6:
+                axis.set_ticks(values)
+
+
+def _scatters(canvas: Canvas, results: Frame, inputs: list[str], outputs: list[str]) -> None:
+    shown = results.sample(_MOST_POINTS, random_state=0) if len(results) > _MOST_POINTS else results
+    title = "The optimum against each input"
+    if len(shown) < len(results):
+        title += f", {len(shown):,} of the cases"
+    pairs = [(x, y) for x in inputs for y in outputs]
+    for axes, (x, y) in zip(canvas.panels("scatter", title, len(pairs), 2.4), pairs, strict=True):
+        axes.scatter(shown[x], shown[y], s=6, alpha=0.5, color=COLOURS[0], linewidths=0, rasterized=True)
+        canvas.label(axes.xaxis, x)
+        canvas.label(axes.yaxis, y)
+
+
+def draw_comparison(canvas: Canvas, results: Frame) -> None:
+    ran = results[results.agrees.notna()].groupby("solver", sort=False)
+    if not len(ran):
+        return
+    time, accuracy = canvas.panels("solvers", "Solver time and accuracy", 2, 2.4)
+    seconds = ran.seconds.mean().dropna()
+    canvas.bars(time, seconds.index, {"": seconds}, "seconds", "Seconds per case")
+    digits = -np.log10(ran.gap.max().clip(lower=1e-16))
+    canvas.bars(
+        accuracy,
+        digits.index,
+        {"": digits},
+        "digits",
+        "Digits of the objective that match the best, in the worst case",
+    )
+    accuracy.axvline(6, color="#444444", linestyle="--", linewidth=1)

@@ -1,0 +1,1 @@
+"""A saved run as a page and as a workbook."""

@@ -1,0 +1,168 @@
+"""What a report says: its headline, and its tables as text."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ....formulations.contract import Row
+from ....formulations.wording import listed
+from ...storage.folder import SavedRun
+from ..text_tables import (
+    SOLVER_LABELS,
+    TextTable,
+    cell_text,
+    is_number,
+    result_tables,
+    text_table,
+    title_of,
+    unit_of,
+)
+
+_MOST_ROWS = 40
+_MOST_SENSITIVITIES = 14
+_CHECKS = {
+    "programs": "Programs solved",
+    "evaluations": "Function evaluations",
+    "violation": "Largest relative constraint violation",
+    "stationarity": "Largest relative error in the first-order conditions",
+}
+
+
+def rows_of(frame: Any) -> list[Row]:
+    return frame.astype(object).where(frame.notna(), None).to_dict("records")
+
+
+def outputs_of(run: SavedRun) -> dict[str, float]:
+    return {
+        name: value for name, value in rows_of(run.results)[0].items() if name != "case" and is_number(value)
+    }
+
+
+def headline(run: SavedRun) -> str:
+    """The answer, in a sentence."""
+    if run.manifest["kind"] != "sweep":
+        return run.manifest.get("message", "")
+    results, name, labels = run.results, run.summary.objective, run.labels
+    optimal, planned = results[results.status == "optimal"], run.manifest["settings"]["count"]
+    found = (
+        f"{len(optimal):,} of {len(results):,} cases are optimal"
+        if len(optimal) < len(results)
+        else f"All {len(results):,} cases are optimal"
+    )
+    if len(results) < planned:
+        found += f" so far; the sweep stopped before its {planned:,} were done"
+    if name not in optimal or optimal[name].isna().all():
+        return f"{found}."
+
+    def span(column: str) -> str:
+        low, high = (
+            cell_text(float(value), unit_of(column, labels)) for value in optimal[column].agg(["min", "max"])
+        )
+        return f"from {low} to {high}"
+
+    capital = run.summary.capital
+    also = (
+        f", and {title_of(capital, labels).lower()} {span(capital)}" if capital and capital in optimal else ""
+    )
+    varied = run.manifest["settings"]["varied"]
+    inputs = [key for key in varied if key not in ("label", "calibration")]
+    across = f" as {listed(inputs)} {'vary' if inputs[1:] else 'varies'}" if 0 < len(inputs) <= 3 else ""
+    return f"{title_of(name, labels)} runs {span(name)}{also}{across}. {found}."
+
+
+def _pairs(title: str, headers: list[str], rows: list[list[str]]) -> TextTable:
+    return TextTable(title, headers, rows, [False] * len(headers), [False] * len(rows))
+
+
+def as_given(value: Any) -> str:
+    if isinstance(value, list):
+        shown = ", ".join(map(as_given, value[:24]))
+        return f"{shown}, ... ({len(value):,} in all)" if len(value) > 24 else shown
+    return f"{value:,.12g}" if is_number(value) else cell_text(value)
+
+
+def input_cells(manifest: Mapping[str, Any]) -> list[tuple[str, list[str], list[list[Any]]]]:
+    """The inputs as tables, each with a title, headers and rows. Numbers stay numbers."""
+    inputs, sources, singles, tables = manifest["inputs"], manifest["sources"], [], []
+    varied = manifest["settings"].get("varied", [])
+    for name, value in inputs.items():
+        credits = (
+            text if key.count(".") < 2 else f"{key} from {text}"
+            for key, text in sources.items()
+            if key.partition(".")[0] == name
+        )
+        source = "; ".join(dict.fromkeys(credits))
+        if isinstance(value, dict) and "path" not in value:
+            value = [dict(zip(value, row, strict=True)) for row in zip(*value.values(), strict=True)]
+        elif isinstance(value, list) and value and isinstance(value[0], list):
+            labels = [row["name"] for row in inputs[manifest["matrices"][name]]]
+            value = [
+                {"": label, **dict(zip(labels, row, strict=True))}
+                for label, row in zip(labels, value, strict=True)
+            ]
+        if isinstance(value, list) and value and isinstance(value[0], dict):
+            columns = list(dict.fromkeys(column for row in value for column in row))
+            tables.append((name, columns, [[row.get(column) for column in columns] for row in value]))
+            value = "see the table"
+        value = value["path"] if isinstance(value, dict) else value
+        singles.append([name, "varied" if name in varied else value, source])
+    return [("", ["Input", "Value", "Source"], singles), *tables]
+
+
+def input_tables(manifest: Mapping[str, Any], most: int = _MOST_ROWS) -> list[TextTable]:
+    """Inputs are shown as they were given, unrounded."""
+    (_, headers, singles), *others = input_cells(manifest)
+    tables = [_pairs("", headers, [list(map(as_given, row)) for row in singles])]
+    for title, headers, rows in others:
+        body = [list(map(as_given, row)) for row in rows[:most]]
+        numeric = [any(map(is_number, column)) for column in zip(*rows[:most], strict=True)]
+        tables.append(TextTable(title, headers, body, numeric, [False] * len(body), len(rows[most:])))
+    return tables
+
+
+def check_table(run: SavedRun) -> TextTable:
+    manifest, results = run.manifest, run.results
+    rows = [
+        [
+            heading,
+            ", ".join(
+                f"{name} ({count:,})" if len(results) > 1 else name
+                for name, count in results[column].value_counts().items()
+            ),
+        ]
+        for heading, column in (("Status", "status"), ("Solver", "solver"))
+    ]
+    rows += [
+        [heading, cell_text(manifest["checks"][name])]
+        for name, heading in _CHECKS.items()
+        if name in manifest.get("checks", {})
+    ]
+    rows += [
+        ["Run", f"{manifest['timings']['started']}, in {manifest['timings']['seconds']:.2f} s"],
+        ["Formulation's SHA-256", manifest["formulation"]["sha256"]],
+        ["Versions", ", ".join(f"{name} {number}" for name, number in manifest["versions"].items())],
+    ]
+    return _pairs("", ["Check", "Result"], rows)
+
+
+def answer_tables(run: SavedRun) -> list[TextTable]:
+    kind, results, labels = run.manifest["kind"], run.results, run.labels
+    if kind == "solve":
+        tables = {name: rows_of(frame) for name, frame in run.tables.items()}
+        if "sensitivity" in tables:
+            tables["largest_sensitivities"] = tables.pop("sensitivity")[:_MOST_SENSITIVITIES]
+        return result_tables(outputs_of(run), tables, labels, _MOST_ROWS)
+    if kind == "compare":
+        return [text_table("solvers", rows_of(results), {**labels, **SOLVER_LABELS}, 200)]
+    varied, others = run.manifest["settings"]["varied"], results[results.status != "optimal"]
+    shown = results.drop(columns=["message", "solver"], errors="ignore").iloc[:, : len(varied) + 8]
+    tables_shown = [text_table("cases", rows_of(shown), labels, _MOST_ROWS)]
+    if len(others):
+        tables_shown.append(
+            text_table(
+                "cases_without_an_optimum",
+                rows_of(others[["case", *varied, "status", "message"]]),
+                labels,
+                20,
+            )
+        )
+    return tables_shown

@@ -1,0 +1,110 @@
+"""Results as titled tables of text, for the terminal, the page and Jupyter alike."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ...formulations.contract import Output, Row
+from ...formulations.wording import amount, percent
+
+SOLVER_LABELS = {
+    "objective": Output("Objective", "money"),
+    "gap": Output("Gap to best"),
+    "decision_difference": Output("Largest decision difference"),
+    "violation": Output("Constraint violation"),
+}
+
+
+@dataclass(frozen=True)
+class TextTable:
+    title: str
+    headers: list[str]
+    rows: list[list[str]]
+    numeric: list[bool]
+    """For each column, whether it aligns right."""
+    strong: list[bool]
+    """For each row, whether it is a total."""
+    omitted: int = 0
+
+
+def title_of(name: str, labels: Mapping[str, Output]) -> str:
+    if name in labels:
+        return labels[name].title
+    return name if "." in name else name.replace("_", " ").capitalize()
+
+
+def unit_of(name: str, labels: Mapping[str, Output]) -> str:
+    return labels[name].unit if name in labels else "number"
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, (int, float)) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def cell_text(value: Any, unit: str = "number") -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if not is_number(value):
+        return "" if value is None or isinstance(value, float) else str(value)
+    return percent(value) if unit == "fraction" else amount(value)
+
+
+def _column_text(values: list[Any], unit: str) -> list[str]:
+    """Numbers of like size share their decimal places, so that their digits line up."""
+    factor, sign, digits = (100, "%", 3) if unit == "fraction" else (1, "", 4 if unit == "number" else 5)
+    sizes = sorted(abs(value) * factor for value in values if is_number(value) and value)
+    whole = all(float(value).is_integer() for value in values if is_number(value)) and factor == 1
+    # Small per cents need their digits, unless they stand beside whole ones, as in a balance sheet.
+    scattered = unit == "number" or (unit == "fraction" and max(sizes, default=0) < 10)
+    if not sizes or not 1e-4 <= sizes[-1] < 1e15 or (scattered and sizes[-1] > 1e3 * sizes[0]):
+        return [cell_text(value, unit) for value in values]
+    typical = sizes[-1] if unit in ("money", "price", "count") else sizes[len(sizes) // 2]
+    places = 0 if whole else max(digits - 1 - math.floor(math.log10(typical)), 0)
+    return [
+        f"{value * factor:z,.{places}f}{sign}" if is_number(value) else cell_text(value) for value in values
+    ]
+
+
+def text_table(name: str, rows: Sequence[Row], labels: Mapping[str, Output], most: int = 40) -> TextTable:
+    """A long table keeps its first rows and its last few."""
+    omitted = max(len(rows) - most, 0)
+    shown = [*rows[: most - 4], *rows[-4:]] if omitted else list(rows)
+    names = list(dict.fromkeys(column for row in shown for column in row))
+    columns = {column: [row.get(column) for row in shown] for column in names}
+    columns = {
+        column: values
+        for column, values in columns.items()
+        if any(cell_text(value) and (value is not False or column != "priced_out") for value in values)
+    }
+    texts = [_column_text(values, unit_of(column, labels)) for column, values in columns.items()]
+    body = [list(row) for row in zip(*texts, strict=True)]
+    strong = [str(row.get("item", "")).startswith("Total ") for row in shown]
+    if omitted:
+        body.insert(-4, ["..."] * len(columns))
+        strong.insert(-4, False)
+    numeric = [any(map(is_number, values)) for values in columns.values()]
+    headers = [title_of(column, labels) for column in columns]
+    return TextTable(name.replace("_", " ").capitalize(), headers, body, numeric, strong, omitted)
+
+
+def outputs_table(outputs: Mapping[str, float], labels: Mapping[str, Output]) -> TextTable:
+    rows = [
+        [title_of(name, labels), cell_text(value, unit_of(name, labels)), name]
+        for name, value in outputs.items()
+    ]
+    return TextTable("Key figures", ["", "Value", "Key"], rows, [False, True, False], [False] * len(rows))
+
+
+def result_tables(
+    outputs: Mapping[str, float],
+    tables: Mapping[str, Sequence[Row]],
+    labels: Mapping[str, Output],
+    most: int = 40,
+) -> list[TextTable]:
+    """The outputs, then the balance sheet if there is one, then the other tables."""
+    names = sorted((name for name in tables if tables[name]), key=lambda name: name != "balance_sheet")
+    head = [outputs_table(outputs, labels)] if outputs else []
+    return head + [
+        text_table(name, tables[name], labels, 10**6 if name == "balance_sheet" else most) for name in names
+    ]

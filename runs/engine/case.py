@@ -1,0 +1,102 @@
+"""Solving one case of a formulation."""
+
+import math
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from ...data.files.text import InputNote
+from ...formulations.contract import Answer
+from ...solvers import Auto, solver_named
+from ...solvers.result import Solver
+from ..display.result import Result
+from .formulation import Formulation
+from .solving import Engine
+
+
+@contextmanager
+def collect_notes() -> Iterator[list[str]]:
+    """The notes that reading the input gives rise to. Other warnings go on their way."""
+    notes: list[str] = []
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", InputNote)
+        show = warnings.showwarning
+
+        def keep(message: Any, category: Any, *place: Any, **more: Any) -> None:
+            if not issubclass(category, InputNote):
+                show(message, category, *place, **more)
+            elif str(message) not in notes:
+                notes.append(str(message))
+
+        warnings.showwarning = keep
+        yield notes
+
+
+class CaseSolver:
+    """A formulation and a solver, with the translated models that successive cases share."""
+
+    def __init__(
+        self,
+        formulation: Formulation,
+        solver: str | Solver | Auto = "auto",
+        *,
+        ipopt_path: str | Path | None = None,
+        starts: int = 1,
+        brief: bool = False,
+    ) -> None:
+        self.formulation = formulation
+        chosen = solver_named(solver, ipopt_path) if isinstance(solver, str) else solver
+        self.engine = Engine(
+            formulation.part("build"), formulation.outputs, chosen, starts=starts, brief=brief
+        )
+        self.answer = Answer("failed")
+        """The formulation's own answer to the last case."""
+
+    def __call__(self, inputs: Any, warm: bool = False) -> Result:
+        began = time.perf_counter()
+        self.engine.begin_case(warm)
+        answer = self.answer = self.formulation.run(inputs, self.engine)
+        solved = self.engine.ledger.results
+        # An answer rests on its optimal solves. The others were alternatives that it looked at.
+        optima = [result for result in solved if result.status == "optimal"]
+        checks: dict[str, float] = {
+            "programs": len(solved),
+            "evaluations": sum(r.evaluations for r in solved),
+        }
+        if optima and answer.status == "optimal":
+            checks["violation"] = max(result.check.violation for result in optima)
+            checks["stationarity"] = max(result.check.stationarity for result in optima)
+        elif solved:
+            checks["violation"] = solved[0].check.violation
+        checks["seconds"] = time.perf_counter() - began
+
+        notes = list(answer.notes)
+        if unused := list(self.engine.ledger.unused):
+            notes.append(f"No constraint or objective uses the variable {', '.join(unused[:8])}.")
+        if self.formulation.own_outputs and answer.status == "optimal" and answer.solution:
+            reported = {
+                *answer.outputs,
+                *(name for rows in answer.tables.values() for row in rows for name in row),
+            }
+            if missing := [name for name in self.formulation.own_outputs if name not in reported]:
+                notes.append(f"OUTPUTS names {', '.join(missing)}, and the model has nothing of that name.")
+        outputs = {name: float(value) for name, value in answer.outputs.items() if math.isfinite(value)}
+        if lost := [name for name in answer.outputs if name not in outputs]:
+            notes.append(f"There is no finite value for {', '.join(lost)} here.")
+        solver = "+".join(sorted({result.solver for result in optima or solved})) or "direct"
+        message = answer.message or ("The optimality conditions hold." if answer.status == "optimal" else "")
+        labels = self.formulation.outputs
+        return Result(
+            self.formulation.name,
+            answer.status,
+            solver,
+            message,
+            outputs,
+            answer.tables,
+            notes,
+            checks,
+            labels,
+        )

@@ -1,0 +1,121 @@
+"""What a run records of itself: its inputs, its formulation and its results."""
+
+import hashlib
+import platform
+from collections.abc import Mapping
+from dataclasses import asdict
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from ...data.inputs.calibration import Calibration
+from ...data.inputs.overrides import kind_of
+from ...formulations.contract import Output, Row
+from ...formulations.schema import Frame, about, field_at
+from ..display.result import Result
+from ..storage.csv_files import file_of, write_csv
+from ..storage.folder import FORMAT, Manifest, claim, write_manifest
+from ..storage.json_values import digest, json_ready
+from .formulation import Formulation
+
+_LIBRARIES = ("optcap", "pyomo", "casadi", "numpy", "scipy", "pandas", "pydantic")
+
+
+_LONG_FRAME = 1000
+
+
+def _frame_digest(frame: Frame) -> str:
+    return digest(
+        {name: hashlib.sha256(column.tobytes()).hexdigest() for name, column in frame.columns.items()}
+    )
+
+
+def _is_long(value: Any) -> bool:
+    return isinstance(value, Frame) and value.length > _LONG_FRAME
+
+
+def full_inputs(calibration: Calibration) -> dict[str, Any]:
+    """Every input, defaults included. A long table is named here and saved beside the manifest."""
+    fields = calibration.schema.model_fields
+    defaults = {name: field.default for name, field in fields.items() if not field.is_required()}
+    inputs = {name: value for name, value in (defaults | calibration.values).items() if value is not None}
+    for name, value in inputs.items():
+        if isinstance(value, Frame):
+            inputs[name] = (
+                {"path": f"input-{_frame_digest(value)[:16]}.parquet"} if _is_long(value) else value.columns
+            )
+    return json_ready({name: inputs[name] for name in fields if name in inputs})
+
+
+def save_long_inputs(folder: Path, calibration: Calibration) -> None:
+    for name, value in calibration.values.items():
+        if _is_long(value) and not (path := folder / full_inputs(calibration)[name]["path"]).exists():
+            import pyarrow
+            import pyarrow.parquet
+
+            pyarrow.parquet.write_table(pyarrow.table(value.columns), path.with_suffix(".part"))
+            path.with_suffix(".part").replace(path)
+
+
+def new_manifest(
+    kind: str, formulation: Formulation, calibration: Calibration, settings: Mapping[str, Any]
+) -> Manifest:
+    """`settings` is whatever else decides the results, such as the solver and the cases."""
+    schema = calibration.schema
+    fields = {key: field_at(schema, key) for key in settings.get("varied", ())}
+    labels = {
+        key: Output(key, about(owner, name, "unit") or "number")
+        for key, (owner, name) in fields.items()
+        if name in owner.model_fields
+    }
+    identity = {
+        "kind": kind,
+        "model": formulation.name,
+        "inputs": full_inputs(calibration),
+        "settings": dict(settings),
+    }
+    return {
+        "format": FORMAT,
+        "fingerprint": digest([identity, formulation.digest]),
+        **identity,
+        "sources": calibration.sources,
+        "matrices": {
+            name: about(schema, name, "over")
+            for name in schema.model_fields
+            if kind_of(schema, name) == "matrix"
+        },
+        "formulation": {"base": formulation.base, "sha256": formulation.digest, "source": formulation.source},
+        "summary": asdict(formulation.summary),
+        "labels": {name: asdict(output) for name, output in (formulation.outputs | labels).items()},
+        "versions": {"python": platform.python_version(), **{name: version(name) for name in _LIBRARIES}},
+        "timings": {"started": datetime.now(UTC).isoformat(timespec="seconds"), "seconds": 0.0},
+        "complete": False,
+        "tables": [],
+        "notes": [],
+    }
+
+
+def save_run(
+    folder: Path, manifest: Manifest, calibration: Calibration, tables: Mapping[str, list[Row]]
+) -> None:
+    with claim(folder, manifest):
+        write_manifest(folder, manifest)
+        save_long_inputs(folder, calibration)
+        for name, rows in tables.items():
+            write_csv(file_of(folder, name), rows)
+        write_manifest(
+            folder, manifest | {"complete": True, "tables": [name for name in tables if name != "results"]}
+        )
+
+
+def save_solve(
+    folder: Path, result: Result, formulation: Formulation, calibration: Calibration, settings: Any
+) -> None:
+    manifest = new_manifest("solve", formulation, calibration, settings)
+    manifest["timings"]["seconds"] = result.checks["seconds"]
+    manifest["labels"] = {name: asdict(output) for name, output in result.labels.items()}
+    manifest |= {"message": result.message, "notes": result.notes, "checks": result.checks}
+    row = {"case": 1, "status": result.status, "solver": result.solver, **result.outputs}
+    tables = {name: rows for name, rows in result.rows.items() if rows}
+    save_run(folder, manifest, calibration, tables | {"results": [row]})

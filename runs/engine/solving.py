@@ -1,0 +1,165 @@
+"""The `solve` function that a formulation is handed: builds once, solves often, and keeps the record."""
+
+from collections import Counter, OrderedDict
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ...formulations.contract import Model, Output, Row, Start
+from ...solvers import Auto, Pattern, Result
+from ...solvers.continuation import follow
+from ...solvers.driver import solve_problem
+from ...solvers.program import Vector
+from ...solvers.result import Solver
+from ...solvers.search import best_of, scatter
+from ...solvers.sensitivity import expression_slopes
+from .parameters import split
+from .template import Builder, Template, build_parametric
+
+_MOST_TEMPLATES = 48
+
+
+class Solution:
+    """A solver's result, read through the names of the model. See `formulations.contract.Solution`."""
+
+    def __init__(self, template: Template, result: Result, frozen: frozenset[str]) -> None:
+        self.template, self.result, self.frozen = template, result, frozen
+        self.status, self.message = result.status, result.message
+        self._slopes: dict[str, Vector] = {}
+
+    @property
+    def objective(self) -> float:
+        return self.result.objective
+
+    def __getitem__(self, name: str) -> Any:
+        return self.template.read(name, self.result.x, self.result.problem.p)
+
+    def report(self) -> tuple[dict[str, float], dict[str, list[Row]]]:
+        return self.template.report(self.result.x, self.result.problem.p)
+
+    def dual(self, constraint: str) -> Any:
+        assert self.result.multipliers is not None
+        y = 0.0 - self.template.program.sign * self.result.multipliers
+        duals = np.array([0.0 if row is None else y[row] for row in self.template.rows(constraint)])
+        return duals if self.template.component(constraint).is_indexed() else float(duals[0])
+
+    def duals(self) -> dict[str, float]:
+        return self.result.duals
+
+    def slope(self, key: str, of: str) -> float:
+        if key.partition(".")[0] in self.frozen:
+            return np.nan
+        if of not in self._slopes:
+            self._slopes[of] = expression_slopes(self.result, self.template.component(of))
+        return float(self._slopes[of][self.template.keys[key]])
+
+
+@dataclass
+class Ledger:
+    """What the solves of one case came to."""
+
+    results: list[Result] = field(default_factory=list)
+    unused: dict[str, None] = field(default_factory=dict)
+    calls: Counter[Hashable] = field(default_factory=Counter)
+
+
+class Engine:
+    """Implements `formulations.contract.Solve`."""
+
+    def __init__(
+        self,
+        build: Builder,
+        outputs: Mapping[str, Output],
+        solver: Solver | Auto,
+        *,
+        starts: int = 1,
+        brief: bool = False,
+    ) -> None:
+        self.build, self.outputs, self.solver, self.starts, self.brief = build, outputs, solver, starts, brief
+        self.warm = False
+        """Whether to begin from the optimum of the case before."""
+        self.frozen: dict[Hashable, frozenset[str]] = {}
+        self.ledger = Ledger()
+        self._templates: OrderedDict[Hashable, Template] = OrderedDict()
+        self._optima: dict[Hashable, tuple[Vector, Vector]] = {}
+
+    def begin_case(self, warm: bool = False) -> None:
+        self.ledger, self.warm = Ledger(), warm
+        if not warm:
+            self._optima.clear()
+
+    def __call__(
+        self,
+        inputs: Any,
+        *,
+        starts: Sequence[Start] = (),
+        amend: Callable[[Model], None] | None = None,
+        build: Builder | None = None,
+    ) -> Solution:
+        family, template, numbers = self.look_up(inputs, build, amend)
+        problem = template.problem(numbers)
+        # A model solved in stages comes here many times a case; each stage follows its own forerunner.
+        self.ledger.calls[family] += 1
+        place = (family, self.ledger.calls[family])
+
+        before = self._optima.get(place) if self.warm else None
+        fits = before is not None and before[1].size == problem.lower.size
+        result = follow(problem, *before) if before and fits else None
+        # The neighbour stands in for the first start only: the others are there to find other optima.
+        points = [template.start(problem, values) for values in (starts or [{}])[result is not None :]]
+        if points:
+            points += scatter(problem, points[0], self.starts - 1)
+            solved = solve_problem(problem, self.solver, points)
+            result = best_of([solved, result]) if result else solved
+        assert result is not None
+        if result.status == "optimal" and result.multipliers is not None:
+            self._optima[place] = (result.x, result.multipliers)
+        self.ledger.results.append(result)
+        if template.program.unused:
+            self.ledger.unused |= dict.fromkeys(variable.name for variable in template.program.unused)
+        return Solution(template, result, self.frozen[family])
+
+    def expect(self, decisions: int) -> None:
+        if isinstance(self.solver, Pattern):
+            self.solver.refuse_if_too_large(decisions)
+
+    def evaluate(self, inputs: Any, names: tuple[str, ...], variable: str, values: Any) -> Any:
+        _, template, numbers = self.look_up(inputs)
+        return template.tabulate(numbers, names, variable, values)
+
+    def look_up(
+        self, inputs: Any, build: Builder | None = None, amend: Callable[[Model], None] | None = None
+    ) -> tuple[Hashable, Template, list[float]]:
+        """The family of models that the inputs belong to, its template, and the inputs' numbers."""
+        numbers: list[float] = []
+        family = (build, amend, split(inputs, numbers))
+        return family, self.template(family, inputs, build, amend), numbers
+
+    def template(
+        self, family: Hashable, inputs: Any, build: Builder | None, amend: Callable[[Model], None] | None
+    ) -> Template:
+        def key_with(frozen: frozenset[str]) -> Hashable:
+            numbers: list[float] = []
+            for name in sorted(frozen):
+                split(getattr(inputs, name), numbers)
+            return family, frozen, tuple(numbers)
+
+        def amended(inputs: Any) -> Model:
+            model = (build or self.build)(inputs)
+            if amend:
+                amend(model)
+            return model
+
+        frozen = self.frozen.get(family, frozenset())
+        key = key_with(frozen)
+        if key in self._templates:
+            self._templates.move_to_end(key)
+            return self._templates[key]
+        model, frozen = build_parametric(amended, inputs, frozen)
+        self.frozen[family] = frozen
+        template = self._templates[key_with(frozen)] = Template(model, self.outputs)
+        if len(self._templates) > _MOST_TEMPLATES:
+            self._templates.popitem(last=False)
+        return template

@@ -1,0 +1,54 @@
+"""What TARGET names: a formulation and its calibration."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ...data.files.sheets import WORKBOOKS
+from ...data.files.text import MEGABYTE, note, read_text
+from ...data.inputs.calibration import Calibration, bundled, model_of, read_layers
+from ...formulations import MODELS
+from ...formulations.schema import Fault, InputError, suggest
+from .editable_copy import is_unedited_copy
+from .formulation import Formulation
+
+Target = str | Path
+
+
+def open_target(
+    target: Target, calibration: Target | None = None, changes: Mapping[str, Any] | None = None
+) -> tuple[Formulation, Calibration]:
+    """A model's name means its bundled calibration. An analyst's file takes the one beside it."""
+    path = Path(target)
+    file = (bundled(str(calibration)) or Path(calibration)) if calibration else None
+    formulation = None
+    if path.suffix.lower() == ".py":
+        formulation = Formulation(path.stem, path.resolve(), read_text(path, MEGABYTE))
+        beside = [
+            path.with_suffix(suffix) for suffix in (".toml", ".xlsx") if path.with_suffix(suffix).is_file()
+        ]
+        if len(beside) > 1 and not file:
+            raise InputError(
+                Fault(str(path), "has a .toml and an .xlsx beside it. Choose one with --calibration.")
+            )
+        file = file or next(iter(beside), None) or bundled(formulation.base or "")
+    elif str(target) in MODELS:
+        formulation, file = Formulation(str(target)), file or bundled(str(target))
+    elif file:
+        raise InputError(f"--calibration goes with a model's name or a .py file, and {target} is neither.")
+    elif bundled(str(target)):
+        file = bundled(str(target))
+    elif path.suffix.lower() in (".toml", *WORKBOOKS):
+        file = path
+    else:
+        hint = "Give a model's name, a .toml or .xlsx calibration, or a .py formulation."
+        raise InputError(f"{target} is not a TARGET. {hint} {suggest(str(target), MODELS)}")
+
+    layers = read_layers(file) if file else []
+    if formulation is None:
+        formulation, code = Formulation(model_of(layers)), path.with_suffix(".py")
+        if code.is_file() and not is_unedited_copy(code, formulation.name):
+            note(f"{path} uses the bundled equations. For your own, give {code} as TARGET.")
+    schema = formulation.schema
+    values = Calibration.from_layers(schema, layers) if layers else Calibration(schema, str(target))
+    return formulation, values.override(changes) if changes else values

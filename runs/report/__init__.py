@@ -1,1 +1,0 @@
-"""A saved run as a page, charts and a workbook."""
