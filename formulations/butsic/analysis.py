@@ -8,7 +8,7 @@ from ..contract import Answer, Row, Solve
 from ..normal import pdf_of, quantile
 from ..schema import Fault, InputError
 from ..wording import amount, percent
-from .development import Period, RunOff, nothing_left, periods_of
+from .development import Period, RunOff, nothing_left, periods_of, stages_per_year
 from .inputs import Inputs
 from .recursion import Recursion, Rule
 from .simulation import simulate
@@ -43,21 +43,22 @@ class Policy:
     def headline(self) -> Row:
         return {name: self.outputs[name] for name in _HEADLINE}
 
-    def _margin(self, years: float) -> float:
+    def _margin(self, stages: int) -> float:
+        years = stages / stages_per_year(self.inputs)
         rate, loss = self.inputs.risk_margin, self.inputs.expected_loss
         return loss * ((1 + rate) ** years - 1 if self.inputs.process == "lognormal" else rate * years)
 
     def _results(self, years: int) -> dict[str, float]:
         inputs, stages = self.inputs, self.stages[years]
         found = stages[0].at(self.first_state(years))
-        loss, discount = inputs.expected_loss, (1 + inputs.interest_rate) ** -years
+        loss, discount = inputs.expected_loss, (1 + stages[0].terms.interest_rate) ** -len(stages)
         ce_loss = loss + sum(stage.period.ce_mean for stage in stages)
         if inputs.process == "lognormal":
             ce_loss = loss * math.exp(
                 sum(stage.period.ce_mean + stage.period.volatility**2 / 2 for stage in stages)
             )
-        found["ownership_capital"] -= self._margin(years)
-        found["premium"] = (loss + self._margin(years)) * discount + found["capital_cost"]
+        found["ownership_capital"] -= self._margin(len(stages))
+        found["premium"] = (loss + self._margin(len(stages))) * discount + found["capital_cost"]
         found["consumer_value"] = ce_loss * discount - found["premium"] - found["expected_default"]
         return found
 
@@ -65,7 +66,7 @@ class Policy:
         years, rows = max(self.chances), []
         for number, stage in enumerate(self.stages[years], 1):
             found = stage.at(self.first_state(years) if number == 1 else stage.target)
-            found["ownership_capital"] -= self._margin(stage.periods_left / self.inputs.intervals)
+            found["ownership_capital"] -= self._margin(stage.periods_left)
             capital = stage.terms.capital
             thresholds = {
                 "raise_below": None if stage.terms.strategy in ("FA", "CW") else float(capital(stage.low)),
@@ -159,9 +160,9 @@ def _rule_rows(policy: Policy, solve: Solve) -> list[Row]:
     inputs = policy.inputs
 
     def one_year(periods: Sequence[Period], _: RunOff) -> float:
-        year = functools.reduce(
-            lambda total, period: total.after(period), periods[: inputs.intervals], nothing_left(inputs)
-        )
+        year = nothing_left(inputs)
+        for period in reversed(periods[: stages_per_year(inputs)]):
+            year = year.after(period)
         return year.value_at_risk(inputs.var_level)
 
     def run_off(_: Sequence[Period], total: RunOff) -> float:

@@ -131,11 +131,17 @@ class NormalRunOff:
     mean: float = 0.0
     ce_mean: float = 0.0
     lognormal_reserve: float = 0.0
+    discounted_variance: float = 0.0
+    """Like `mean`, it is in today's capital, which grows if it is invested in risky assets."""
 
     def after(self, period: Any) -> "NormalRunOff":
-        variance = self.variance + period.volatility**2
+        """The total from one period earlier."""
         return NormalRunOff(
-            variance, self.mean + period.mean, self.ce_mean + period.ce_mean, self.lognormal_reserve
+            self.variance + period.volatility**2,
+            (self.mean + period.mean) / period.growth,
+            self.ce_mean + period.ce_mean,
+            self.lognormal_reserve,
+            (self.discounted_variance + period.volatility**2) / period.growth**2,
         )
 
     @property
@@ -156,7 +162,7 @@ class NormalRunOff:
         return (self.ce_mean - state) * cdf_of(z) + sigma * pdf_of(z)
 
     def value_at_risk(self, level: float) -> float:
-        return self.mean + math.sqrt(self.variance) * quantile(level)
+        return self.mean + math.sqrt(self.discounted_variance) * quantile(level)
 
 
 @dataclass(frozen=True, eq=False)
@@ -212,20 +218,29 @@ def nothing_left(inputs: Inputs) -> RunOff:
     return NormalRunOff(lognormal_reserve=inputs.expected_loss * (inputs.process == "lognormal"))
 
 
+def stages_per_year(inputs: Inputs) -> int:
+    # An analyst's copy of `Inputs` may be older than periods_per_year and volatility_multiplier.
+    return inputs.intervals * getattr(inputs, "periods_per_year", 1)
+
+
 def periods_of(inputs: Inputs) -> list[Period]:
     """One per capitalisation interval, in calendar order."""
-    return [
-        _interval(inputs, volatility) for volatility in inputs.volatilities for _ in range(inputs.intervals)
-    ]
+    periods, ce_loss = [], inputs.expected_loss
+    for volatility in inputs.volatilities:
+        for _ in range(inputs.intervals):
+            periods.append(_interval(inputs, volatility, ce_loss))
+            ce_loss += inputs.aversion * volatility**2 / inputs.intervals
+    return periods
 
 
-def _interval(inputs: Inputs, volatility: float) -> Period:
+def _interval(inputs: Inputs, volatility: float, ce_loss: float) -> Period:
+    """`ce_loss` is the expected loss with the loadings of all earlier intervals."""
     count, loss = inputs.intervals, inputs.expected_loss
     sigma, loading = volatility / math.sqrt(count), inputs.aversion * volatility**2
     if inputs.outcomes:
-        return DiscretePeriod(
-            *zip(*((o.change, o.probability, o.ce_probability) for o in inputs.outcomes), strict=True)
-        )
+        scale = getattr(inputs, "volatility_multiplier", 1.0)
+        rows = [(scale * row.change, row.probability, row.ce_probability) for row in inputs.outcomes]
+        return DiscretePeriod(*zip(*rows, strict=True))
     if inputs.process == "binomial":
         n = inputs.trials or 16
         ups = range(n + 1)
@@ -239,10 +254,10 @@ def _interval(inputs: Inputs, volatility: float) -> Period:
         )
     if inputs.process == "lognormal":
         variance = math.log1p((volatility / loss) ** 2) / count
-        return NormalPeriod(
-            math.sqrt(variance), -variance / 2, math.log1p(loading / loss) / count - variance / 2, True
-        )
+        # Section 5.32: the CE loss at each date is that of the normal process.
+        ce_growth = math.log1p(loading / count / ce_loss)
+        return NormalPeriod(math.sqrt(variance), -variance / 2, ce_growth - variance / 2, True)
     if inputs.asset_return is not None:
-        growth = (1 + inputs.asset_return) ** (1 / count)
+        growth = (1 + inputs.asset_return) ** (1 / stages_per_year(inputs))
         return NormalPeriod(sigma, -(growth - 1) * loss, 0.0, growth=growth)
     return NormalPeriod(sigma, 0.0, loading / count)

@@ -30,8 +30,16 @@ class Inputs(BaseInputs):
         "money",
         default=None,
     )
+    volatility_multiplier: float = describe(
+        "Multiplies every volatility or outcome, as when a triangle's errors understate the tail",
+        default=1.0,
+        gt=0,
+    )
     periods: int | None = describe(
         "Periods until the loss is paid (N)", "count", default=None, ge=1, le=MOST_STAGES
+    )
+    periods_per_year: int = describe(
+        "4 if a period is a quarter, and so on. Rates stay yearly", "count", default=1, ge=1, le=366
     )
     risk_aversion: float | None = describe(
         "Certainty-equivalent loading per unit of variance (a)", "per money", default=None, ge=0
@@ -45,7 +53,7 @@ class Inputs(BaseInputs):
         default=None,
         gt=0,
     )
-    capital_cost_rate: float = describe("Frictional cost of capital per period (z)", "fraction", ge=0, lt=1)
+    capital_cost_rate: float = describe("Frictional cost of capital per year (z)", "fraction", ge=0, lt=1)
     strategy: Literal["FA", "CW", "AC", "ACR", "FR"] = describe(
         "Fixed assets, withdrawal only, add capital, add at a cost, or full recapitalisation",
         "text",
@@ -55,7 +63,7 @@ class Inputs(BaseInputs):
         "Cost per unit of capital raised, under ACR (w)", "fraction", default=0.0, ge=0, lt=1
     )
     interest_rate: float = describe(
-        "Risk-free rate per period, simple (r)", "fraction", default=0.0, gt=-0.5, lt=1
+        "Risk-free rate per year, simple (r)", "fraction", default=0.0, gt=-0.5, lt=1
     )
     process: Literal["normal", "lognormal", "binomial", "discrete"] = describe(
         "How the reserve develops", "text", default="normal"
@@ -77,7 +85,7 @@ class Inputs(BaseInputs):
         "Chance that the loss settles at the end of each period (8.1)", "fraction", default=None, min_length=1
     )
     risk_margin: float = describe(
-        "Risk margin per period, over expected loss (8.3)", "fraction", default=0.0, ge=0, lt=1
+        "Risk margin per year, over expected loss (8.3)", "fraction", default=0.0, ge=0, lt=1
     )
     asset_volatility: Volatilities | None = describe(
         "Standard deviation of a period's change in the assets, with a riskless loss (9)",
@@ -85,7 +93,7 @@ class Inputs(BaseInputs):
         default=None,
     )
     asset_return: float | None = describe(
-        "Expected return on risky assets per period, above the risk-free rate (9)",
+        "Expected return on risky assets per year, above the risk-free rate (9)",
         "fraction",
         default=None,
         ge=0,
@@ -120,7 +128,7 @@ class Inputs(BaseInputs):
     @property
     def volatilities(self) -> list[float]:
         given = self.volatility if self.asset_volatility is None else self.asset_volatility
-        return [nth(given, period) or 0.0 for period in range(self.horizon)]
+        return [self.volatility_multiplier * (nth(given, period) or 0.0) for period in range(self.horizon)]
 
     @property
     def aversion(self) -> float:
@@ -133,8 +141,7 @@ class Inputs(BaseInputs):
         if self.process == "binomial" and largest:
             return math.sqrt((self.trials or 16) * self.intervals) / largest
         if self.process == "lognormal" and largest:
-            risky = sum((volatility / largest) ** 2 for volatility in self.volatilities)
-            return (1e6 ** (1 / risky) - 1) * self.expected_loss / largest**2
+            return 1e6 * self.expected_loss / sum(volatility**2 for volatility in self.volatilities)
         return math.inf
 
     @check

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from .development import stages_per_year
 from .inputs import Inputs
 
 
@@ -34,9 +35,9 @@ class Terms:
         return cls(
             inputs.replace(**dict.fromkeys(by_period)),
             strategy,
-            inputs.capital_cost_rate / inputs.intervals,
+            inputs.capital_cost_rate / stages_per_year(inputs),
             inputs.raising_cost * (strategy == "ACR"),
-            (1 + inputs.interest_rate) ** (1 / inputs.intervals) - 1,
+            (1 + inputs.interest_rate) ** (1 / stages_per_year(inputs)) - 1,
             # The paper nets prepaid costs off capital, except in sections 7 and 9.
             not (short or assets or inputs.intervals > 1) if prepaid is None else prepaid,
             "cover goes on" if goes_on else "cover ends" if short or assets else "conservatorship",

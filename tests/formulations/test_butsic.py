@@ -37,8 +37,10 @@ REFERENCE = [
     ({**ASSETS, "periods": 1}, "102.69", "2.4209"),
     (ASSETS, "102.07", "4.8309"),
     ({**ASSETS, "periods": 10}, "96.03", None),
-    ({"process": "lognormal", "periods": 1}, "343.39", None),
-    ({"process": "lognormal"}, "415.53", "17.148"),
+    ({"process": "lognormal", "periods": 1}, "343.394", "7.8858"),
+    ({"process": "lognormal"}, "412.309", "16.8607"),
+    ({"process": "lognormal", "periods": 10}, "506.200", "89.5811"),
+    ({"process": "lognormal", "periods": 15}, "525.895", "133.1303"),
 ]
 
 
@@ -175,6 +177,48 @@ def test_var_rules():
     default = norm(100, 100).expect(lambda x: x - capital, lb=capital)
     assert one_year["solvency_cost"] == pytest.approx(2 * default + 0.02 * capital * 1.98)
     assert one_year["extra_solvency_cost"] == pytest.approx(one_year["solvency_cost"] - 13.5615, abs=1e-4)
+
+
+def test_var_rules_allow_for_the_return_on_assets(to_last_digit):
+    _, one_year, run_off = solve("butsic", ASSETS).rows["var_rules"]
+    assert one_year["total_capital"] == to_last_digit("85.38")
+    held = solve("butsic", ASSETS, held_capital=one_year["total_capital"]).outputs
+    assert held["default_probability"] == pytest.approx(0.005)
+    surplus = norm((1000 + run_off["total_capital"]) * 1.04**2 - 1000, 50 * math.hypot(1.04, 1))
+    assert surplus.cdf(0) == pytest.approx(0.005)
+
+
+@pytest.mark.parametrize("changes", [{"risk_margin": 0.02}, {"process": "lognormal"}, ASSETS])
+def test_quarters_keep_yearly_rates_and_a_rule_of_one_year(changes):
+    shared = {**changes, "interest_rate": 0.04, "prepaid_costs_are_capital": True}
+    split = solve("butsic", shared, intervals=4)
+    halved = {"volatility_multiplier": 0.5}
+    if changes.get("process"):
+        halved = {"volatility": 1000 * math.sqrt(1.01**0.25 - 1), "risk_aversion": 25e-6 / (1.01**0.25 - 1)}
+    quarters = solve("butsic", shared | halved, periods=8, periods_per_year=4)
+    assert quarters.outputs == pytest.approx(split.outputs)
+    assert quarters.rows["var_rules"][1] == pytest.approx(split.rows["var_rules"][1])
+
+
+def test_the_one_year_rule_spans_four_quarters():
+    found = solve("butsic", volatility=[80, 40, 20, 10, 30], periods=5, periods_per_year=4)
+    assert found.rows["var_rules"][1]["total_capital"] == pytest.approx(
+        norm.ppf(0.995) * math.hypot(80, 40, 20, 10)
+    )
+    assert found.rows["stages"][-1]["ce_default_probability"] == pytest.approx(0.02 / 4)
+
+
+def test_the_multiplier_scales_every_kind_of_risk():
+    def outcomes(change):
+        rows = [{"change": sign * change, "probability": 0.5, "ce_probability": 0.5} for sign in (1, -1)]
+        return {"process": "discrete", "outcomes": rows}
+
+    for given, scaled in (
+        ({}, {"volatility": 150}),
+        (ASSETS, {**ASSETS, "asset_volatility": 75}),
+        (outcomes(200), outcomes(300)),
+    ):
+        assert solve("butsic", given, volatility_multiplier=1.5).outputs == solve("butsic", scaled).outputs
 
 
 def test_stochastic_horizon_and_risk_margin():
