@@ -54,10 +54,17 @@ class Frame:
     """A table too long to check row by row: finite NumPy columns of one length, by name."""
 
     columns: dict[str, Any]
+    ids: Any = None
+    """The rows' own numbers, where the table gives some other than 1, 2, 3... Events are matched to them."""
 
     @property
     def length(self) -> int:
         return len(next(iter(self.columns.values())))
+
+    @property
+    def stored(self) -> dict[str, Any]:
+        """The columns to write, so that the table reads back the same."""
+        return self.columns if self.ids is None else {"scenario": self.ids, **self.columns}
 
 
 def describe(
@@ -176,13 +183,23 @@ def types_in(annotation: Any) -> list[Any]:
 
 
 @functools.cache
+def frames_of(schema: type[Record]) -> dict[str, type[Frame]]:
+    """The inputs that are long tables, each with its kind of Frame."""
+    return _inputs_of_kind(schema, Frame)
+
+
+@functools.cache
 def tables_of(schema: type[Record]) -> dict[str, type[Record]]:
     """The inputs that are tables, each with the class of its rows."""
+    return _inputs_of_kind(schema, Record)
+
+
+def _inputs_of_kind(schema: type[Record], base: type) -> dict[str, Any]:
     return {
         name: kind
         for name, field in schema.model_fields.items()
         for kind in types_in(field.annotation)
-        if isinstance(kind, type) and issubclass(kind, Record)
+        if isinstance(kind, type) and issubclass(kind, base)
     }
 
 

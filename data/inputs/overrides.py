@@ -8,10 +8,22 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ...formulations.schema import Fault, Frame, InputError, Record, about, suggest, tables_of, types_in
+from ...formulations.events import Events
+from ...formulations.schema import (
+    Fault,
+    Frame,
+    InputError,
+    Record,
+    about,
+    frames_of,
+    suggest,
+    tables_of,
+    types_in,
+)
 from ..files.cell_values import looks_numeric, to_number
 from ..files.sheets import Grid
 from ..files.tables import Source, is_frame
+from ..shapes.events import read_events
 from ..shapes.matrices import read_matrix
 from ..shapes.named_rows import read_list, read_rows
 from ..shapes.scenarios import read_frame
@@ -51,7 +63,7 @@ def kind_of(schema: type[Record], name: str) -> Kind:
     types = types_in(schema.model_fields[name].annotation) if name in schema.model_fields else []
     if name in tables_of(schema):
         return "rows"
-    if Frame in types:
+    if name in frames_of(schema):
         return "frame"
     if types.count(list) == 2 and about(schema, name, "over"):
         return "matrix"
@@ -123,7 +135,7 @@ class Editor:
             value = read_matrix(value, name, self._names(table), self.folder)
         elif kind == "frame" and not isinstance(value, Frame):
             self._record_file(name, value)
-            value = read_frame(value, name, about(self.schema, name, "special") or (), self.folder)
+            value = self._read_frame(name, value)
         elif (
             kind == "list" and elsewhere and (not isinstance(value, str) or Path(value).suffix[1:2].isalpha())
         ):
@@ -132,6 +144,12 @@ class Editor:
         _put(self.schema, self.values, name, plain(value), changes)
         if before:
             self._follow_rows(name, before, changes)
+
+    def _read_frame(self, name: str, value: Any) -> Frame:
+        known = [row for table in tables_of(self.schema) for row in self._names(table)]
+        if frames_of(self.schema)[name] is Events:
+            return read_events(value, name, self.folder, known)
+        return read_frame(value, name, about(self.schema, name, "special") or (), self.folder)
 
     def _record_file(self, name: str, value: Any) -> None:
         if Source.names_one(value):

@@ -56,5 +56,5 @@ def calibration_text(
 def write_frame(path: Path, frame: Frame) -> None:
     with path.open("w", encoding="utf-8", newline="") as file:
         csv.writer(file).writerows(
-            [frame.columns, *zip(*(column.tolist() for column in frame.columns.values()), strict=True)]
+            [frame.stored, *zip(*(column.tolist() for column in frame.stored.values()), strict=True)]
         )

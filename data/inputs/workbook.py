@@ -128,7 +128,7 @@ def write_workbook(path: Path, model: str, inputs: Record, sources: dict[str, st
                 )
                 guide.append(described(schema, name, name))
             elif kind == "frame" or isinstance(value, list):
-                data = value.columns if kind == "frame" else {name: value}
+                data = value.stored if kind == "frame" else {name: value}
                 sheets.append((name, list(data), [list(row) for row in zip(*data.values(), strict=True)]))
                 guide.append(described(schema, name, name))
             else:
