@@ -48,7 +48,7 @@ MOVED: dict[str, list[str]] = {
     "runs.copying": ["runs.engine.editable_copy"],
     "runs.mistakes": ["runs.engine.formulation_errors"],
     "runs.parameters": ["runs.engine.parameters"],
-    "runs.template": ["runs.engine.template"],
+    "runs.template": ["runs.engine.template", "runs.engine.building"],
     "runs.case": ["runs.engine.case"],
     "runs.sensitivity": ["runs.engine.sensitivity"],
     "runs.batch.sweeping": ["runs.batch.runner", "runs.commands.sweep"],

@@ -56,6 +56,12 @@ class Solution(Protocol):
     def duals(self) -> dict[str, float]:
         """That of every constraint, by its full name."""
 
+    def block_variables(self) -> dict[str, float]:
+        """The variables inside Blocks, by their full names."""
+
+    def function(self, names: tuple[str, ...], arguments: tuple[str, ...]) -> Callable[..., Any]:
+        """As `Solve.function`, with all else at this solution."""
+
     def slope(self, key: str, of: str) -> float:
         """How the component `of` moves with the input `key` as the optimum follows it."""
 
@@ -81,6 +87,21 @@ class Solve(Protocol):
 
     def evaluate(self, inputs: Any, names: tuple[str, ...], variable: str, values: Any) -> Any:
         """Without solving: an array of the named expressions (rows) at each value of a variable."""
+
+    def function(
+        self,
+        inputs: Any,
+        names: tuple[str, ...],
+        arguments: tuple[str, ...],
+        *,
+        amend: Callable[[Model], None] | None = None,
+        build: Callable[[Any], Model] | None = None,
+    ) -> Callable[..., Any]:
+        """Without solving: the named expressions as a function of arrays, one for each of `arguments`.
+
+        An argument is a variable (`x` or `x[3]`), a mutable Param or an input's key. Other variables keep
+        their initial values. The result has a row for each expression, or for each member of an indexed one.
+        """
 
 
 class NoOptimum(Exception):

@@ -11,9 +11,9 @@ from ...formulations.contract import Model, Row, Start
 from ...formulations.schema import Frame, InputError, Record, about, tables_of
 from ...solvers import Auto
 from ..display.notation import equations, latex_text
+from ..engine.building import Builder
 from ..engine.formulation import Formulation
 from ..engine.solving import Engine
-from ..engine.template import Builder
 
 
 class _FirstProgram(BaseException):
@@ -35,7 +35,9 @@ class _Interceptor(Engine):
 
 def first_program(formulation: Formulation, inputs: Any) -> Model:
     """The first Pyomo model that a solve would hand to a solver, if there is one."""
-    engine = _Interceptor(formulation.part("build"), formulation.outputs, Auto())
+    engine = _Interceptor(
+        formulation.part("build"), formulation.outputs, Auto(), trusted=formulation.path is None
+    )
     with suppress(_FirstProgram):
         formulation.run(inputs, engine)
     return engine.model

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ...data.files.text import InputNote
+from ...formulations.additions import report_additions
 from ...formulations.contract import Answer
 from ...solvers import Auto, solver_named
 from ...solvers.result import Solver
@@ -50,7 +51,12 @@ class CaseSolver:
         self.formulation = formulation
         chosen = solver_named(solver, ipopt_path) if isinstance(solver, str) else solver
         self.engine = Engine(
-            formulation.part("build"), formulation.outputs, chosen, starts=starts, brief=brief
+            formulation.part("build"),
+            formulation.outputs,
+            chosen,
+            starts=starts,
+            brief=brief,
+            trusted=formulation.path is None,
         )
         self.answer = Answer("failed")
         """The formulation's own answer to the last case."""
@@ -59,6 +65,9 @@ class CaseSolver:
         began = time.perf_counter()
         self.engine.begin_case(warm)
         answer = self.answer = self.formulation.run(inputs, self.engine)
+        own_model = self.formulation.base is None and "constraints" not in answer.tables
+        if own_model and answer.solution and answer.status == "optimal":
+            report_additions(answer, answer.solution, known=())
         solved = self.engine.ledger.results
         # An answer rests on its optimal solves. The others were alternatives that it looked at.
         optima = [result for result in solved if result.status == "optimal"]

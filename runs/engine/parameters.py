@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
-from ...formulations.schema import about
+from ...formulations.schema import Frame, about
 
 
 def _is_record(value: Any) -> bool:
+    if isinstance(value, Frame):
+        return False  # too many numbers for a Param each, and no case changes one alone
     return isinstance(value, BaseModel) or (dataclasses.is_dataclass(value) and not isinstance(value, type))
 
 
@@ -25,6 +27,8 @@ def split(value: Any, numbers: list[float]) -> Hashable:
         return value.shape
     elif _is_record(value):
         items = vars(value).values()
+    elif isinstance(value, Frame):
+        return value
     elif isinstance(value, (float, int, str)) or value is None:
         items = [value]
     else:

@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 
 from ...formulations.contract import Model, Output, Row, Start
-from ...solvers import Auto, Pattern, Result
+from ...solvers import Auto, ModelError, Pattern, Result
 from ...solvers.continuation import follow
 from ...solvers.driver import solve_problem
 from ...solvers.program import Vector
 from ...solvers.result import Solver
 from ...solvers.search import best_of, scatter
 from ...solvers.sensitivity import expression_slopes
+from .building import Builder, Builds, field_of
 from .parameters import split
-from .template import Builder, Template, build_parametric
+from .template import Template
 
 _MOST_TEMPLATES = 48
 
@@ -48,12 +49,27 @@ class Solution:
     def duals(self) -> dict[str, float]:
         return self.result.duals
 
+    def block_variables(self) -> dict[str, float]:
+        names = self.template.block_variables
+        values = self.template.reader(names)(self.result.x, self.result.problem.p).tolist() if names else []
+        return dict(zip(names, values, strict=True))
+
+    def function(self, names: tuple[str, ...], arguments: tuple[str, ...]) -> Callable[..., Any]:
+        _refuse_frozen(self.template, arguments, self.frozen)
+        return self.template.function(names, arguments, self.result.x, self.result.problem.p)
+
     def slope(self, key: str, of: str) -> float:
-        if key.partition(".")[0] in self.frozen:
+        if field_of(key) in self.frozen:
             return np.nan
         if of not in self._slopes:
             self._slopes[of] = expression_slopes(self.result, self.template.component(of))
         return float(self._slopes[of][self.template.keys[key]])
+
+
+def _refuse_frozen(template: Template, arguments: tuple[str, ...], frozen: frozenset[str]) -> None:
+    for key in arguments:
+        if field_of(key) in frozen and not template.has(key):
+            raise ModelError(f"`build` needs the number in {key}. Use it only in Pyomo expressions.")
 
 
 @dataclass
@@ -76,13 +92,18 @@ class Engine:
         *,
         starts: int = 1,
         brief: bool = False,
+        trusted: bool = False,
     ) -> None:
+        """`trusted` is for a bundled model, whose `build` is tested to treat Params as it does numbers."""
+        self.trusted = trusted
         self.build, self.outputs, self.solver, self.starts, self.brief = build, outputs, solver, starts, brief
         self.warm = False
         """Whether to begin from the optimum of the case before."""
         self.frozen: dict[Hashable, frozenset[str]] = {}
         self.ledger = Ledger()
         self._templates: OrderedDict[Hashable, Template] = OrderedDict()
+        self._first_builds: dict[Hashable, tuple[Builds, list[float]]] = {}
+        """For each template that has served only the numbers that it was built from."""
         self._optima: dict[Hashable, tuple[Vector, Vector]] = {}
 
     def begin_case(self, warm: bool = False) -> None:
@@ -129,6 +150,19 @@ class Engine:
         _, template, numbers = self.look_up(inputs)
         return template.tabulate(numbers, names, variable, values)
 
+    def function(
+        self,
+        inputs: Any,
+        names: tuple[str, ...],
+        arguments: tuple[str, ...],
+        *,
+        amend: Callable[[Model], None] | None = None,
+        build: Builder | None = None,
+    ) -> Callable[..., Any]:
+        family, template, numbers = self.look_up(inputs, build, amend)
+        _refuse_frozen(template, arguments, self.frozen[family])
+        return template.function(names, arguments, template.initial, template.problem(numbers).p)
+
     def look_up(
         self, inputs: Any, build: Builder | None = None, amend: Callable[[Model], None] | None = None
     ) -> tuple[Hashable, Template, list[float]]:
@@ -154,12 +188,31 @@ class Engine:
 
         frozen = self.frozen.get(family, frozenset())
         key = key_with(frozen)
-        if key in self._templates:
+        reused = key in self._templates
+        if reused and self._may_reuse(key, inputs, frozen):
             self._templates.move_to_end(key)
             return self._templates[key]
-        model, frozen = build_parametric(amended, inputs, frozen)
-        self.frozen[family] = frozen
-        template = self._templates[key_with(frozen)] = Template(model, self.outputs)
+        builds = Builds(amended, inputs, self.trusted)
+        model, frozen = builds.best(frozen, for_reuse=reused)
+        self.frozen[family], key = frozen, key_with(frozen)
+        template = self._templates[key] = Template(model, self.outputs)
+        if not (reused or self.trusted):
+            self._first_builds[key] = builds, _numbers_in(inputs)
         if len(self._templates) > _MOST_TEMPLATES:
-            self._templates.popitem(last=False)
+            self._first_builds.pop(self._templates.popitem(last=False)[0], None)
         return template
+
+    def _may_reuse(self, key: Hashable, inputs: Any, frozen: frozenset[str]) -> bool:
+        """The test takes two more builds, so it waits until a template is wanted for other numbers."""
+        if key not in self._first_builds or self._first_builds[key][1] == _numbers_in(inputs):
+            return True
+        if self._first_builds.pop(key)[0].serves_other_numbers(frozen):
+            return True
+        del self._templates[key]
+        return False
+
+
+def _numbers_in(inputs: Any) -> list[float]:
+    numbers: list[float] = []
+    split(inputs, numbers)
+    return numbers

@@ -1,9 +1,4 @@
-"""A formulation built and translated once, to serve every case of the same shape.
-
-`build` is handed inputs whose numbers are mutable Params with no value yet. If it succeeds, the model
-cannot depend on those numbers, and later cases only change them. An input whose number `build` does
-need, say for an `if`, is frozen: each new value of it gets a model of its own.
-"""
+"""A model translated once, and read by the names of its components."""
 
 from collections.abc import Callable, Mapping
 from functools import cached_property
@@ -14,48 +9,8 @@ import pyomo.core as pyo
 
 from ...formulations.contract import Model, Output, Row, Start
 from ...solvers import ModelError, Program
+from ...solvers.columns import ColumnFunction
 from ...solvers.program import Compiled, Problem, Vector
-from .formulation_errors import refuse_loose_comparisons, watched_pyomo
-from .parameters import keyed_numbers, swap_numbers
-
-Builder = Callable[[Any], Model]
-
-
-def _field(key: str) -> str:
-    return key.partition(".")[0]
-
-
-def _build_hiding(build: Builder, inputs: Any, frozen: frozenset[str]) -> Model:
-    numbers = dict(keyed_numbers(inputs))
-    parameters = pyo.Param(list(numbers), mutable=True, within=pyo.Any, doc="The inputs, by their keys")
-    parameters.construct()
-    hidden = swap_numbers(inputs, lambda key, number: number if _field(key) in frozen else parameters[key])
-    with watched_pyomo():
-        model = build(hidden)
-    if not isinstance(model, pyo.ConcreteModel):
-        raise ModelError(f"build returned {type(model).__name__}. End it with `return m`, a ConcreteModel.")
-    refuse_loose_comparisons(model)
-    for key, number in numbers.items():
-        parameters[key] = number
-    model.add_component("input_values", parameters)
-    return model
-
-
-def build_parametric(build: Builder, inputs: Any, frozen: frozenset[str]) -> tuple[Model, frozenset[str]]:
-    """The model, and the inputs that had to be frozen. `frozen` is the first guess at those."""
-    try:
-        return _build_hiding(build, inputs, frozen), frozen
-    except Exception:
-        fields = list(dict.fromkeys(_field(key) for key, _ in keyed_numbers(inputs)))
-    # A mistake in the formulation shows itself here, with plain numbers.
-    frozen = frozenset(fields)
-    model = _build_hiding(build, inputs, frozen)
-    for field in fields:
-        try:
-            model, frozen = _build_hiding(build, inputs, frozen - {field}), frozen - {field}
-        except Exception:
-            continue
-    return model, frozen
 
 
 def _members(component: Any) -> list[Any]:
@@ -68,7 +23,7 @@ class Template:
         self.keys = {key: position for position, key in enumerate(model.input_values)}
         self.program = Program(model, list(model.input_values.values()))
         current = self.program.current()
-        self._own_parameters, self._initial = current.p[len(self.keys) :], current.start()
+        self._own_parameters, self.initial = current.p[len(self.keys) :], current.start()
         self._outputs = outputs
         self._readers: dict[tuple[str, ...], Compiled] = {}
         rows = self.program.variables + self.program.constraints
@@ -79,7 +34,7 @@ class Template:
 
     def start(self, problem: Problem, values: Start) -> Vector:
         """The model's initial point with some values replaced. Names that it lacks are passed over."""
-        x = self._initial.copy()
+        x = self.initial.copy()
         for name, given in values.items():
             rows = self.rows(name) if self.has(name) else []
             for row, value in zip(rows, np.broadcast_to(given, len(rows)), strict=True):
@@ -88,11 +43,9 @@ class Template:
         return problem.clip(x)
 
     def _find(self, name: str) -> Any:
-        return (
-            self.model.find_component(self.program.objective_name)
-            if name == "objective"
-            else self.model.component(name)
-        )
+        name = self.program.objective_name if name == "objective" else name
+        found = self.model.component(name)
+        return self.model.find_component(name) if found is None and not name.isidentifier() else found
 
     def has(self, name: str) -> bool:
         return self._find(name) is not None
@@ -108,19 +61,63 @@ class Template:
         return [self._row.get(id(member)) for member in _members(self.component(name))]
 
     def read(self, name: str, x: Vector, p: Vector) -> Any:
-        values = self._reader((name,))(x, p)
+        values = self.reader((name,))(x, p)
         return values if self.component(name).is_indexed() else float(values[0])
 
     def tabulate(self, numbers: list[float], names: tuple[str, ...], variable: str, values: Vector) -> Any:
-        reader, p = self._reader(names), np.concatenate([numbers, self._own_parameters])
-        points = np.tile(self._initial, (len(values), 1))
-        points[:, self.rows(variable)[0]] = values
-        return np.array([reader(x, p) for x in points]).T
+        return self.function(names, (variable,), self.initial, self.problem(numbers).p)(np.asarray(values))
 
-    def _reader(self, names: tuple[str, ...]) -> Compiled:
+    def function(
+        self, names: tuple[str, ...], arguments: tuple[str, ...], x: Vector, p: Vector
+    ) -> Callable[..., Any]:
+        """The named components as a function of some variables and parameters, with the rest at x and p."""
+        evaluate, places = self.column_reader(names), [self._place(name) for name in arguments]
+
+        def at(*values: Any) -> Any:
+            point = [list(x), list(p)]
+            for (vector, position), value in zip(places, values, strict=True):
+                point[vector][position] = value
+            return evaluate(*point)
+
+        return at
+
+    def _place(self, name: str) -> tuple[int, int]:
+        """0 for a variable or 1 for a parameter, and its position among those."""
+        if name in self.keys and not self.has(name):
+            return 1, self.keys[name]
+        component = self.component(name)
+        for vector, members in enumerate((self.program.variables, self.program.parameters)):
+            for position, member in enumerate(members):
+                if member is component:
+                    return vector, position
+        raise ModelError(f"No constraint or objective uses `m.{name}`, which its `run` function must move.")
+
+    def column_reader(self, names: tuple[str, ...]) -> ColumnFunction:
+        def make() -> ColumnFunction:
+            terms = [self.program.symbolic(member) for member in self._members_of(names)]
+            return ColumnFunction([self.program.x, self.program.p], terms)
+
+        return self.program.keep(("columns", names), make)
+
+    def _members_of(self, names: tuple[str, ...]) -> list[Any]:
+        return [member for name in names for member in _members(self.component(name))]
+
+    @cached_property
+    def block_variables(self) -> tuple[str, ...]:
+        """The variables inside Blocks, member by member. A leading underscore keeps one private."""
+        blocks = list(self.model.block_data_objects(active=True))[1:]
+        members = (
+            each for block in blocks for each in block.component_data_objects(pyo.Var, descend_into=False)
+        )
+        return tuple(
+            member.name
+            for member in members
+            if (id(member) in self._row or member.fixed) and "._" not in f".{member.name}"
+        )
+
+    def reader(self, names: tuple[str, ...]) -> Compiled:
         if names not in self._readers:
-            members = [member for name in names for member in _members(self.component(name))]
-            self._readers[names] = self.program.reader(members)
+            self._readers[names] = self.program.reader(self._members_of(names))
         return self._readers[names]
 
     def report(self, x: Vector, p: Vector) -> tuple[dict[str, float], dict[str, list[Row]]]:
@@ -135,7 +132,10 @@ class Template:
     @cached_property
     def _layout(self) -> tuple[Compiled, list[str], dict[str, tuple[list[Any], list[str]]]]:
         """Reports what OUTPUTS names. A formulation without OUTPUTS reports its objective and variables."""
-        names = list(self._outputs) or ["objective", *self.model.component_map(pyo.Var)]
+        names = list(self._outputs) or [
+            "objective",
+            *(variable.name for variable in self.model.component_objects(pyo.Var, active=True)),
+        ]
         named = {name: self._find(name) for name in names}
         kinds = (pyo.Var, pyo.Expression, pyo.Param, pyo.Objective)
         found = {name: part for name, part in named.items() if part is not None and part.ctype in kinds}
@@ -145,9 +145,7 @@ class Template:
         for name, part in found.items():
             if part.is_indexed():
                 index = part.index_set()
-                groups.setdefault(
-                    index.name if self.model.component(index.name) is index else name, []
-                ).append(name)
+                groups.setdefault(index.name if index.parent_block() is not None else name, []).append(name)
         tables = {}
         for table, columns in groups.items():
             indices = [i for i in found[columns[0]] if all(i in found[column] for column in columns)]

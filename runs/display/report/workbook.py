@@ -1,12 +1,13 @@
 """A run as a formatted workbook. Text is written as text, so a name such as =1+1 is never a formula."""
 
 import io
+import itertools
+import re
 from pathlib import Path
 from typing import Any
 
 import xlsxwriter
 
-from ...storage.csv_files import file_of
 from ...storage.folder import SavedRun
 from ..text_tables import is_number, title_of, unit_of
 from .content import as_given, headline, input_cells, outputs_of
@@ -24,6 +25,15 @@ def _number_format(unit: str, size: float) -> str:
         if size >= 1e4
         else "#,##0.00"
     )
+
+
+def _sheet_name(table: str, taken: list[str]) -> str:
+    """Excel takes up to 31 characters, and no two names that differ only in letter case."""
+    stem = re.sub(r"[^\w.-]", "_", table)
+    names = itertools.chain(
+        [stem[:31], f"{stem[:25]} table"], (f"{stem[:25]} {n}" for n in itertools.count(2))
+    )
+    return next(name for name in names if name.casefold() not in map(str.casefold, [*taken, "History"]))
 
 
 def write_results(run: SavedRun, path: Path) -> None:
@@ -54,9 +64,7 @@ def write_results(run: SavedRun, path: Path) -> None:
             summary.write_string(row, 2, name)
 
         for name, frame in (({} if one_case else {"results": run.results}) | run.tables).items():
-            sheet = book.add_worksheet(
-                file_of(Path(), name).stem[:31] if name not in ("summary", "inputs") else f"{name} table"
-            )
+            sheet = book.add_worksheet(_sheet_name(name, [*book.sheetnames, "inputs"]))
             for column, key in enumerate(frame.columns):
                 numeric = frame[key].dtype.kind == "f"
                 width = (
