@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Literal, Protocol
 
 # Pyomo builds its objects at run time, so these two names are for the reader, not the type checker.
@@ -13,6 +14,24 @@ Unit = Literal["money", "price", "fraction", "count", "number", "per money", "ye
 Row = dict[str, Any]
 Start = Mapping[str, Any]
 """Starting values by variable name: a number, or for an indexed variable one per index."""
+
+
+@dataclass(frozen=True)
+class LazyStarts(Sequence[Start]):
+    """Starts that take work to find. A block of cases needs them for only a few of its cases."""
+
+    find: Callable[[Any], Sequence[Start]]
+    inputs: Any
+
+    @cached_property
+    def _found(self) -> Sequence[Start]:
+        return self.find(self.inputs)
+
+    def __getitem__(self, position: Any) -> Any:
+        return self._found[position]
+
+    def __len__(self) -> int:
+        return len(self._found)
 
 
 @dataclass(frozen=True)
@@ -71,6 +90,10 @@ class Solve(Protocol):
 
     brief: bool
     """True in a batch, where side calculations that cost more than the solve are left out."""
+    build: Callable[[Any], Model]
+    """The formulation's own."""
+    trusted: bool
+    """True for a bundled model as it is, and False for an analyst's file."""
 
     def __call__(
         self,
@@ -79,8 +102,15 @@ class Solve(Protocol):
         starts: Sequence[Start] = (),
         amend: Callable[[Model], None] | None = None,
         build: Callable[[Any], Model] | None = None,
+        near: bool = False,
     ) -> Solution:
-        """`amend` changes the built model, and `build` stands in for the formulation's own."""
+        """`amend` changes the built model, and `build` stands in for the formulation's own.
+
+        `near` says that the first start is next to the optimum, so that a batch need only finish it off.
+        """
+
+    def model(self, inputs: Any) -> Model:
+        """The built model, to see what it is made of. Do not change it."""
 
     def expect(self, decisions: int) -> None:
         """Give notice of the whole task's size, so that a solver that cannot finish it refuses at once."""

@@ -2,9 +2,13 @@
 
 import math
 
+from .column import Column
+
 
 def amount(value: float, digits: int = 6) -> str:
     """About `digits` significant figures with thousands marked, and never fewer than the whole part."""
+    if type(value) is Column:
+        return str(value)
     if value == 0:
         return "0"
     if not 1e-4 <= abs(value) < 1e18:

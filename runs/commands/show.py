@@ -24,7 +24,13 @@ class _Interceptor(Engine):
     model: Model = None
 
     def __call__(
-        self, inputs: Any, *, starts: Sequence[Start] = (), amend: Any = None, build: Builder | None = None
+        self,
+        inputs: Any,
+        *,
+        starts: Sequence[Start] = (),
+        amend: Any = None,
+        build: Builder | None = None,
+        near: bool = False,
     ) -> Any:
         _, template, numbers = self.look_up(inputs, build)
         problem = template.problem(numbers)

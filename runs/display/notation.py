@@ -42,7 +42,7 @@ class Notation:
         if parent.local_name == "input_values":
             name, index = str(component.index()), None
         else:
-            name, index = parent.name, component.index()
+            name, index = parent.name.removeprefix("_"), component.index()
         label = ", ".join(map(str, index)) if isinstance(index, tuple) else str(index)
         if not self.latex:
             return name if index is None else f"{name}[{label}]"
@@ -113,7 +113,7 @@ def equations(model: Model, latex: bool = False) -> list[Row]:
     ):
         for component in model.component_objects(kind, active=True):
             members = list(component.values())
-            if not members or component.local_name == "normal_terms":
+            if not members or component.local_name.startswith(("_", "normal_terms")):
                 continue
             first = members[0]
             if kind is pyo.Var:

@@ -118,6 +118,7 @@ class Engine:
         starts: Sequence[Start] = (),
         amend: Callable[[Model], None] | None = None,
         build: Builder | None = None,
+        near: bool = False,
     ) -> Solution:
         family, template, numbers = self.look_up(inputs, build, amend)
         problem = template.problem(numbers)
@@ -126,8 +127,13 @@ class Engine:
         place = (family, self.ledger.calls[family])
 
         before = self._optima.get(place) if self.warm else None
-        fits = before is not None and before[1].size == problem.lower.size
-        result = follow(problem, *before) if before and fits else None
+        if before and before[1].size != problem.lower.size:
+            before = None
+        if near and self.brief and isinstance(self.solver, Auto) and self.starts == 1:
+            multipliers = np.zeros(problem.lower.size)
+            multipliers[problem.n :] = before[1][problem.n :] if before else 0.0
+            before = template.start(problem, starts[0]), multipliers
+        result = follow(problem, *before) if before else None
         # The neighbour stands in for the first start only: the others are there to find other optima.
         points = [template.start(problem, values) for values in (starts or [{}])[result is not None :]]
         if points:
@@ -141,6 +147,9 @@ class Engine:
         if template.program.unused:
             self.ledger.unused |= dict.fromkeys(variable.name for variable in template.program.unused)
         return Solution(template, result, self.frozen[family])
+
+    def model(self, inputs: Any) -> Model:
+        return self.look_up(inputs)[1].model
 
     def expect(self, decisions: int) -> None:
         if isinstance(self.solver, Pattern):
