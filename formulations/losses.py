@@ -1,6 +1,7 @@
-"""A period's loss as a lognormal or a normal, in the two forms that Chandra and Sherris's models need."""
+"""A period's loss in Chandra and Sherris's models: lognormal, normal, or a piece of a sample."""
 
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,20 +9,74 @@ import pyomo.core as pyo
 
 from .contract import Model, Term
 from .normal import cdf, cdf_of, pdf, pdf_of, quantile
+from .schema import Fault, InputError
 
 Array = Any
 
 
-def ruin_and_shortfall(m: Model, distribution: str, mean: Term, sd: Term, capital: Term) -> tuple[Term, Term]:
-    """Pyomo expressions for P(loss > mean + capital) and the expected excess."""
-    if distribution == "normal":
+@dataclass(frozen=True)
+class SamplePiece:
+    """A sample of losses between two neighbouring values, measured in standard deviations above its mean.
+
+    There the ruin probability is constant, and the expected shortfall is a straight line.
+    """
+
+    low: float
+    high: float
+    ruin: float
+    intercept: float
+
+
+def ruin_and_shortfall(
+    m: Model, distribution: str | SamplePiece, mean: Term, sd: Term, capital: Term
+) -> tuple[Term, Term]:
+    """Pyomo expressions for P(loss > mean + capital) and the expected excess.
+
+    The model keeps a record in `m.loss_terms`, from which results under random losses follow any edit.
+    """
+    if isinstance(distribution, SamplePiece):
+        ruin, shortfall = _on_piece(m, distribution, sd, capital)
+    elif distribution == "normal":
         ruin = cdf(m, -capital / sd)
-        return ruin, sd * pdf(capital / sd) - capital * ruin
-    sigma, cover = pyo.sqrt(pyo.log(1 + (sd / mean) ** 2)), 1 + capital / mean
-    # With no assets left, ruin is certain; the floor only keeps the logarithm defined.
-    z = -pyo.log(pyo.Expr_if(cover >= 1e-100, cover, 1e-100)) / sigma - sigma / 2
-    ruin = cdf(m, z)
-    return ruin, mean * (cdf(m, z + sigma) - cover * ruin)
+        shortfall = sd * pdf(capital / sd) - capital * ruin
+    else:
+        sigma, cover = pyo.sqrt(pyo.log(1 + (sd / mean) ** 2)), 1 + capital / mean
+        # With no assets left, ruin is certain; the floor only keeps the logarithm defined.
+        z = -pyo.log(pyo.Expr_if(cover >= 1e-100, cover, 1e-100)) / sigma - sigma / 2
+        ruin = cdf(m, z)
+        shortfall = mean * (cdf(m, z + sigma) - cover * ruin)
+    vars(m).setdefault("loss_terms", []).append(LossTerms(distribution, mean, sd, capital, ruin))
+    return ruin, shortfall
+
+
+@dataclass(frozen=True)
+class LossTerms:
+    """What a model asked of `ruin_and_shortfall`, and the probability that it got."""
+
+    distribution: str | SamplePiece
+    mean: Term
+    sd: Term
+    capital: Term
+    ruin: Term
+
+
+def _on_piece(m: Model, piece: SamplePiece, sd: Term, capital: Term) -> tuple[Term, Term]:
+    if m.component("_on_piece") is not None:
+        raise InputError(
+            Fault("losses", "a sample serves one call of ruin_and_shortfall. For more, give a distribution.")
+        )
+    about = "Assets lie between two neighbouring losses of the sample"
+    m.add_component("_on_piece", pyo.Constraint(expr=(piece.low, capital / sd, piece.high), doc=about))
+    return piece.ruin, sd * piece.intercept - piece.ruin * capital
+
+
+def rough_score(tail: Array) -> Array:
+    """The normal score with this much probability above it, to 0.003: enough for a starting point.
+
+    It is formula 26.2.22 of Abramowitz and Stegun, and works on arrays.
+    """
+    t = np.sqrt(-2 * np.log(np.minimum(tail, 1 - tail)))
+    return np.sign(0.5 - tail) * (t - (2.30753 + 0.27061 * t) / (1 + 0.99229 * t + 0.04481 * t * t))
 
 
 class Loss:

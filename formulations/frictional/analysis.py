@@ -2,73 +2,141 @@
 
 import numpy as np
 
-from ..contract import Answer, Solve
-from ..losses import Loss
+from ..additions import own_constraints, report_additions
+from ..contract import Answer, Model, Row, Solution, Solve
+from ..losses import Loss, rough_score
+from ..slack import add_list, limited_parts, slacks_of
 from ..tail import lower_quantile
 from ..wording import amount, percent
 from .inputs import Inputs
+from .sample import Sample, sample_of
 
 FREE_CAPITAL = (
     "There is no optimal capital. It costs nothing to hold, so more always lowers the cost of distress. "
     "Give a capital_cost_rate above zero."
 )
+FREE_DISTRESS = (
+    "There is no optimal capital. Distress costs nothing, so every unit of capital is waste and it is best "
+    "to pay out all assets. Add a distress cost or a rule."
+)
+_CONSTRAINTS = ("ruin_rule",)
+_CURVE_POINTS = 41
 
 
 def analyse(inputs: Inputs, solve: Solve) -> Answer:
-    answer = _optimum(inputs, solve)
-    if answer.status != "optimal":
+    sample = None if inputs.losses is None else Sample(inputs.losses)
+    answer = _optimum(inputs, solve, sample)
+    if answer.status != "optimal" or answer.solution is None:
         return answer
-    found = answer.outputs
-    verb = "Raise" if found["capital_raised"] >= 0 else "Pay out"
-    answer.message = (
-        f"{verb} {amount(abs(found['capital_raised']), 5)} to expect closing capital of "
-        f"{amount(found['expected_capital'], 5)}, with a ruin probability of "
-        f"{percent(found['ruin_probability'])}."
-    )
-    if inputs.max_ruin_probability is not None and (
-        free := _optimum(inputs.replace(max_ruin_probability=None), solve).outputs
-    ):
-        binding = free["ruin_probability"] > inputs.max_ruin_probability
-        changes = {
-            "rule_extra_capital": found["expected_capital"] - free["expected_capital"],
-            "rule_cost": found["expected_cost"] - free["expected_cost"],
-            "rule_holding_cost_added": found["holding_cost"] - free["holding_cost"],
-            "rule_distress_cost_saved": free["distress_cost"] - found["distress_cost"],
-        }
-        found |= changes if binding else dict.fromkeys(changes, 0.0)
-        answer.message += f" The rule costs {amount(found['rule_cost'], 4)}."
+    unit = 1.0
+    if own_constraints(answer.solution, _CONSTRAINTS):
+        unit = _cost_per_objective(inputs, answer.solution, sample)
+    report_additions(answer, answer.solution, _CONSTRAINTS, unit)
+    if inputs.max_ruin_probability is not None:
+        _price_rule(answer, _optimum(inputs.replace(max_ruin_probability=None), solve, sample))
+    if not solve.brief:
+        answer.message = _recommendation(answer.outputs)
+        answer.tables["cost_curve"] = _cost_curve(answer, answer.solution, sample)
     return answer
 
 
-def _optimum(inputs: Inputs, solve: Solve) -> Answer:
-    if inputs.losses is not None:
-        return Answer("optimal", quantile_rule(inputs) or {})
-    if inputs.capital_cost_rate == 0:
-        return Answer("unbounded", {"expected_cost": 0.0}, message=FREE_CAPITAL)
-    if inputs.distress_cost_rate == 0 and inputs.max_ruin_probability is None:
-        message = (
-            "Distress costs nothing, so every unit of capital is waste and it is best to pay out all assets."
-        )
-        return Answer(
-            "unbounded", message=f"There is no optimal capital. {message} Add a distress cost or a rule."
-        )
-    # Far from the optimum the cost is all but linear, so begin in the right part of the tail.
+def _optimum(inputs: Inputs, solve: Solve, sample: Sample | None) -> Answer:
+    if sample:
+        return sample.optimum(inputs, solve)
+    # A rate of zero is only a hint to look before solving, since an edit may add a cost of its own.
+    one_cost = inputs.capital_cost_rate == 0 or inputs.distress_cost_rate == 0
+    if one_cost and (endless := _without_end(inputs, solve)):
+        return endless
+    answer = Answer.of(solve(inputs, starts=[{"scaled_capital": _start(inputs)}]))
+    if answer.status == "optimal" and 1e-14 < answer.outputs["ruin_probability"] < 1 - 1e-14:
+        return answer
+    return _without_end(inputs, solve) or answer
+
+
+def _start(inputs: Inputs) -> float:
+    """Far from the optimum the cost is all but linear, so begin in the right part of the tail."""
+    tail = 0.05
+    if inputs.capital_cost_rate > 0:
+        tail = inputs.capital_cost_rate / (inputs.capital_cost_rate + inputs.distress_cost_rate)
+    if inputs.max_ruin_probability is not None:
+        tail = np.minimum(tail, inputs.max_ruin_probability)
     loss = Loss(inputs.distribution or "lognormal", inputs.expected_loss, inputs.loss_sd)
-    near = loss.capital_for(0.8 * _best_tail(inputs)) / loss.sd
-    return Answer.of(solve(inputs, starts=[{"scaled_capital": near}]))
+    return (loss.at_score(rough_score(0.8 * tail)) - loss.mean) / loss.sd
 
 
-def _best_tail(inputs: Inputs) -> float:
-    tail = inputs.capital_cost_rate / (inputs.capital_cost_rate + inputs.distress_cost_rate)
-    return min(tail, inputs.max_ruin_probability or 1.0)
+def _name_slack(m: Model) -> None:
+    add_list(m, "_slack", slacks_of(limited_parts(m)))
+
+
+def _without_end(inputs: Inputs, solve: Solve) -> Answer | None:
+    """An answer of `unbounded` if the model's cost falls all the way to either end, and nothing bars that."""
+    far = np.geomspace(1e-2, 1e6, 33)
+    names = ("objective", "expected_cost", "_slack")
+    at = solve.function(inputs, names, ("scaled_capital",), amend=_name_slack)
+    for direction, message in ((1, FREE_CAPITAL), (-1, FREE_DISTRESS)):
+        capital = direction * np.concatenate([-far[::-1], far])
+        objective, cost, *slack = at(capital)
+        rounding = 1e-13 * (1 + np.abs(capital[1:]))
+        if (np.diff(objective) <= rounding).all() and all(row[-1] >= 0 for row in slack):
+            levels_off = direction == 1 and abs(objective[-1] - objective[-2]) <= rounding[-1]
+            return Answer("unbounded", {"expected_cost": cost[-1]} if levels_off else {}, message=message)
+    return None
+
+
+def _cost_per_objective(inputs: Inputs, solution: Solution, sample: Sample | None) -> float:
+    """What undoes the objective's scaling: their ratio, unless an edit has put more in the objective."""
+    at = solution.function(("expected_cost", "objective"), ("scaled_capital",))
+    cost, objective = at(solution["scaled_capital"] + 0.5)
+    if objective != 0 and abs(
+        cost / objective * solution.objective - solution["expected_cost"]
+    ) <= 1e-9 * abs(cost):
+        return cost / objective
+    rates = inputs.capital_cost_rate + inputs.distress_cost_rate
+    return (sample.sd if sample else inputs.loss_sd or 0.0) * rates / 10
+
+
+def _price_rule(answer: Answer, unruled: Answer) -> None:
+    found, free = answer.outputs, unruled.outputs
+    if "expected_capital" not in free:
+        return
+    changes = {
+        "rule_extra_capital": found["expected_capital"] - free["expected_capital"],
+        "rule_cost": found["expected_cost"] - free["expected_cost"],
+        "rule_holding_cost_added": found["holding_cost"] - free["holding_cost"],
+        "rule_distress_cost_saved": free["distress_cost"] - found["distress_cost"],
+    }
+    # Two solves of the same optimum differ by their rounding, which is no cost of the rule.
+    binding = abs(free["ruin_probability"] - found["ruin_probability"]) > 1e-6 * free["ruin_probability"]
+    found |= changes if binding else dict.fromkeys(changes, 0.0)
+
+
+def _recommendation(found: dict[str, float]) -> str:
+    verb = "Raise" if found["capital_raised"] >= 0 else "Pay out"
+    message = (
+        f"{verb} {amount(abs(found['capital_raised']), 4)} now, to end the period with expected capital of "
+        f"{amount(found['expected_capital'], 4)} and a {percent(found['ruin_probability'])} chance of ruin."
+    )
+    return message + (f" The rule costs {amount(found['rule_cost'], 4)}." if "rule_cost" in found else "")
+
+
+def _cost_curve(answer: Answer, solution: Solution, sample: Sample | None) -> list[Row]:
+    """Cost against expected closing capital, taking in the capital with no move and with no rule."""
+    found, best = answer.outputs, solution["scaled_capital"]
+    names = ("expected_capital", "expected_cost")
+    at = sample.function(solution, names) if sample else solution.function(names, ("scaled_capital",))
+    unit = at(best + 1)[0] - at(best)[0]
+    marks = [best - found.get(name, 0.0) / unit for name in ("capital_raised", "rule_extra_capital")]
+    points = np.linspace(min(best, *marks) - 1, max(best, *marks) + 2, _CURVE_POINTS)
+    points[np.abs(points - best).argmin()] = best
+    return [{"capital": capital, "cost": cost} for capital, cost in at(points).T.tolist()]
 
 
 def quantile_rule(inputs: Inputs) -> dict[str, float] | None:
-    """Hold assets at the loss's quantile with tail c_c / (c_c + c_f), or the rule's if that is thinner."""
-    tail = _best_tail(inputs)
+    """The paper's answer: the loss's quantile with tail c_c / (c_c + c_f), or the rule's if it is thinner."""
+    tail = inputs.capital_cost_rate / (inputs.capital_cost_rate + inputs.distress_cost_rate)
+    tail = min(tail, inputs.max_ruin_probability or 1.0)
     if inputs.losses is not None:
-        chances = inputs.losses.columns.get("probability")
-        (sample,) = (column for name, column in inputs.losses.columns.items() if name != "probability")
+        sample, chances = sample_of(inputs.losses)
         assets = lower_quantile(sample, chances, 1 - tail)
         mean, ruin, shortfall = (
             float(np.average(values, weights=chances))

@@ -22,6 +22,8 @@ OUTPUTS = {
     "rule_cost": Output("Cost of the rule", "money"),
     "rule_holding_cost_added": Output("Holding cost that it adds", "money"),
     "rule_distress_cost_saved": Output("Distress cost that it saves", "money"),
+    "capital": Output("Expected closing capital", "money"),
+    "cost": Output("Expected cost", "money"),
 }
 
 
@@ -66,7 +68,9 @@ def build(inputs: Inputs) -> Model:
 
 
 def run(inputs: Inputs, solve: Solve) -> Answer:
-    """Solve with and without any rule. A sample of losses needs no solver: its optimum is a quantile."""
+    """Solve with and without any rule. A sample of losses reaches `build` as its mean and deviation,
+    and as a `distribution` that covers the stretch between two neighbouring losses.
+    """
     return analyse(inputs, solve)
 
 

@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from optcap.formulations.frictional.analysis import quantile_rule
 from optcap.runs import InputError, solve
+from optcap.runs.engine.target import open_target
 
 
 def test_reference_figures(to_last_digit):
@@ -66,3 +68,33 @@ def test_limiting_cases():
     ] == pytest.approx(0.01)
     with pytest.raises(InputError, match="loss_sd: has no meaning with a sample"):
         solve("frictional", losses=[1, 5, 9], loss_sd=2)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_model_on_a_sample_agrees_with_the_papers_quantile(seed):
+    random = np.random.default_rng(seed)
+    changes = {
+        "losses": (10 ** random.uniform(-2, 8) * random.integers(0, 30, [1, 2, 10, 1000][seed % 4])).tolist(),
+        "capital_cost_rate": [0.01, 0.0, 0.02][seed % 3],
+        "distress_cost_rate": 0.0 if seed == 6 else 0.09,
+        "max_ruin_probability": [None, 0.1, 0.05, None, 0.2][seed % 5],
+    }
+    expected = quantile_rule(open_target("frictional", changes=changes)[1].inputs())
+    found = solve("frictional", changes).outputs
+    rounding = 1e-9 * max(changes["losses"])
+    assert {name: found[name] for name in expected} == pytest.approx(expected, rel=1e-9, abs=rounding)
+
+
+def test_the_cost_curve_spans_the_rule_and_doing_nothing():
+    result = solve("frictional", max_ruin_probability=0.001, distribution="normal")
+    capital, cost = result.tables["cost_curve"].to_numpy().T
+    shortfall = 4 * stats.norm.pdf(capital / 4) - capital * stats.norm.sf(capital / 4)
+    assert cost == pytest.approx(0.005 * capital + 0.115 * shortfall)
+    assert capital[0] < 3.4 < result.outputs["expected_capital"] < capital[-1]
+    assert np.interp(result.outputs["expected_capital"], capital, cost) == pytest.approx(
+        result.outputs["expected_cost"]
+    )
+    losses = np.array([12, 15, 17, 18, 20, 21, 23, 26, 31, 44])
+    capital, cost = solve("frictional", losses=losses.tolist()).tables["cost_curve"].to_numpy().T
+    closing = np.subtract.outer(capital + losses.mean(), losses)
+    assert cost == pytest.approx(np.maximum(0.005 * closing, -0.11 * closing).mean(axis=1))
