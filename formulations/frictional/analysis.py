@@ -35,7 +35,7 @@ def analyse(inputs: Inputs, solve: Solve) -> Answer:
     if inputs.max_ruin_probability is not None:
         _price_rule(answer, _optimum(inputs.replace(max_ruin_probability=None), solve, sample))
     if not solve.brief:
-        answer.message = _recommendation(answer.outputs)
+        answer.message = _recommendation(answer.outputs, " on the losses given" if sample else "")
         answer.tables["cost_curve"] = _cost_curve(answer, answer.solution, sample)
     return answer
 
@@ -110,11 +110,12 @@ def _price_rule(answer: Answer, unruled: Answer) -> None:
     found |= changes if binding else dict.fromkeys(changes, 0.0)
 
 
-def _recommendation(found: dict[str, float]) -> str:
+def _recommendation(found: dict[str, float], basis: str) -> str:
     verb = "Raise" if found["capital_raised"] >= 0 else "Pay out"
     message = (
         f"{verb} {amount(abs(found['capital_raised']), 4)} now, to end the period with expected capital of "
-        f"{amount(found['expected_capital'], 4)} and a {percent(found['ruin_probability'])} chance of ruin."
+        f"{amount(found['expected_capital'], 4)} and a {percent(found['ruin_probability'])} chance of ruin"
+        f"{basis}."
     )
     return message + (f" The rule costs {amount(found['rule_cost'], 4)}." if "rule_cost" in found else "")
 
