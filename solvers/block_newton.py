@@ -97,7 +97,7 @@ class Local(NamedTuple):
 
 @dataclass
 class Optima:
-    """For each case a point, its multipliers and its objective, which is infinite if it has no optimum yet."""
+    """For each case a point, its multipliers and its objective, which is infinite if there is no optimum."""
 
     x: Array
     y: Array
@@ -160,7 +160,7 @@ class _Conditions:
         self.is_minimum = (pivots[:n] > _CURVED * before).all(axis=0) & independent
 
     def solve(self, gradient: Array, gap: Array) -> tuple[Array, Array]:
-        """The change in every row and the multipliers, if the held rows move by `gap` against this gradient."""
+        """The change in every row and the multipliers, as the held rows move by `gap`."""
         at, n, factors = self._at, len(gradient), self._factors
         move, slope, shift = gap[:n], gradient, gap[n:]
         if move.any():

@@ -26,8 +26,8 @@ ColdSolve = Callable[[int], Sequence[Result]]
 """Solves a case alone, and gives the result from each of its starts."""
 
 
-class SeveralOptima(Exception):
-    """A model with one start has optima that only its own start can choose between."""
+class SeveralOptima(BaseException):
+    """A model with one start has optima that only that start can choose between. It passes any handler."""
 
 
 def suits_blocks(program: Program) -> bool:

@@ -10,7 +10,8 @@ from typing import Any
 
 from ...data.files.text import InputNote
 from ...formulations.additions import report_additions
-from ...formulations.contract import Answer
+from ...formulations.column import Column
+from ...formulations.contract import Answer, Solve
 from ...solvers import Auto, solver_named
 from ...solvers.result import Solver
 from ..display.result import Result
@@ -64,10 +65,7 @@ class CaseSolver:
     def __call__(self, inputs: Any, warm: bool = False) -> Result:
         began = time.perf_counter()
         self.engine.begin_case(warm)
-        answer = self.answer = self.formulation.run(inputs, self.engine)
-        own_model = self.formulation.base is None and "constraints" not in answer.tables
-        if own_model and answer.solution and answer.status == "optimal":
-            report_additions(answer, answer.solution, known=())
+        answer = self.answer = self.run(inputs, self.engine)
         solved = self.engine.ledger.results
         # An answer rests on its optimal solves. The others were alternatives that it looked at.
         optima = [result for result in solved if result.status == "optimal"]
@@ -81,9 +79,21 @@ class CaseSolver:
         elif solved:
             checks["violation"] = solved[0].check.violation
         checks["seconds"] = time.perf_counter() - began
+        solver = "+".join(sorted({result.solver for result in optima or solved})) or "direct"
+        result = self.result_of(answer, solver, list(self.engine.ledger.unused))
+        result.checks.update(checks)
+        return result
 
+    def run(self, inputs: Any, solve: Solve) -> Answer:
+        answer = self.formulation.run(inputs, solve)
+        own_model = self.formulation.base is None and "constraints" not in answer.tables
+        if own_model and answer.solution and answer.status == "optimal":
+            report_additions(answer, answer.solution, known=())
+        return answer
+
+    def result_of(self, answer: Answer, solver: str, unused: list[str]) -> Result:
         notes = list(answer.notes)
-        if unused := list(self.engine.ledger.unused):
+        if unused:
             notes.append(f"No constraint or objective uses the variable {', '.join(unused[:8])}.")
         if self.formulation.own_outputs and answer.status == "optimal" and answer.solution:
             reported = {
@@ -92,10 +102,13 @@ class CaseSolver:
             }
             if missing := [name for name in self.formulation.own_outputs if name not in reported]:
                 notes.append(f"OUTPUTS names {', '.join(missing)}, and the model has nothing of that name.")
-        outputs = {name: float(value) for name, value in answer.outputs.items() if math.isfinite(value)}
+        outputs: dict[str, Any] = {
+            name: value if type(value) is Column else float(value)
+            for name, value in answer.outputs.items()
+            if abs(value) < math.inf
+        }
         if lost := [name for name in answer.outputs if name not in outputs]:
             notes.append(f"There is no finite value for {', '.join(lost)} here.")
-        solver = "+".join(sorted({result.solver for result in optima or solved})) or "direct"
         message = answer.message or ("The optimality conditions hold." if answer.status == "optimal" else "")
         labels = self.formulation.outputs
         return Result(
@@ -106,6 +119,6 @@ class CaseSolver:
             outputs,
             answer.tables,
             notes,
-            checks,
+            {},
             labels,
         )

@@ -55,7 +55,7 @@ class Solution:
         return dict(zip(names, values, strict=True))
 
     def function(self, names: tuple[str, ...], arguments: tuple[str, ...]) -> Callable[..., Any]:
-        _refuse_frozen(self.template, arguments, self.frozen)
+        refuse_frozen(self.template, arguments, self.frozen)
         return self.template.function(names, arguments, self.result.x, self.result.problem.p)
 
     def slope(self, key: str, of: str) -> float:
@@ -66,7 +66,7 @@ class Solution:
         return float(self._slopes[of][self.template.keys[key]])
 
 
-def _refuse_frozen(template: Template, arguments: tuple[str, ...], frozen: frozenset[str]) -> None:
+def refuse_frozen(template: Template, arguments: tuple[str, ...], frozen: frozenset[str]) -> None:
     for key in arguments:
         if field_of(key) in frozen and not template.has(key):
             raise ModelError(f"`build` needs the number in {key}. Use it only in Pyomo expressions.")
@@ -169,19 +169,31 @@ class Engine:
         build: Builder | None = None,
     ) -> Callable[..., Any]:
         family, template, numbers = self.look_up(inputs, build, amend)
-        _refuse_frozen(template, arguments, self.frozen[family])
+        refuse_frozen(template, arguments, self.frozen[family])
         return template.function(names, arguments, template.initial, template.problem(numbers).p)
 
     def look_up(
-        self, inputs: Any, build: Builder | None = None, amend: Callable[[Model], None] | None = None
+        self,
+        inputs: Any,
+        build: Builder | None = None,
+        amend: Callable[[Model], None] | None = None,
+        for_reuse: bool = False,
     ) -> tuple[Hashable, Template, list[float]]:
-        """The family of models that the inputs belong to, its template, and the inputs' numbers."""
+        """The family of models that the inputs belong to, its template, and the inputs' numbers.
+
+        `for_reuse` says that the template will be given other numbers than these.
+        """
         numbers: list[float] = []
         family = (build, amend, split(inputs, numbers))
-        return family, self.template(family, inputs, build, amend), numbers
+        return family, self.template(family, inputs, build, amend, for_reuse), numbers
 
     def template(
-        self, family: Hashable, inputs: Any, build: Builder | None, amend: Callable[[Model], None] | None
+        self,
+        family: Hashable,
+        inputs: Any,
+        build: Builder | None,
+        amend: Callable[[Model], None] | None,
+        for_reuse: bool = False,
     ) -> Template:
         def key_with(frozen: frozenset[str]) -> Hashable:
             numbers: list[float] = []
@@ -197,28 +209,23 @@ class Engine:
 
         frozen = self.frozen.get(family, frozenset())
         key = key_with(frozen)
-        reused = key in self._templates
-        if reused and self._may_reuse(key, inputs, frozen):
+        if key in self._first_builds and (for_reuse or self._first_builds[key][1] != _numbers_in(inputs)):
+            # The test takes two more builds, so it waits until a template is wanted for other numbers.
+            for_reuse = True
+            if not self._first_builds.pop(key)[0].serves_other_numbers(frozen):
+                del self._templates[key]
+        if key in self._templates:
             self._templates.move_to_end(key)
             return self._templates[key]
         builds = Builds(amended, inputs, self.trusted)
-        model, frozen = builds.best(frozen, for_reuse=reused)
+        model, frozen = builds.best(frozen, for_reuse)
         self.frozen[family], key = frozen, key_with(frozen)
         template = self._templates[key] = Template(model, self.outputs)
-        if not (reused or self.trusted):
+        if not (for_reuse or self.trusted):
             self._first_builds[key] = builds, _numbers_in(inputs)
         if len(self._templates) > _MOST_TEMPLATES:
             self._first_builds.pop(self._templates.popitem(last=False)[0], None)
         return template
-
-    def _may_reuse(self, key: Hashable, inputs: Any, frozen: frozenset[str]) -> bool:
-        """The test takes two more builds, so it waits until a template is wanted for other numbers."""
-        if key not in self._first_builds or self._first_builds[key][1] == _numbers_in(inputs):
-            return True
-        if self._first_builds.pop(key)[0].serves_other_numbers(frozen):
-            return True
-        del self._templates[key]
-        return False
 
 
 def _numbers_in(inputs: Any) -> list[float]:

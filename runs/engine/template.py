@@ -1,6 +1,6 @@
 """A model translated once, and read by the names of its components."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +9,7 @@ import pyomo.core as pyo
 
 from ...formulations.contract import Model, Output, Row, Start
 from ...solvers import ModelError, Program
-from ...solvers.columns import ColumnFunction
+from ...solvers.columns import ColumnFunction, Entries
 from ...solvers.program import Compiled, Problem, Vector
 
 
@@ -23,14 +23,14 @@ class Template:
         self.keys = {key: position for position, key in enumerate(model.input_values)}
         self.program = Program(model, list(model.input_values.values()))
         current = self.program.current()
-        self._own_parameters, self.initial = current.p[len(self.keys) :], current.start()
+        self.own_parameters, self.initial = current.p[len(self.keys) :], current.start()
         self._outputs = outputs
         self._readers: dict[tuple[str, ...], Compiled] = {}
         rows = self.program.variables + self.program.constraints
         self._row = {id(member): row for row, member in enumerate(rows)}
 
     def problem(self, numbers: list[float]) -> Problem:
-        return Problem(self.program, np.concatenate([numbers, self._own_parameters]))
+        return Problem(self.program, np.concatenate([numbers, self.own_parameters]))
 
     def start(self, problem: Problem, values: Start) -> Vector:
         """The model's initial point with some values replaced. Names that it lacks are passed over."""
@@ -68,7 +68,7 @@ class Template:
         return self.function(names, (variable,), self.initial, self.problem(numbers).p)(np.asarray(values))
 
     def function(
-        self, names: tuple[str, ...], arguments: tuple[str, ...], x: Vector, p: Vector
+        self, names: tuple[str, ...], arguments: tuple[str, ...], x: Entries | Vector, p: Entries | Vector
     ) -> Callable[..., Any]:
         """The named components as a function of some variables and parameters, with the rest at x and p."""
         evaluate, places = self.column_reader(names), [self._place(name) for name in arguments]
@@ -93,11 +93,10 @@ class Template:
         raise ModelError(f"No constraint or objective uses `m.{name}`, which its `run` function must move.")
 
     def column_reader(self, names: tuple[str, ...]) -> ColumnFunction:
-        def make() -> ColumnFunction:
-            terms = [self.program.symbolic(member) for member in self._members_of(names)]
-            return ColumnFunction([self.program.x, self.program.p], terms)
+        return self.program.keep(("columns", names), lambda: self._over_columns(self._members_of(names)))
 
-        return self.program.keep(("columns", names), make)
+    def _over_columns(self, expressions: list[Any]) -> ColumnFunction:
+        return ColumnFunction([self.program.x, self.program.p], list(map(self.program.symbolic, expressions)))
 
     def _members_of(self, names: tuple[str, ...]) -> list[Any]:
         return [member for name in names for member in _members(self.component(name))]
@@ -121,8 +120,15 @@ class Template:
         return self._readers[names]
 
     def report(self, x: Vector, p: Vector) -> tuple[dict[str, float], dict[str, list[Row]]]:
-        reader, singles, tables = self._layout
-        values = iter((reader(x, p) + 0.0).tolist())  # adding zero turns -0.0 into 0.0
+        reader = self.program.keep("report", lambda: self.program.reader(self._layout[0]))
+        return self.lay_out((reader(x, p) + 0.0).tolist())  # adding zero turns -0.0 into 0.0
+
+    def column_report(self, x: Entries, p: Entries) -> Any:
+        return self.program.keep("column report", lambda: self._over_columns(self._layout[0]))(x, p)
+
+    def lay_out(self, reported: Iterable[Any]) -> tuple[dict[str, float], dict[str, list[Row]]]:
+        """The values of the reported expressions, as outputs and tables."""
+        (_, singles, tables), values = self._layout, iter(reported)
         outputs = dict(zip(singles, values, strict=False))
         return outputs, {
             table: [{"name": label, **dict(zip(columns, values, strict=False))} for label in labels]
@@ -130,7 +136,7 @@ class Template:
         }
 
     @cached_property
-    def _layout(self) -> tuple[Compiled, list[str], dict[str, tuple[list[Any], list[str]]]]:
+    def _layout(self) -> tuple[list[Any], list[str], dict[str, tuple[list[Any], list[str]]]]:
         """Reports what OUTPUTS names. A formulation without OUTPUTS reports its objective and variables."""
         names = list(self._outputs) or [
             "objective",
@@ -152,4 +158,4 @@ class Template:
             expressions += [found[column][i] for i in indices for column in columns]
             labels = [", ".join(map(str, i)) if isinstance(i, tuple) else i for i in indices]
             tables[table] = (labels, columns)
-        return self.program.reader(expressions), singles, tables
+        return expressions, singles, tables

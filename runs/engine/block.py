@@ -1,0 +1,72 @@
+"""Solving a block of cases that differ only in numbers, with one pass of the formulation's `run`."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...formulations.column import MANY, Column, Diverged
+from ...solvers.block_newton import Array
+from ..display.result import Result
+from .block_inputs import BlockInputs, parts
+from .block_solving import BlockEngine, Solved
+from .case import CaseSolver
+
+FEWEST_CASES = 4
+"""A smaller group is quicker solved case by case."""
+
+
+class Group(NamedTuple):
+    """Cases that took the same way through `run`. The result has a Column wherever they differ."""
+
+    cases: Array
+    result: Result
+
+
+def solve_in_groups(
+    solver: CaseSolver, inputs: BlockInputs, cases: Array, alive: Callable[[], None]
+) -> list[Group]:
+    """The cases that reach an optimum together. Any others are left to be solved, or refused, one by one."""
+    groups: list[Group] = []
+    waiting = [(inputs.valid(cases), list[Solved]())]
+    while waiting:
+        cases, trail = waiting.pop()
+        if cases.size < FEWEST_CASES:
+            continue
+        alive()
+        engine = BlockEngine(solver.engine, cases.size, trail)
+        try:
+            result = solver.result_of(solver.run(inputs.of(cases), engine), "newton", list(engine.unused))
+        except Diverged as diverged:
+            large = (part for part in parts(cases, diverged.labels) if part.size >= FEWEST_CASES)
+            waiting += [(cases[part], [solved.part(part) for solved in trail]) for part in large]
+        except Exception:
+            continue  # each case's own error is found when it is solved alone
+        else:
+            if result.status == "optimal" and engine.calls and _is_whole(result):
+                groups.append(Group(cases, result))
+    return groups
+
+
+def _is_whole(result: Result) -> bool:
+    """Whether every cell is a Column or a plain value, and no text needs each case's own number."""
+    cells = [*result.notes, *(cell for rows in result.rows.values() for row in rows for cell in row.values())]
+    return not any(type(cell) is not Column and MANY in str(cell) for cell in cells)
+
+
+def agrees_with_a_cold_solve(solver: CaseSolver, inputs: BlockInputs, group: Group) -> bool:
+    """One case of the group is solved alone, which would show up code that treats Columns otherwise."""
+    position = group.cases.size // 3
+    try:
+        cold = solver(inputs.of_case(int(group.cases[position])))
+    except Exception:
+        return False
+
+    def same(value: Any, alone: float) -> bool:
+        together = value.values[position] if type(value) is Column else value
+        return math.isclose(together, alone, rel_tol=1e-6, abs_tol=1e-9 * largest)
+
+    outputs, largest = group.result.outputs, np.abs([0, *cold.outputs.values()]).max()
+    same_names = cold.status == "optimal" and outputs.keys() == cold.outputs.keys()
+    return same_names and all(same(outputs[name], value) for name, value in cold.outputs.items())

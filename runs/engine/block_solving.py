@@ -1,0 +1,183 @@
+"""The `solve` function that a formulation is handed for a block of cases, whose varied inputs are Columns."""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ...formulations.column import Column, Diverged, boxed, unboxed
+from ...formulations.contract import LazyStarts, Model, Row, Start, Status
+from ...solvers import Result
+from ...solvers.block_newton import Array, Block, Optima, slopes
+from ...solvers.block_search import solve_block, suits_blocks
+from ...solvers.driver import solve_problem
+from .building import Builder, field_of
+from .parameters import split, swap_numbers
+from .solving import Engine, refuse_frozen
+from .template import Template
+
+
+@dataclass
+class Solved:
+    """One call's optima, and what has been read from them. They are kept when the cases part ways."""
+
+    optima: Optima
+    reads: dict[Hashable, Array] = field(default_factory=dict)
+
+    def part(self, cases: Array) -> "Solved":
+        return Solved(self.optima.part(cases), {key: read[..., cases] for key, read in self.reads.items()})
+
+
+def one_case(inputs: Any, case: int) -> Any:
+    return swap_numbers(
+        inputs, lambda _, value: float(value.values[case]) if type(value) is Column else value
+    )
+
+
+def _function(
+    template: Template, names: tuple[str, ...], arguments: tuple[str, ...], x: Any, block: Block
+) -> Callable[..., Any]:
+    at = template.function(names, arguments, x, block.p)
+
+    def for_every_case(*values: Any) -> Any:
+        given = [unboxed(value) for value in values]
+        found = at(*given)
+        found = found if found.ndim > 1 else found[:, None]
+        return boxed(found) if found.shape[-1] == block.count else found[..., 0]
+
+    return for_every_case
+
+
+class BlockSolution:
+    """Implements `formulations.contract.Solution`, with a Column for each number."""
+
+    def __init__(self, template: Template, block: Block, solved: Solved, frozen: frozenset[str]) -> None:
+        self.status: Status = "optimal"
+        self.message = ""
+        self._template, self._block, self._frozen = template, block, frozen
+        self._optima, self._reads = solved.optima, solved.reads
+
+    def _read(self, key: Hashable, find: Callable[[], Array]) -> Array:
+        if key not in self._reads:
+            self._reads[key] = find()
+        return self._reads[key]
+
+    def _values(self, names: tuple[str, ...]) -> Array:
+        return self._read(names, lambda: self._template.column_reader(names)(self._optima.x, self._block.p))
+
+    @property
+    def objective(self) -> Any:
+        return Column(self._block.program.sign * self._optima.objective)
+
+    def __getitem__(self, name: str) -> Any:
+        values = boxed(self._values((name,)))
+        return values if self._template.component(name).is_indexed() else values[0]
+
+    def report(self) -> tuple[dict[str, float], dict[str, list[Row]]]:
+        values = self._read(
+            "report", lambda: self._template.column_report(self._optima.x, self._block.p) + 0.0
+        )
+        return self._template.lay_out(map(Column, values))
+
+    def _marginal(self, row: int | None) -> Any:
+        return 0.0 if row is None else Column(0.0 - self._block.program.sign * self._optima.y[row])
+
+    def dual(self, constraint: str) -> Any:
+        duals = [self._marginal(row) for row in self._template.rows(constraint)]
+        return boxed(unboxed(duals)) if self._template.component(constraint).is_indexed() else duals[0]
+
+    def duals(self) -> dict[str, float]:
+        program = self._block.program
+        return {name: self._marginal(row) for row, name in enumerate(program.row_names) if row >= program.n}
+
+    def block_variables(self) -> dict[str, Any]:
+        names = self._template.block_variables
+        return dict(zip(names, map(Column, self._values(names)), strict=True)) if names else {}
+
+    def function(self, names: tuple[str, ...], arguments: tuple[str, ...]) -> Callable[..., Any]:
+        refuse_frozen(self._template, arguments, self._frozen)
+        return _function(self._template, names, arguments, self._optima.x, self._block)
+
+    def slope(self, key: str, of: str) -> Any:
+        if field_of(key) in self._frozen:
+            return np.nan
+        expression, parameter = self._template.component(of), self._template.keys[key]
+        return Column(
+            self._read(("slope", key, of), lambda: slopes(self._block, self._optima, expression, parameter))
+        )
+
+
+class BlockEngine:
+    """Implements `formulations.contract.Solve`, on the templates of an Engine for single cases."""
+
+    def __init__(self, engine: Engine, count: int, trail: list[Solved]) -> None:
+        """`trail` holds the calls that these cases have made already, in a larger block."""
+        self.brief, self.build, self.trusted, self.expect = True, engine.build, engine.trusted, engine.expect
+        self.trail, self.calls = trail, 0
+        self.unused: dict[str, None] = {}
+        self._engine, self._count = engine, count
+
+    def _open(self, inputs: Any, build: Builder | None, amend: Any) -> tuple[Template, Block, frozenset[str]]:
+        family, template, _ = self._engine.look_up(one_case(inputs, 0), build, amend, for_reuse=True)
+        numbers: list[Any] = []
+        split(inputs, numbers)
+        frozen = self._engine.frozen[family]
+        for key, position in template.keys.items():
+            if frozen and field_of(key) in frozen:
+                numbers[position] = float(
+                    numbers[position]
+                )  # parts the cases, as each value has its own model
+        p = [number.values * 1.0 if type(number) is Column else number for number in numbers]
+        return template, Block(template.program, [*p, *template.own_parameters], self._count), frozen
+
+    def __call__(
+        self,
+        inputs: Any,
+        *,
+        starts: Sequence[Start] = (),
+        amend: Callable[[Model], None] | None = None,
+        build: Builder | None = None,
+        near: bool = False,
+    ) -> BlockSolution:
+        template, block, frozen = self._open(inputs, build, amend)
+
+        def cold(case: int) -> list[Result]:
+            own = starts.find(one_case(starts.inputs, case)) if isinstance(starts, LazyStarts) else starts
+            problem = block.problem(case)
+            points = [template.start(problem, _start_of(start, case)) for start in own or [{}]]
+            return [solve_problem(problem, self._engine.solver, [point]) for point in points]
+
+        if self.calls == len(self.trail):
+            if not suits_blocks(template.program):
+                raise Diverged
+            self.trail.append(Solved(solve_block(block, cold)))
+        solved, self.calls = self.trail[self.calls], self.calls + 1
+        if not Column(solved.optima.found):
+            raise Diverged
+        self.unused |= dict.fromkeys(variable.name for variable in template.program.unused)
+        return BlockSolution(template, block, solved, frozen)
+
+    def model(self, inputs: Any) -> Model:
+        return self._open(inputs, None, None)[0].model
+
+    def evaluate(self, inputs: Any, names: tuple[str, ...], variable: str, values: Any) -> Any:
+        return self.function(inputs, names, (variable,))(values)
+
+    def function(
+        self,
+        inputs: Any,
+        names: tuple[str, ...],
+        arguments: tuple[str, ...],
+        *,
+        amend: Callable[[Model], None] | None = None,
+        build: Builder | None = None,
+    ) -> Callable[..., Any]:
+        template, block, frozen = self._open(inputs, build, amend)
+        refuse_frozen(template, arguments, frozen)
+        return _function(template, names, arguments, template.initial, block)
+
+
+def _start_of(start: Start, case: int) -> Start:
+    values = {name: unboxed(given) for name, given in start.items()}
+    return {name: given[..., min(case, given.shape[-1] - 1)] for name, given in values.items()}
