@@ -214,7 +214,8 @@ def converge(block: Block, x: Array, y: Array) -> Optima:
 def _converge(block: Block, x: Array, y: Array) -> Optima:
     n, optima, cases = block.program.n, Optima.none(block), np.arange(block.count)
     lower, upper = limits = block.limits()
-    x, side, before = np.clip(x, lower[:n], upper[:n]), np.where(lower == upper, 1.0, np.sign(y)), np.inf
+    x, side = np.clip(x, lower[:n], upper[:n]), np.where(lower == upper, 1.0, np.sign(y))
+    before = np.full(block.count, np.inf)
     reach, passed, working = np.ones_like(y), np.zeros(block.count, dtype=bool), block
     for _ in range(_MOST_STEPS):
         at = working.derivatives(x, y)
