@@ -134,6 +134,9 @@ class Record(BaseModel):
 
 
 class BaseInputs(Record):
+    INSTEAD_OF_EXAMPLE: ClassVar[dict[str, str]] = {}
+    """Giving the first input drops a bundled case's second, though a user may give the two together."""
+
     @classmethod
     def checked(cls, values: Mapping[str, Any]) -> Self:
         """The inputs, or an InputError that lists everything wrong with them."""

@@ -13,7 +13,7 @@ import numpy as np
 from ...formulations.schema import Fault, InputError
 from .cell_values import CellError, decimal_mark, is_blank, looks_numeric, tidy, to_number
 from .sheets import MOST_COLUMNS, WORKBOOKS, Grid, Workbook, cell_name, csv_grid, key_of, text_grid
-from .text import MEGABYTE, check_file, encoding_of, note
+from .text import MEGABYTE, check_file, encoding_of, from_home, note
 
 SMALL_FILE = 2 * MEGABYTE
 MOST_FILE_BYTES = 2048 * MEGABYTE
@@ -52,7 +52,7 @@ class Source:
         if book.lower().endswith(WORKBOOKS):
             text, options["sheet"] = book, sheet
         # A calibration written on Windows may be opened anywhere.
-        return cls(folder / Path(text.replace("\\", "/")).expanduser(), **options)
+        return cls(folder / from_home(text.replace("\\", "/")), **options)
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import codecs
 import locale
+import os
 import tomllib
 import warnings
 from pathlib import Path
@@ -28,6 +29,11 @@ class InputNote(UserWarning):
 
 def note(message: str) -> None:
     warnings.warn(message, InputNote, stacklevel=2)
+
+
+def from_home(path: str | os.PathLike[str]) -> Path:
+    """With a leading ~ expanded. Path.expanduser would fail on a name such as ~old.csv."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111
 
 
 def check_file(path: Path, most_bytes: int) -> None:

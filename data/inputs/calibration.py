@@ -10,11 +10,14 @@ import numpy as np
 from ...formulations import MODELS
 from ...formulations.correlation import nearest_correlation, smallest_eigenvalue
 from ...formulations.schema import BaseInputs, Fault, InputError, about, suggest
+from ...formulations.wording import amount, listed
 from ..files.sheets import WORKBOOKS
-from ..files.text import note, read_toml
+from ..files.tables import as_text
+from ..files.text import from_home, note, read_toml
 from .credits import figure_at, unchanged
 from .overrides import Editor, kind_of
-from .workbook import read_workbook, typed_settings
+from .table_options import gather_tables
+from .workbook import CAPTIONS, read_workbook, typed_settings
 
 FORMAT = 1
 BUNDLED = Path(__file__).parents[1] / "calibrations"
@@ -55,7 +58,7 @@ def read_layers(path: Path) -> list[Layer]:
         layers.insert(0, Layer(path, model, values, {key: str(text) for key, text in sources.items()}))
         if base is None:
             return layers
-        beside = path.parent / base.replace("\\", "/")
+        beside = path.parent / from_home(base.replace("\\", "/"))
         if not bundled(base) and not beside.is_file():
             known = [file.stem for file in BUNDLED.glob("*.toml")]
             raise InputError(
@@ -89,15 +92,23 @@ class Calibration:
     sources: dict[str, str] = field(default_factory=dict)
     faults: tuple[Fault, ...] = ()
     unreadable: frozenset[str] = frozenset()
+    title: str = ""
+    money_unit: str = ""
+    from_example: frozenset[str] = frozenset()
+    """The inputs and captions that still come from a bundled case."""
 
     @classmethod
-    def from_layers(cls, schema: type[BaseInputs], layers: list[Layer]) -> "Calibration":
+    def from_layers(
+        cls, schema: type[BaseInputs], layers: list[Layer], changes: Mapping[str, Any] | None = None
+    ) -> "Calibration":
+        """Each file in turn, and then `changes` as `--set` makes them."""
         calibration = cls(schema, str(layers[-1].path))
-        for layer in layers:
-            values = typed_settings(schema, layer.values)
+        settings = [typed_settings(schema, layer.values) for layer in layers]
+        *settings, changes = gather_tables(schema, [*settings, changes or {}])
+        for layer, values in zip(layers, settings, strict=True):
             calibration = calibration.override(values, str(layer.path), layer.path.parent)
             calibration = replace(calibration, sources=calibration.sources | calibration._credits(layer))
-        return calibration
+        return calibration.override(changes) if changes else calibration
 
     def _credits(self, layer: Layer) -> dict[str, str]:
         """A copy of a bundled calibration keeps the paper's credits. An edited figure loses its own."""
@@ -117,8 +128,22 @@ class Calibration:
         self, changes: Mapping[str, Any], origin: str = "--set", folder: Path = Path()
     ) -> "Calibration":
         """A copy with some inputs changed. Tables that they name are read from `folder`."""
+        (changes,) = gather_tables(self.schema, [changes])
+        captions = {key: changes[key] for key in CAPTIONS if key in changes}
+        changes = {
+            key: value
+            for key, value in changes.items()
+            if key not in captions or key in self.schema.model_fields
+        }
         editor = Editor(self.schema, self.values, origin, folder)
+        for given, dropped in self.schema.INSTEAD_OF_EXAMPLE.items():
+            if changes.get(given) is not None and dropped in self.from_example:
+                editor.values.pop(dropped, None)
         editor.apply(changes)
+        for key, text in captions.items():
+            if isinstance(text, (list, dict, bool)):
+                editor.faults.append(Fault(f"{origin}: {key}", "must be text in quotes."))
+        given_here = editor.replaced | captions.keys()
         # A source credits the figure that it came with, not one that replaced it.
         origins = {key: text for key, text in self.origins.items() if key.partition(".")[0] not in changes}
         sources = {key: text for key, text in self.sources.items() if key.partition(".")[0] not in changes}
@@ -131,7 +156,14 @@ class Calibration:
             sources,
             (*self.faults, *editor.faults),
             self.unreadable | editor.unreadable,
+            as_text(captions.get("title", self.title)),
+            as_text(captions.get("money_unit", self.money_unit)),
+            self.from_example | given_here if folder == BUNDLED else self.from_example - given_here,
         )
+
+    @property
+    def captions(self) -> dict[str, str]:
+        return {key: getattr(self, key) for key in CAPTIONS if getattr(self, key)}
 
     def origin_of(self, key: str) -> str:
         return self.origins.get(key) or self.origins.get(key.partition(".")[0], self.label)
@@ -150,7 +182,25 @@ class Calibration:
                     faults.append(Fault(f"{self.origin_of(place)}: {place}".removesuffix(": "), problem))
         if faults:
             raise InputError(*faults)
+        self._note_figures_from_example()
         return inputs
+
+    def _note_figures_from_example(self) -> None:
+        """Someone who brings a table of their own may not know what they have inherited beside it."""
+        if not self.from_example:
+            return
+        own = [name for name in self.values if name not in self.from_example]
+        tables = [f"`{name}`" for name in own if kind_of(self.schema, name) in ("rows", "frame")]
+        kept = [
+            _figure(name, value)
+            for name, value in (self.values | self.captions).items()
+            if tables and name in self.from_example
+        ]
+        if kept:
+            note(
+                f"Beside your own {listed(tables)}, these still come from the bundled case: "
+                f"{', '.join(kept)}. Set any that do not describe your insurer."
+            )
 
     def _repaired(self) -> dict[str, Any]:
         values = dict(self.values)
@@ -176,3 +226,9 @@ class Calibration:
                     + (f"; and {len(changes) - 15} smaller changes." if len(changes) > 15 else ".")
                 )
         return values
+
+
+def _figure(name: str, value: Any) -> str:
+    if isinstance(value, (int, float)) and not isinstance(value, bool):
+        return f"{name} = {amount(value)}"
+    return f'{name} = "{value}"' if isinstance(value, str) else name

@@ -1,7 +1,6 @@
 """Changing inputs by key: `tax_rate`, `lines.CTP.cv`, `correlation.Motor.CTP`, `volatility.2`."""
 
 import functools
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal
@@ -20,42 +19,18 @@ from ...formulations.schema import (
     tables_of,
     types_in,
 )
-from ..files.cell_values import looks_numeric, to_number
 from ..files.sheets import Grid
 from ..files.tables import Source, is_frame
 from ..shapes.events import read_events
 from ..shapes.matrices import read_matrix
 from ..shapes.named_rows import read_list, read_rows
 from ..shapes.scenarios import read_frame
+from .values import as_typed, parse_settings, parse_value, plain, split_pairs
+
+__all__ = ["Editor", "Kind", "Values", "kind_of", "parse_settings", "parse_value", "plain", "split_pairs"]
 
 Kind = Literal["rows", "matrix", "frame", "list", "single"]
 Values = dict[str, Any]
-
-
-def parse_value(text: str) -> Any:
-    """A TOML value, a percentage, `none` to remove an input, or else a bare word."""
-    text = text.strip()
-    try:
-        return tomllib.loads(f"value = {text}")["value"]
-    except (tomllib.TOMLDecodeError, RecursionError):
-        if text.lower() in ("none", "null"):
-            return None
-        return to_number(text, ".") if "," not in text and looks_numeric(text) else text
-
-
-def split_pairs(flag: str, pairs: list[str] | None) -> dict[str, str]:
-    """The keys and the texts of several `--flag KEY=VALUE`."""
-    if bad := [pair for pair in pairs or () if "=" not in pair]:
-        raise InputError(*(Fault(f"{flag} {pair}", "needs a value. Write KEY=VALUE.") for pair in bad))
-    split = [pair.partition("=") for pair in pairs or ()]
-    found = {key.strip(): text for key, _, text in split}
-    if len(found) < len(split) and flag != "--set":
-        raise InputError(f"{flag} names the same input twice. Give its values once.")
-    return found
-
-
-def parse_settings(settings: list[str] | None) -> Values:
-    return {key: parse_value(text) for key, text in split_pairs("--set", settings).items()}
 
 
 @functools.cache
@@ -70,15 +45,6 @@ def kind_of(schema: type[Record], name: str) -> Kind:
     return "list" if list in types and str not in types else "single"
 
 
-def plain(value: Any) -> Any:
-    """NumPy's numbers and arrays as Python's."""
-    if isinstance(value, (np.generic, np.ndarray)):
-        return value.tolist()
-    if isinstance(value, (list, tuple)):
-        return [plain(item) for item in value]
-    return {key: plain(item) for key, item in value.items()} if isinstance(value, dict) else value
-
-
 class Editor:
     """Applies one layer of changes to a copy of some values, copying only what it touches."""
 
@@ -87,6 +53,8 @@ class Editor:
         self.files: dict[str, str] = {}
         self.faults: list[Fault] = []
         self.unreadable: set[str] = set()
+        self.replaced: set[str] = set()
+        """The inputs that were given as a whole."""
 
     def apply(self, changes: Mapping[str, Any]) -> None:
         # Tables go first, since a matrix is matched to their rows, and whole inputs before their parts.
@@ -95,7 +63,7 @@ class Editor:
             name, _, rest = key.partition(".")
             try:
                 if rest:
-                    self._set_part(name, rest, plain(changes[key]), changes)
+                    self._set_part(name, rest, as_typed(self.schema, key, plain(changes[key])), changes)
                 else:
                     self._set_whole(name, changes[key], changes)
             except InputError as error:
@@ -111,6 +79,10 @@ class Editor:
 
     def _set_whole(self, name: str, value: Any, changes: Mapping[str, Any]) -> None:
         kind = kind_of(self.schema, name)
+        if isinstance(value, str):
+            typed = as_typed(self.schema, name, value)
+            is_path = kind in ("rows", "matrix", "frame") and not isinstance(typed, (dict, list, type(None)))
+            value = value if is_path else typed
         if value is None and name in self.schema.model_fields:
             self.values.pop(name, None)
             return
@@ -141,7 +113,9 @@ class Editor:
         ):
             value = value.tolist() if getattr(value, "ndim", 2) == 1 else read_list(value, name, self.folder)
         before = self._names(name) if kind == "rows" else []
-        _put(self.schema, self.values, name, plain(value), changes)
+        value = plain(value) if isinstance(value, str) else as_typed(self.schema, name, plain(value))
+        _put(self.schema, self.values, name, value, changes)
+        self.replaced.add(name)
         if before:
             self._follow_rows(name, before, changes)
 
@@ -208,8 +182,7 @@ class Editor:
         if kind == "list":
             copied[_position(rest, names)] = value
             return
-        first = next((row for row in names if rest.startswith(f"{row}.")), rest.partition(".")[0])
-        i, j = _position(first, names), _position(rest[len(first) + 1 :], names)
+        i, j = _pair_of_positions(rest, names)
         copied[i], copied[j] = list(copied[i]), list(copied[j])
         copied[i][j] = copied[j][i] = value
 
@@ -226,11 +199,26 @@ def _put(schema: type[Record], values: Values, name: str, value: Any, given_with
     values[name] = value
 
 
-def _position(name: str, names: list[str]) -> int:
-    name = name.strip("\"'")
+def _find(name: str, names: list[str]) -> int | None:
+    name = name if name in names else name.strip("\"'")
     if name in names:
         return names.index(name)
     folded = [row.casefold() for row in names]
-    if folded.count(name.casefold()) == 1:
-        return folded.index(name.casefold())
-    raise InputError(f"there is no row {name!r}. {suggest(name, names)}")
+    return folded.index(name.casefold()) if folded.count(name.casefold()) == 1 else None
+
+
+def _position(name: str, names: list[str]) -> int:
+    if (position := _find(name, names)) is None:
+        name = name.strip("\"'")
+        raise InputError(f"there is no row {name!r}. {suggest(name, names)}")
+    return position
+
+
+def _pair_of_positions(text: str, names: list[str]) -> tuple[int, int]:
+    """A matrix's row and column from `ROW.COLUMN`, where either name may itself hold dots."""
+    splits = [(text[:at], text[at + 1 :]) for at, mark in enumerate(text) if mark == "."] or [(text, "")]
+    matches = [sum(_find(name, names) is not None for name in split) for split in splits]
+    if matches.count(2) > 1:
+        raise InputError('could name more than one pair of rows. Put each name in quotes: "A.B"."C".')
+    row, column = splits[matches.index(max(matches))]
+    return _position(row, names), _position(column, names)

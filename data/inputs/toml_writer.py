@@ -21,10 +21,14 @@ def comment(text: str) -> str:
 
 
 def calibration_text(
-    model: str, schema: type[Record], values: Mapping[str, Any], sources: Mapping[str, str]
+    model: str,
+    schema: type[Record],
+    values: Mapping[str, Any],
+    sources: Mapping[str, str],
+    captions: Mapping[str, str] | None = None,
 ) -> str:
     """Inputs that are left out appear as comments. A Frame is named as NAME.csv, for `write_frame`."""
-    given, unused, tables = [toml_pair("model", model)], [], []
+    given, unused, tables = [tomli_w.dumps({"model": model, **(captions or {})}).rstrip()], [], []
     for name, field in schema.model_fields.items():
         value, kind, unit = values.get(name), kind_of(schema, name), about(schema, name, "unit")
         text = field.description or name

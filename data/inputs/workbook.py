@@ -10,8 +10,11 @@ from ..files.sheets import Grid, Workbook, key_of
 from ..files.tables import Table, as_text, read_table
 from ..files.text import note
 from ..shapes.named_rows import typed
-from .overrides import kind_of, parse_value
+from .overrides import kind_of
+from .values import parse_value
 
+CAPTIONS = {"title": "The heading of reports", "money_unit": "What money is counted in, such as EUR million"}
+"""Keys that any calibration may have. They label the results, and change none."""
 _HEADERS = ("input", "value", "unit", "description", "source")
 
 
@@ -80,13 +83,16 @@ def cell_value(schema: type[Record], key: str, cell: Any, table: Table) -> Any:
     """A cell as a value for the input with this key."""
     owner, name = field_at(schema, key)
     if name not in owner.model_fields or kind_of(owner, name) in ("rows", "frame"):
-        return cell
+        is_option = "." in key and kind_of(owner, name) == "frame"
+        return parse_value(cell) if is_option and isinstance(cell, str) else cell
     if isinstance(cell, str) and cell.startswith("["):
         return parse_value(cell)
     return typed(cell, types_in(owner.model_fields[name].annotation), table)
 
 
-def write_workbook(path: Path, model: str, inputs: Record, sources: dict[str, str]) -> None:
+def write_workbook(
+    path: Path, model: str, inputs: Record, sources: dict[str, str], captions: dict[str, str] | None = None
+) -> None:
     """A filled-in template that reads back as the same inputs."""
     import xlsxwriter
 
@@ -110,6 +116,7 @@ def write_workbook(path: Path, model: str, inputs: Record, sources: dict[str, st
             return [key, value, unit, owner.model_fields[name].description or "", sources.get(key, "")]
 
         singles, guide, sheets = [["model", model, "text", "The model that these inputs are for", ""]], [], []
+        singles += [[key, (captions or {}).get(key), "text", text, ""] for key, text in CAPTIONS.items()]
         for name, value in inputs:
             kind = kind_of(schema, name)
             if value is None and kind in ("rows", "matrix", "frame"):

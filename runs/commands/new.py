@@ -31,12 +31,13 @@ def new(model: str, folder: Path, excel: bool = False) -> list[Path]:
         )
     folder.mkdir(parents=True, exist_ok=True)
     code.write_text(formulation_text(model, code.name), encoding="utf-8")
-    sources = calibration.sources
+    sources, captions = calibration.sources, calibration.captions
     if excel:
-        write_workbook(numbers, model, calibration.inputs(), sources)
+        write_workbook(numbers, model, calibration.inputs(), sources, captions)
     else:
         numbers.write_text(
-            calibration_text(model, calibration.schema, calibration.values, sources), encoding="utf-8"
+            calibration_text(model, calibration.schema, calibration.values, sources, captions),
+            encoding="utf-8",
         )
     for path, frame in frames.items():
         write_frame(path, frame)

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ...data.files.sheets import WORKBOOKS
-from ...data.files.text import MEGABYTE, note, read_text
+from ...data.files.text import MEGABYTE, from_home, note, read_text
 from ...data.inputs.calibration import Calibration, bundled, model_of, read_layers
 from ...formulations import MODELS
 from ...formulations.schema import Fault, InputError, suggest
@@ -19,8 +19,8 @@ def open_target(
     target: Target, calibration: Target | None = None, changes: Mapping[str, Any] | None = None
 ) -> tuple[Formulation, Calibration]:
     """A model's name means its bundled calibration. An analyst's file takes the one beside it."""
-    path = Path(target)
-    file = (bundled(str(calibration)) or Path(calibration)) if calibration else None
+    path = from_home(target)
+    file = (bundled(str(calibration)) or from_home(calibration)) if calibration else None
     formulation = None
     if path.suffix.lower() == ".py":
         formulation = Formulation(path.stem, path.resolve(), read_text(path, MEGABYTE))
@@ -49,6 +49,6 @@ def open_target(
         formulation, code = Formulation(model_of(layers)), path.with_suffix(".py")
         if code.is_file() and not is_unedited_copy(code, formulation.name):
             note(f"{path} uses the bundled equations. For your own, give {code} as TARGET.")
-    schema = formulation.schema
-    values = Calibration.from_layers(schema, layers) if layers else Calibration(schema, str(target))
-    return formulation, values.override(changes) if changes else values
+    if layers:
+        return formulation, Calibration.from_layers(formulation.schema, layers, changes)
+    return formulation, Calibration(formulation.schema, str(target)).override(changes or {})
