@@ -1,0 +1,6 @@
+"""Capital, volumes, reinsurance and assets, chosen together on an insurer's own scenarios."""
+
+from .formulation import OUTPUTS, SUMMARY, build, run
+from .inputs import Inputs
+
+__all__ = ["OUTPUTS", "SUMMARY", "Inputs", "build", "run"]

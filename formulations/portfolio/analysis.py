@@ -1,0 +1,115 @@
+"""From inputs to the full `portfolio` answer."""
+
+import math
+from typing import Any
+
+from ..additions import report_additions
+from ..contract import Answer, Model, Row, Solve
+from ..scenario_terms import Optimum
+from ..wording import amount, listed, percent
+from .cautions import cautions, quote_cautions
+from .levers import gain_by_lever, value_treaties
+from .plans import FIGURES, figures, number, todays_decisions
+from .rules import RULES, frontier, name_conflict, price_rules
+from .sampling import add_sampling_error
+from .shares import add_shares_of_risk
+
+_CONSTRAINTS = {*RULES.values(), "max_share", "min_share", "ceded_once", "fully_invested", "no_borrowing"}
+_VAST = 1e3
+
+
+def analyse(inputs: Any, solve: Solve) -> Answer:
+    solution = solve(inputs, starts=_starts(inputs))
+    best: Optimum = solution.scenarios
+    answer, m = Answer.of(solution), best.load()
+    if answer.status == "infeasible":
+        answer = name_conflict(inputs, best, answer)
+    elif answer.status == "unbounded":
+        answer.message = _what_grows(m) or answer.message
+    if answer.status != "optimal":
+        answer.notes += quote_cautions(inputs, m)
+        return answer
+
+    answer.tables.setdefault("treaties", [])
+    answer.outputs |= {"solvency_ratio": figures(m)["solvency_ratio"], "gap": best.gap}
+    if inputs.capital is not None and math.isclose(answer.outputs["capital"], inputs.capital, rel_tol=1e-12):
+        answer.outputs["capital"] = inputs.capital  # without the rounding of scaling and unscaling
+    if m.today:
+        answer.outputs |= {f"current_{name}": m.today[name] for name in ("eva", "solvency_ratio")}
+        answer.outputs["gain"] = answer.outputs["eva"] - m.today["eva"]
+    maximises_eva = math.isclose(solution.objective * number(m.money), answer.outputs["eva"], rel_tol=1e-9)
+    unit = number(m.money) if maximises_eva else 1.0
+    report_additions(answer, solution, _CONSTRAINTS, unit)
+    answer.message = _headline(m, answer, maximises_eva)
+    answer.notes += cautions(inputs, best, answer)
+    if not maximises_eva:
+        answer.outputs["objective"] = solution.objective
+    if not solve.brief:
+        answer.tables = {"plan": _beside_today(inputs, m, answer)} | answer.tables
+        add_shares_of_risk(inputs, m, answer)
+        value_treaties(inputs, best, answer)
+        gain_by_lever(inputs, best, answer)
+        price_rules(inputs, best, answer, unit)
+        add_sampling_error(inputs, best, answer)
+    if inputs.frontier:
+        answer.tables["frontier"] = frontier(inputs, solve, answer)
+    answer.tables = {name: [_finite(row) for row in rows] for name, rows in answer.tables.items()}
+    return answer
+
+
+def _starts(inputs: Any) -> list[dict[str, Any]]:
+    """A treaty over several lines may give several optima, so the search also starts with it bought."""
+    wide = [row.max_share * (len(row.lines or ()) > 1) for row in inputs.treaties or ()]
+    return [{}, {"cover": wide}] if any(wide) else [{}]
+
+
+def _what_grows(m: Model) -> str | None:
+    if lines := [name for name, volume in m.volume.items() if volume.value > _VAST]:
+        advice = "Give it an elasticity or a max_volume." if len(lines) == 1 else "Give each a max_volume."
+        return f"EVA keeps rising as the volume of {listed(lines)} grows without limit. {advice}"
+    if m.scaled_capital.value > _VAST:
+        return (
+            "EVA keeps rising as capital grows without limit, since the assets are expected to earn more "
+            "than capital costs. Lower the risky assets' max_weight, raise capital_cost_rate, or hold `capital`."
+        )
+    return None
+
+
+def _headline(m: Model, answer: Answer, maximises_eva: bool) -> str:
+    found = answer.outputs
+    ratio = found["solvency_ratio"]
+    plan = f"The best plan {'' if maximises_eva else 'by your objective '}holds capital of "
+    plan += amount(found["capital"], 4)
+    if not math.isnan(ratio):
+        plan += f", {percent(round(ratio, 2))} of what is required,"
+    plan += f" and adds value of {amount(found['eva'], 4)} a year"
+    if m.today:
+        plan += f", against {amount(m.today['eva'], 4)} today on capital of {amount(m.today['capital'], 4)}"
+    return f"{plan}. Its chance of ruin within the year is {percent(found['ruin_probability'])}."
+
+
+def _beside_today(inputs: Any, m: Model, answer: Answer) -> list[Row]:
+    """The headline figures and each decision."""
+    today = {
+        id(variable): value for holds in todays_decisions(m, inputs).values() for variable, value in holds
+    }
+    rows = [
+        {"figure": name, "today": m.today[name] if m.today else None, "best": answer.outputs[name]}
+        for name in FIGURES
+    ]
+    for table, column, variables in (
+        ("lines", "volume", m.volume),
+        ("treaties", "share", m.cover),
+        ("asset_mix", "weight", m.weight),
+    ):
+        for row in answer.tables[table]:
+            current = today.get(id(variables[row["name"]]), None if inputs.asset_mix else 1.0)
+            rows.append({"figure": f"{column} of {row['name']}", "today": current, "best": row[column]})
+    return rows
+
+
+def _finite(row: Row) -> Row:
+    return {
+        key: None if isinstance(value, float) and not math.isfinite(value) else value
+        for key, value in row.items()
+    }

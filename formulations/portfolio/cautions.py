@@ -1,0 +1,125 @@
+"""What a reader should know before relying on the answer."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+
+from ..contract import Answer, Model
+from ..mixes import Array
+from ..scenario_terms import Optimum
+from ..wording import amount, listed, percent
+from .book import book_of, column_named
+from .plans import number
+from .treaties import parts_of, recoveries_on_new_book
+
+FEWEST_IN_TAIL = 50
+_DECISIONS = {"scaled_capital", "volume", "cover", "weight"}
+
+
+def cautions(inputs: Any, best: Optimum, answer: Answer) -> list[str]:
+    m = best.load()
+    return [
+        *_local_optimum(inputs, best, m),
+        *_thin_tails(inputs, m, answer),
+        *_asset_advice(inputs, m),
+        *quote_cautions(inputs, m),
+        *_several_lines(inputs, m),
+        *_own_variables(m),
+    ]
+
+
+def _free_lines(m: Model, treaty: Any) -> bool:
+    return len(treaty.lines or ()) > 1 and any(m.volume[i].lb != m.volume[i].ub for i in treaty.lines)
+
+
+def _local_optimum(inputs: Any, best: Optimum, m: Model) -> Iterator[str]:
+    if inputs.max_ruin_probability or (inputs.min_solvency_ratio and inputs.risk_measure == "var"):
+        yield (
+            "Under a rule on VaR or ruin the optimum is local. The plan answers to an average of the "
+            "scenarios around VaR, so that it fits no single one, and it meets the exact rule."
+        )
+    elif best.is_local:
+        yield "The optimum is local: EVA rewards more of a risk measure here, or a constraint uses VaR."
+    if wide := [row.name for row in inputs.treaties or () if _free_lines(m, row)]:
+        yield f"The optimum is local, since {listed(wide)} covers several lines whose volumes are free."
+
+
+def _thin_tails(inputs: Any, m: Model, answer: Answer) -> Iterator[str]:
+    deficit, chances = m.deficit.outcomes(), m.deficit.scenarios.chances
+    tails = {f"the {percent(inputs.level)} level": 1 - inputs.level}
+    if inputs.max_ruin_probability:
+        tails["max_ruin_probability"] = inputs.max_ruin_probability
+    other_rules = (inputs.min_solvency_ratio, inputs.max_ruin_probability, inputs.capital)
+    if inputs.max_default_ratio or (inputs.default_penalty > 1 and other_rules == (None,) * 3):
+        tails["the default put"] = answer.outputs["ruin_probability"]
+    counts = {what: _count_in_tail(deficit, chances, tail) for what, tail in tails.items()}
+    if thin := [f"{count:,} for {what}" for what, count in counts.items() if count < FEWEST_IN_TAIL]:
+        yield (
+            f"Too few scenarios lie in the tail: {listed(thin)}, where {FEWEST_IN_TAIL} or more are wanted. "
+            "If they are a sample, the plan is partly fitted to chance. Use more scenarios."
+        )
+
+
+def _count_in_tail(deficit: Array, chances: Array, tail: float) -> int:
+    """Of the worst scenarios that make up this much probability."""
+    worst = np.argpartition(-deficit, min(FEWEST_IN_TAIL, deficit.size) - 1)[:FEWEST_IN_TAIL]
+    reached = np.cumsum(chances[worst[np.argsort(-deficit[worst])]])
+    return int((reached <= tail * (1 + 1e-9)).sum())
+
+
+def _asset_advice(inputs: Any, m: Model) -> Iterator[str]:
+    above = [
+        name
+        for name in m.asset_mix
+        if m.weight[name].value > 1e-6 and number(m.expected_return[name]) > inputs.risk_free_rate + 1e-4
+    ]
+    if above:
+        yield (
+            f"The expected return on {listed(above)} above the risk-free rate counts as value here, and is "
+            "paid for only by the capital that it needs. A market-consistent view would give it none."
+        )
+
+
+def quote_cautions(inputs: Any, m: Model) -> Iterator[str]:
+    book = book_of(inputs)
+    for row in inputs.treaties or ():
+        reinstated = sum(part.reinstated.average for part in parts_of(book, row))
+        discount, premium = number(m.discount), number(m.treaty_premium[row.name])
+        price = premium * (1 + discount * (row.reinstatement_rate or 0) * reinstated)
+        value = discount * number(m.expected_recoveries[row.name])
+        if price < value * (1 - 1e-9):
+            yield (
+                f"{row.name} is priced below its expected recoveries: {amount(price, 4)} against a present "
+                f"value of {amount(value, 4)}. Check that the quote is for a 100% share, in the same unit."
+            )
+        elif not value:
+            yield f"{row.name} pays nothing in any scenario. Check its terms and their unit."
+        if column_named(inputs.scenarios, row.name) is not None:
+            if row.attachment or row.limit or row.reinstatements:
+                yield f"{row.name} has a column of recoveries, which is used in place of its terms."
+        elif row.per == "event" and row.limit and row.reinstatements is None:
+            yield f"{row.name} gives no `reinstatements`, so it is taken to pay one limit a year at most."
+        elif row.reinstatements and row.reinstatement_rate is None:
+            yield f"{row.name} gives no `reinstatement_rate`, so its reinstatements are taken to be free."
+
+
+def _several_lines(inputs: Any, m: Model) -> Iterator[str]:
+    volumes = {name: volume.value for name, volume in m.volume.items()}
+    for row in inputs.treaties or ():
+        by_terms = column_named(inputs.scenarios, row.name) is None
+        if by_terms and len({round(volumes[name], 6) for name in row.lines or ()}) > 1:
+            scaled, afresh = recoveries_on_new_book(book_of(inputs), row, volumes)
+            if abs(afresh - scaled) > 1e-6 * abs(scaled):
+                yield (
+                    f"{row.name} is split among its lines at today's volumes, which gives expected "
+                    f"recoveries of {amount(scaled, 4)} for 100%. Its terms, grown with the book and applied "
+                    f"to the new mix of lines, would give {amount(afresh, 4)}."
+                )
+
+
+def _own_variables(m: Model) -> Iterator[str]:
+    names = [each.name for each in m.component_objects(pyo.Var)]
+    if m.today and (own := [name for name in names if name not in _DECISIONS and not name.startswith("_")]):
+        yield f"Today's plan takes {listed(own)} at the initial value. Make that today's."

@@ -1,0 +1,182 @@
+"""What can be wrong with a book, between its inputs."""
+
+import re
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from ..correlation import correlation_faults
+from ..events import event_faults
+from ..mixes import PROBABILITY
+from ..schema import Fault, Faults, suggest
+from ..tail import probability_faults
+from .book import SIMULATED_YEARS, column_named
+from .treaties import MOST_OVERLAPS, count_overlaps
+
+MOST_NUMBERS = 100_000_000
+"""Scenarios times columns. Each number takes 8 bytes, and the solve may hold it three times over."""
+MOST_COLUMNS = 150
+
+
+def names_in(cell: Any) -> Any:
+    """A list of names, which one cell of a table may give as `Motor; Property`."""
+    if not isinstance(cell, str):
+        return cell
+    quoted = re.findall(r"""(["'])(.+?)\1""", cell) if cell.lstrip().startswith("[") else []
+    parts = [name for _, name in quoted] or cell.strip("[] ").split(";" if ";" in cell else ",")
+    return [part.strip() for part in parts if part.strip()]
+
+
+def _range_faults(place: str, row: Any, what: str) -> Faults:
+    low, high = getattr(row, f"min_{what}", None), getattr(row, f"max_{what}", None)
+    if low is not None and high is not None and low > high:
+        yield Fault(f"{place}.min_{what}", f"is {low:g}, above max_{what} of {high:g}. Correct one of them.")
+
+
+def _named(rows: Any) -> list[Any]:
+    return [row for row in rows or () if hasattr(row, "name")]
+
+
+def line_faults(inputs: Any) -> Faults:
+    lines = _named(inputs.lines)
+    for line in lines:
+        yield from _range_faults(f"lines.{line.name}", line, "volume")
+    for line in lines:
+        place = f"lines.{line.name}"
+        mean, cv = (getattr(line, name, 0) is not None for name in ("expected_loss", "cv"))
+        has_column = column_named(inputs.scenarios, line.name) is not None
+        if has_column and (mean or cv):
+            yield Fault(place, "has a column in `scenarios`, and expected_loss or cv as well. Remove one.")
+        elif mean != cv:
+            yield Fault(place, "needs both expected_loss and cv to be simulated. Add the other.")
+        elif not (mean or has_column or column_named(inputs.events, line.name) is not None):
+            advice = "Give it a column of that name in `scenarios` or `events`, or expected_loss and cv."
+            yield Fault(place, f"has no losses. {advice}")
+    if not any(line.premium for line in inputs.lines):
+        yield Fault("lines", "have no premium. Give each line's premium at today's volume.")
+
+
+def treaty_faults(inputs: Any) -> Faults:
+    treaties, lines = _named(inputs.treaties), [line.name for line in _named(inputs.lines)]
+    for treaty in treaties:
+        place = f"treaties.{treaty.name}"
+        yield from _range_faults(place, treaty, "share")
+        if (getattr(treaty, "premium", 0) is None) == (getattr(treaty, "loading", 0) is None):
+            yield Fault(place, "needs a premium or a loading, and only one of them.")
+        for name, count in Counter(getattr(treaty, "lines", None) or ()).items():
+            if name not in lines:
+                yield Fault(f"{place}.lines", f"{name!r} is no line. {suggest(name, lines)}")
+            elif count > 1:
+                yield Fault(f"{place}.lines", f"names {name} twice. Remove one.")
+    for treaty in treaties:
+        if column_named(inputs.scenarios, treaty.name) is None:
+            yield from _term_faults(inputs, treaty, f"treaties.{treaty.name}")
+    if count_overlaps(inputs) > MOST_OVERLAPS:
+        problem = f"overlap in more than {MOST_OVERLAPS} ways. Give fewer, or some as columns of recoveries."
+        yield Fault("treaties", problem)
+
+
+def _term_faults(inputs: Any, treaty: Any, place: str) -> Faults:
+    if not treaty.lines:
+        yield Fault(place, "needs the `lines` that it covers, or a column of its name in `scenarios`.")
+    elif treaty.per == "event" and all(column_named(inputs.events, name) is None for name in treaty.lines):
+        yield Fault(
+            place, 'is per event, and `events` has none for its lines. Add them, or set per = "year".'
+        )
+    if (treaty.reinstatements or treaty.reinstatement_rate) and (treaty.per != "event" or not treaty.limit):
+        yield Fault(place, 'has reinstatements, which need per = "event" and a limit. Add those.')
+    elif treaty.reinstatement_rate and treaty.reinstatements is None:
+        yield Fault(place, "has a reinstatement_rate and no `reinstatements`. Say how many there are.")
+
+
+def asset_faults(inputs: Any) -> Faults:
+    assets = _named(inputs.asset_mix)
+    for asset in assets:
+        yield from _range_faults(f"asset_mix.{asset.name}", asset, "weight")
+    for asset in assets:
+        returns = column_named(inputs.scenarios, asset.name)
+        if asset.risk_free and returns is not None:
+            yield Fault(f"asset_mix.{asset.name}", "is risk_free and has a column of returns. Remove one.")
+        elif returns is None and not asset.risk_free:
+            advice = "Give it a column of that name in `scenarios`, or set risk_free = true."
+            yield Fault(f"asset_mix.{asset.name}", f"has no returns. {advice}")
+        elif returns is not None and not (returns.min() >= 0 and 0.5 < returns.mean() < 2):
+            found = f"has a mean of {returns.mean():.4g} and a lowest value of {returns.min():.4g}"
+            advice = "It must hold gross returns, none negative: write 1.05 for a gain of 5%."
+            yield Fault(f"scenarios.{asset.name}", f"{found}. {advice}")
+    if not assets:
+        return
+    today, ranges = sum(asset.weight for asset in assets), [weight_range(asset) for asset in assets]
+    least, most = (sum(ends) for ends in zip(*ranges, strict=True))
+    unstated = today == 0 and inputs.current_capital is None and most > 0
+    if abs(today - 1) > 1e-6 and not unstated:
+        yield Fault("asset_mix", f"has weights that add to {today:.7g}. Make them add to 1.")
+    elif least > 1 + 1e-6 or most < 1 - 1e-6:
+        problem = f"has limits that let the weights add to between {least:g} and {most:g}. Let them reach 1."
+        yield Fault("asset_mix", problem)
+
+
+def weight_range(asset: Any) -> tuple[Any, Any]:
+    if asset.min_weight is None and asset.max_weight is None:
+        return asset.weight, asset.weight
+    return (
+        0 if asset.min_weight is None else asset.min_weight,
+        1 if asset.max_weight is None else asset.max_weight,
+    )
+
+
+def column_faults(inputs: Any) -> Faults:
+    yield from event_faults(inputs.events, inputs.years, inputs.scenarios)
+    lines = [line.name for line in _named(inputs.lines)]
+    names = [*lines, *(row.name for row in _named(inputs.treaties) + _named(inputs.asset_mix))]
+    columns = dict(inputs.scenarios.columns) if inputs.scenarios else {}
+    if PROBABILITY in columns:
+        yield from probability_faults(f"scenarios.{PROBABILITY}", columns.pop(PROBABILITY))
+    tables = (("scenarios", columns, names), ("events", inputs.events.lines if inputs.events else {}, lines))
+    for table, headers, known in tables:
+        for header in headers:
+            place, matches = f"{table}.{header}", [n for n in known if n.casefold() == header.casefold()]
+            if not matches:
+                what = "line, treaty or asset" if table == "scenarios" else "line"
+                form = f'{table} = {{ path = "...", ignore = ["{header}"] }}'
+                advice = f'To leave it out write {form}, and to match it, rename = {{ "{header}" = "..." }}.'
+                yield Fault(place, f"matches no {what}. {suggest(header, known)} {advice}")
+            elif len(matches) > 1 or sum(other.casefold() == header.casefold() for other in headers) > 1:
+                yield Fault(
+                    place, "has a name that two lines, treaties, assets or columns share. Rename one."
+                )
+    claims = [column_named(table, name) for name in lines for table in (inputs.scenarios, inputs.events)]
+    simulated = any(line.cv is not None for line in inputs.lines)
+    if (given := [c for c in claims if c is not None]) and not simulated and sum(map(np.sum, given)) <= 0:
+        yield Fault("scenarios", "have no positive expected claims. Give claims as positive numbers.")
+    yield from _size_faults(inputs)
+
+
+def _size_faults(inputs: Any) -> Faults:
+    rows = inputs.scenarios.length if inputs.scenarios else inputs.years or SIMULATED_YEARS
+    parts = sum(
+        len(each.lines or "1") * (1 + bool(each.reinstatement_rate)) for each in inputs.treaties or ()
+    )
+    columns = len(inputs.lines) + len(inputs.asset_mix or ()) + parts
+    counted = f"{columns} columns (one for each line, asset, and line under a treaty)"
+    if columns > MOST_COLUMNS:
+        yield Fault("treaties", f"bring the book to {counted}, and the limit is {MOST_COLUMNS}. Merge lines.")
+    elif rows * columns > MOST_NUMBERS:
+        advice = f"Use at most {MOST_NUMBERS // columns:,} scenarios, or merge lines."
+        yield Fault("scenarios", f"{rows:,} of them with {counted} pass {MOST_NUMBERS:,} numbers. {advice}")
+
+
+def simulation_faults(inputs: Any) -> Faults:
+    simulated = [line.cv is not None for line in inputs.lines]
+    if inputs.correlation is None and sum(simulated) < 2:
+        return
+    if not any(simulated):
+        yield Fault("correlation", "has no meaning unless lines have expected_loss and cv. Remove it.")
+    elif faults := list(correlation_faults("correlation", inputs.correlation, inputs.lines)):
+        yield from faults
+    else:
+        for line, row, is_simulated in zip(inputs.lines, inputs.correlation, simulated, strict=True):
+            if not is_simulated and np.count_nonzero(row) > 1:
+                problem = f"cannot be imposed on {line.name}, which is not simulated. Set its entries to 0."
+                yield Fault("correlation", problem)

@@ -1,0 +1,254 @@
+"""An insurer chooses its capital, volumes, reinsurance and assets, for the highest EVA over its scenarios."""
+
+import pyomo.core as pyo
+
+from ..contract import Answer, Model, Output, Solve, Summary, Term
+from ..risk import before_solving, expected_shortfall, mean, probability_positive, tvar, var
+from .analysis import analyse
+from .book import Book, book_of
+from .faults import weight_range
+from .inputs import Inputs
+from .labels import LABELS
+from .plans import value_todays_plan
+from .treaties import overlaps, parts_of
+
+SUMMARY = Summary(
+    "eva",
+    maximise=True,
+    capital="capital",
+    decisions=("capital", "lines.volume", "treaties.share", "asset_mix.weight"),
+)
+
+OUTPUTS = {
+    "capital": Output("Capital", "money"),
+    "eva": Output("Enterprise value added", "money"),
+    "required_capital": Output("Required capital", "money"),
+    "solvency_ratio": Output("Solvency ratio", "fraction"),
+    "ruin_probability": Output("Ruin probability", "fraction"),
+    "default_ratio": Output("Default ratio", "fraction"),
+    "assets": Output("Assets", "money"),
+    "liabilities": Output("Gross liabilities", "money"),
+    "premium": Output("Premium", "money"),
+    "default_put": Output("Default put", "money"),
+    "volume": Output("Volume"),
+    "rate_change": Output("Rate change", "fraction"),
+    "line_premium": Output("Premium", "money"),
+    "gross_result": Output("Gross result", "money"),
+    "net_result": Output("Net result", "money"),
+    "share": Output("Share", "fraction"),
+    "treaty_premium": Output("Premium for 100%", "money"),
+    "expected_recoveries": Output("Expected recoveries for 100%", "money"),
+    "ceded_premium": Output("Premium paid", "money"),
+    "weight": Output("Weight", "fraction"),
+    "expected_return": Output("Expected return", "fraction"),
+} | LABELS
+
+
+def build(inputs: Inputs) -> Model:
+    """Amounts that differ by scenario, such as `m.deficit`, are mixes of the scenarios' columns."""
+    m, book = pyo.ConcreteModel("portfolio"), book_of(inputs)
+    m.discount = pyo.Expression(expr=1 / (1 + inputs.risk_free_rate), doc="Discount factor (δ)")
+    m.money = pyo.Expression(
+        expr=sum(line.premium for line in inputs.lines) / 10, doc="Scale: keeps the variables near 1"
+    )
+    add_lines(m, inputs, book)
+    add_treaties(m, inputs, book)
+    add_asset_mix(m, inputs, book)
+    add_balance_sheet(m, inputs)
+    add_results_by_line(m)
+    add_rules(m, inputs)
+    m.objective = pyo.Objective(expr=m.eva / m.money, sense=pyo.maximize, doc="Maximise EVA")
+    before_solving(m, lambda: value_todays_plan(m, inputs))
+    return m
+
+
+def run(inputs: Inputs, solve: Solve) -> Answer:
+    """Solve `build`'s model, then set today's plan beside it, and price the levers, treaties and rules."""
+    return analyse(inputs, solve)
+
+
+def add_lines(m: Model, inputs: Inputs, book: Book) -> None:
+    line = {row.name: row for row in inputs.lines}
+    m.lines = pyo.Set(initialize=list(line))
+    m.volume = pyo.Var(m.lines, initialize=1, doc="Volume, where 1 is today's (x)")
+    for i, row in line.items():
+        held = row.elasticity is None and row.min_volume is None and row.max_volume is None
+        m.volume[i].bounds = (
+            (1, 1) if held else (0 if row.min_volume is None else row.min_volume, row.max_volume)
+        )
+
+    @m.Expression(m.lines, doc="Change in rates that sells the volume")
+    def rate_change(m: Model, i: str) -> Term:
+        return 0 if line[i].elasticity is None else -(m.volume[i] - 1) / line[i].elasticity
+
+    @m.Expression(m.lines, doc="A line's premium, before any is lost to default risk")
+    def line_premium(m: Model, i: str) -> Term:
+        return line[i].premium * m.volume[i] * (1 + m.rate_change[i])
+
+    @m.Expression(m.lines, doc="A line's expenses")
+    def expenses(m: Model, i: str) -> Term:
+        return line[i].expenses * m.volume[i]
+
+    # Claims at the year's end (x·X)
+    m.claims = {i: m.volume[i] * book.claims[i] for i in m.lines}
+
+
+def add_treaties(m: Model, inputs: Inputs, book: Book) -> None:
+    treaty = {row.name: row for row in inputs.treaties or ()}
+    parts = {j: parts_of(book, row) for j, row in treaty.items()}
+    rate = {j: row.reinstatement_rate or 0 for j, row in treaty.items()}
+    m.treaties = pyo.Set(initialize=list(treaty))
+
+    # On one line the decision is share times volume, in which the program is convex.
+    m.cover = pyo.Var(
+        m.treaties, bounds=(0, None), initialize=0, doc="Cover bought (v, or y on several lines)"
+    )
+    on_one_line = {j: parts[j][0].line for j in m.treaties if len(parts[j]) == 1 and parts[j][0].line}
+    whole = {j: m.volume[on_one_line[j]] if j in on_one_line else 1 for j in m.treaties}
+
+    def ceded(j: str, i: str | None) -> Term:
+        """The share of treaty j times the volume of line i (v)."""
+        return m.cover[j] if j in on_one_line or i is None else m.cover[j] * m.volume[i]
+
+    @m.Expression(m.treaties, doc="Share of the treaty (y). The addend is for a line with no volume.")
+    def share(m: Model, j: str) -> Term:
+        return m.cover[j] / (whole[j] + 1e-100)
+
+    @m.Constraint([j for j in treaty if treaty[j].min_share < treaty[j].max_share], doc="Greatest share")
+    def max_share(m: Model, j: str) -> Term:
+        return m.cover[j] <= treaty[j].max_share * whole[j]
+
+    @m.Constraint([j for j in treaty if treaty[j].min_share or not treaty[j].max_share], doc="Least share")
+    def min_share(m: Model, j: str) -> Term:
+        least = treaty[j].min_share * whole[j]
+        return m.cover[j] >= least if j in m.max_share else m.cover[j] == least
+
+    stacks = {f"{i}: {' + '.join(stack)}": (i, stack) for i, stack in overlaps(inputs)}
+
+    @m.Constraint(list(stacks), doc="No loss is ceded twice")
+    def ceded_once(m: Model, name: str) -> Term:
+        i, stack = stacks[name]
+        return sum(ceded(j, i) for j in stack) <= m.volume[i]
+
+    @m.Expression(m.treaties, doc="Expected recoveries for a 100% share at today's volume")
+    def expected_recoveries(m: Model, j: str) -> Term:
+        return sum(part.recoveries.average for part in parts[j])
+
+    @m.Expression(m.treaties, doc="Premium for a 100% share at today's volume (π)")
+    def treaty_premium(m: Model, j: str) -> Term:
+        if treaty[j].loading is None:
+            return treaty[j].premium
+        reinstated = sum(part.reinstated.average for part in parts[j])
+        value = m.discount * m.expected_recoveries[j]
+        return (1 + treaty[j].loading) * value / (1 + m.discount * rate[j] * reinstated)
+
+    # By treaty and line: premium paid (v·π), and recoveries net of reinstatement premiums (v·C)
+    m.paid, m.recovered = {}, {}
+    for j in m.treaties:
+        for i, recoveries, reinstated, share_of_premium in parts[j]:
+            m.paid[j, i] = ceded(j, i) * share_of_premium * m.treaty_premium[j]
+            m.recovered[j, i] = ceded(j, i) * (recoveries - rate[j] * m.treaty_premium[j] * reinstated)
+
+    @m.Expression(m.treaties, doc="Premium paid for the share that is bought")
+    def ceded_premium(m: Model, j: str) -> Term:
+        return sum(m.paid[j, part.line] for part in parts[j])
+
+
+def add_asset_mix(m: Model, inputs: Inputs, book: Book) -> None:
+    asset = {row.name: row for row in inputs.asset_mix or ()}
+    m.asset_mix = pyo.Set(initialize=list(asset) or ["Risk-free"])
+    m.weight = pyo.Var(m.asset_mix, bounds=(1, 1), initialize=1, doc="Share of the assets (ω)")
+    for a, row in asset.items():
+        m.weight[a].bounds, m.weight[a].value = weight_range(row), 1 / len(asset)
+    if any(row.min_weight is not None or row.max_weight is not None for row in asset.values()):
+        m.fully_invested = pyo.Constraint(expr=sum(m.weight.values()) == 1, doc="The weights add to 1")
+
+    # Gross returns (G)
+    riskless = book.claims.constant(1 + inputs.risk_free_rate)
+    m.returns = {
+        a: book.returns(a) if a in asset and not asset[a].risk_free else riskless for a in m.asset_mix
+    }
+
+    @m.Expression(m.asset_mix, doc="Expected return")
+    def expected_return(m: Model, a: str) -> Term:
+        return mean(m, m.returns[a]) - 1
+
+
+def add_balance_sheet(m: Model, inputs: Inputs) -> None:
+    m.scaled_capital = pyo.Var(bounds=(0, None), initialize=3, doc="Capital, in units of `money`")
+    m.capital = pyo.Expression(expr=m.money * m.scaled_capital, doc="Capital (R)")
+    claims = sum(m.claims.values())
+    m.liabilities = pyo.Expression(expr=m.discount * mean(m, claims), doc="Gross liabilities (L)")
+
+    # The put lowers the premium, which deepens the deficit, which sets the put. It is defined below.
+    m.default_put = pyo.Expression(expr=0, doc="Default put (D), the smallest that is consistent")
+    m.current_default_ratio = pyo.Param(initialize=0, mutable=True, doc="That of today's plan")
+    m.lost_premium = pyo.Expression(
+        expr=inputs.default_penalty * (m.default_put - m.current_default_ratio * m.liabilities),
+        doc="Premium lost to more default risk than today's",
+    )
+    m.premium = pyo.Expression(expr=sum(m.line_premium.values()) - m.lost_premium, doc="Premium (P)")
+    m.assets = pyo.Expression(
+        expr=m.capital + m.premium - sum(m.expenses.values()) - sum(m.ceded_premium.values()),
+        doc="Assets (V)",
+    )
+    m.no_borrowing = pyo.Constraint(expr=m.assets / m.money >= 0, doc="Assets are not negative")
+
+    # The deficit at the year's end (Z)
+    m.invested = {a: m.assets * m.weight[a] * m.returns[a] for a in m.asset_mix}
+    m.deficit = claims - sum(m.recovered.values()) - sum(m.invested.values())
+    m.default_put.set_value(m.discount * expected_shortfall(m, m.deficit))
+    m.default_ratio = pyo.Expression(expr=m.default_put / m.liabilities, doc="Default ratio (d)")
+    m.ruin_probability = pyo.Expression(expr=probability_positive(m, m.deficit), doc="Chance of a deficit")
+
+    m.profit = pyo.Expression(
+        expr=-m.discount * mean(m, m.deficit) - m.capital + m.default_put, doc="Value of profit before tax"
+    )
+    m.capital_cost = pyo.Expression(
+        expr=(inputs.tax_rate * (1 - m.discount) + m.discount * inputs.capital_cost_rate) * m.capital,
+        doc="Tax on the interest that capital earns, and its frictional cost",
+    )
+    m.eva = pyo.Expression(
+        expr=(1 - inputs.tax_rate) * m.profit - m.capital_cost, doc="Enterprise value added"
+    )
+
+
+def add_results_by_line(m: Model) -> None:
+    """Reported only: nothing here affects the optimum."""
+
+    @m.Expression(m.lines, doc="Premium less expenses and the value of claims")
+    def gross_result(m: Model, i: str) -> Term:
+        return m.line_premium[i] - m.expenses[i] - m.discount * mean(m, m.claims[i])
+
+    @m.Expression(m.lines, doc="The same, after reinsurance")
+    def net_result(m: Model, i: str) -> Term:
+        covers = [(j, i) for j in m.treaties if (j, i) in m.paid]
+        return m.gross_result[i] + sum(m.discount * mean(m, m.recovered[k]) - m.paid[k] for k in covers)
+
+
+def add_rules(m: Model, inputs: Inputs) -> None:
+    measure = {"var": var, "tvar": tvar}[inputs.risk_measure]
+    m.required_capital = pyo.Expression(
+        expr=m.capital + m.discount * measure(m, m.deficit, inputs.level), doc="Required capital"
+    )
+    m.solvency_ratio = pyo.Expression(expr=m.capital / m.required_capital, doc="Solvency ratio")
+    if inputs.min_solvency_ratio is not None:
+        m.solvency_rule = pyo.Constraint(
+            expr=(m.capital - inputs.min_solvency_ratio * m.required_capital) / m.money >= 0,
+            doc="The solvency ratio is at least its target",
+        )
+    if inputs.max_ruin_probability is not None:
+        m.ruin_rule = pyo.Constraint(
+            expr=var(m, m.deficit, 1 - inputs.max_ruin_probability) / m.money <= 0,
+            doc="The chance of a deficit is within its limit",
+        )
+    if inputs.max_default_ratio is not None:
+        m.default_rule = pyo.Constraint(
+            expr=(m.default_put / inputs.max_default_ratio - m.liabilities) / m.money <= 0,
+            doc="The default ratio is within its limit",
+        )
+    if inputs.capital is not None:
+        m.scaled_capital.setlb(None)
+        m.held_capital = pyo.Constraint(
+            expr=m.scaled_capital == inputs.capital / m.money, doc="Capital is held"
+        )

@@ -1,0 +1,131 @@
+"""The inputs of the `portfolio` model."""
+
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator
+
+from ..correlation import Matrix
+from ..events import MOST_YEARS, Events
+from ..schema import BaseInputs, Faults, Frame, Record, check, describe
+from .faults import asset_faults, column_faults, line_faults, names_in, simulation_faults, treaty_faults
+
+
+class Line(Record):
+    name: str = describe("Name of the line, and of its column of claims", "text", min_length=1)
+    premium: float = describe("Premium at today's volume; for reserves, the booked amount", "money", ge=0)
+    expenses: float = describe("Expenses and commission at today's volume", "money", default=0.0, ge=0)
+    elasticity: float | None = describe(
+        "Per cent of volume lost to a 1% rise in rates; a fixed rate if left out", default=None, gt=0
+    )
+    min_volume: float | None = describe(
+        "Least volume, where 1 is today's. With no limit or elasticity it is held at 1", default=None, ge=0
+    )
+    max_volume: float | None = describe("Greatest volume, where 1 is today's", default=None, ge=0)
+    expected_loss: float | None = describe(
+        "To simulate the line: its expected claims at the year's end", "money", default=None, gt=0
+    )
+    cv: float | None = describe("And their coefficient of variation", "fraction", default=None, ge=0, le=5)
+
+
+class Treaty(Record):
+    ALTERNATIVES = (("premium", "loading"),)
+
+    name: str = describe("Name of the treaty, and of its column if it has one", "text", min_length=1)
+    lines: Annotated[list[str], BeforeValidator(names_in)] | None = describe(
+        "The lines that it covers", "text", default=None
+    )
+    per: Literal["year", "event"] = describe("What its terms apply to: year or event", "text", default="year")
+    attachment: float | None = describe("Loss above which it pays", "money", default=None, ge=0)
+    limit: float | None = describe("The most that it pays on one loss", "money", default=None, gt=0)
+    reinstatements: int | None = describe(
+        "By event, how many times a year the limit is restored; none if left out", "count", default=None, ge=0
+    )
+    reinstatement_rate: float | None = describe(
+        "Price of a reinstatement over the premium; free if left out", "fraction", default=None, ge=0, le=5
+    )
+    premium: float | None = describe(
+        "Quote for a 100% share at today's volume, net of commission", "money", default=None, ge=0
+    )
+    loading: float | None = describe(
+        "Or the reinsurer's margin over the value of recoveries", "fraction", default=None, ge=-1
+    )
+    current_share: float = describe("Share bought today", "fraction", default=0.0, ge=0, le=1)
+    min_share: float = describe("Least share", "fraction", default=0.0, ge=0, le=1)
+    max_share: float = describe("Greatest share", "fraction", default=1.0, ge=0, le=1)
+
+
+class Asset(Record):
+    name: str = describe("Name of the asset, and of its column of gross returns", "text", min_length=1)
+    risk_free: bool = describe("Whether it earns the risk-free rate, with no column", "text", default=False)
+    weight: float = describe("Share of the assets today", "fraction", default=0.0, ge=0, le=1)
+    min_weight: float | None = describe(
+        "Least share. With neither limit it is held at today's", "fraction", default=None, ge=0, le=1
+    )
+    max_weight: float | None = describe("Greatest share", "fraction", default=None, ge=0, le=1)
+
+
+class Inputs(BaseInputs):
+    risk_free_rate: float = describe("Risk-free rate, simple", "fraction", gt=-0.5, lt=1)
+    tax_rate: float = describe("Tax rate (τ)", "fraction", ge=0, lt=1)
+    capital_cost_rate: float = describe("Frictional cost of capital a year (z)", "fraction", ge=0, lt=1)
+    default_penalty: float = describe("Premium lost per unit of default put (κ)", default=1.0, ge=1)
+    current_capital: float | None = describe("Capital held today", "money", default=None, ge=0)
+
+    scenarios: Frame | None = describe(
+        "A row per year: claims by line, gross returns by asset, any recoveries by treaty and probability",
+        "money",
+        special=("probability",),
+        default=None,
+    )
+    events: Events | None = describe("A row per event: its year, and its loss by line", "money", default=None)
+    years: int | None = describe(
+        "With no scenarios: the years that the events cover, or how many to simulate",
+        "count",
+        default=None,
+        ge=1,
+        le=MOST_YEARS,
+    )
+    lines: list[Line] = describe("Lines of business and reserves", min_length=1, max_length=60)
+    correlation: Matrix | None = describe(
+        "Correlations of the logs of simulated lines' claims", over="lines", default=None
+    )
+    repair_correlation: bool = describe("Move an impossible matrix to the nearest one", "text", default=False)
+    seed: int = describe("Seed for simulated lines and for the held-out half", "count", default=0, ge=0)
+    treaties: list[Treaty] | None = describe("Reinsurance, bought or quoted", default=None, max_length=40)
+    asset_mix: list[Asset] | None = describe("Assets; all risk-free if left out", default=None, max_length=20)
+
+    risk_measure: Literal["var", "tvar"] = describe(
+        "Measure of required capital: var or tvar", "text", default="var"
+    )
+    level: float = describe("Level of that measure", "fraction", default=0.995, gt=0, lt=1)
+    min_solvency_ratio: float | None = describe(
+        "Rule: least capital over required capital", "fraction", default=None, gt=0, le=20
+    )
+    max_ruin_probability: float | None = describe(
+        "Rule: greatest chance of a deficit", "fraction", default=None, gt=0, lt=1
+    )
+    max_default_ratio: float | None = describe(
+        "Rule: greatest default put per unit of liabilities", "fraction", default=None, gt=0, lt=1
+    )
+    capital: float | None = describe("Rule: hold capital at this amount", "money", default=None, ge=0)
+    frontier: bool = describe("Also trace EVA against the solvency ratio", "text", default=False)
+
+    @check
+    def _lines_are_possible(self) -> Faults:
+        yield from line_faults(self)
+
+    @check
+    def _treaties_are_possible(self) -> Faults:
+        yield from treaty_faults(self)
+
+    @check
+    def _assets_are_possible(self) -> Faults:
+        yield from asset_faults(self)
+
+    @check
+    def _columns_match(self) -> Faults:
+        yield from column_faults(self)
+
+    @check
+    def _simulation_is_possible(self) -> Faults:
+        yield from simulation_faults(self)

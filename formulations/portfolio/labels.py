@@ -1,0 +1,18 @@
+"""How to show the figures that are worked out around the optimum."""
+
+from ..contract import Output
+
+LABELS = {
+    "current_eva": Output("EVA of today's plan", "money"),
+    "current_solvency_ratio": Output("Solvency ratio today", "fraction"),
+    "gain": Output("EVA gained", "money"),
+    "rules_cost": Output("EVA given up to the rules", "money"),
+    "gap": Output("Gap to the bound on EVA"),
+    "put_share": Output("Share of the default put", "fraction"),
+    "tail_share": Output("Share of the tail", "fraction"),
+    "capital_saved": Output("Capital it saves", "money"),
+    "break_even_premium": Output("Worth buying below", "money"),
+    "eva_cost": Output("EVA it costs", "money"),
+    "eva_error": Output("Standard error of EVA", "money"),
+    "held_out_eva": Output("EVA on held-out scenarios", "money"),
+}

@@ -1,0 +1,82 @@
+"""What each lever adds to EVA, and what each treaty is worth."""
+
+import math
+from typing import Any
+
+from ..contract import Answer, Model, Row
+from ..scenario_terms import Optimum, terms_of
+from .plans import figures, number, replaced, todays_decisions
+
+_BOUGHT = 1e-7
+_STEP = 1e-3
+
+
+def gain_by_lever(inputs: Any, best: Optimum, answer: Answer) -> None:
+    """Free the levers one after another, so that their gains add up to the whole."""
+    m = best.load()
+    held = {lever: holds for lever, holds in todays_decisions(m, inputs).items() if holds}
+    rows: list[Row] = []
+    before = m.today["eva"] if m.today else math.nan
+    for lever in ["Capital", *held]:
+        held.pop(lever, None)
+        # Today's treaties stand as they are, even outside the limits set for the new plan.
+        limits = [*m.min_share.values(), *m.max_share.values(), *m.ceded_once.values()]
+        lifted = limits * ("Reinsurance" in held) + _all_of(m, "fully_invested") * ("Assets" in held)
+        step = best.again(sum(held.values(), []), lifted) if held else best
+        eva = number(step.load().eva) if step.status == "optimal" else math.nan
+        rows.append({"lever": lever, "gain": _tidy(eva - before, eva), "eva": eva})
+        before = before if math.isnan(eva) else eva
+    answer.tables["levers"] = rows
+
+
+def _all_of(m: Model, name: str) -> list[Any]:
+    return list(m.component(name).values()) if hasattr(m, name) else []
+
+
+def _tidy(gain: float, eva: float) -> float:
+    """Zero for a gain that is only the tolerance of two solves."""
+    return 0.0 if abs(gain) <= 1e-7 * abs(eva) else gain
+
+
+def value_treaties(inputs: Any, best: Optimum, answer: Answer) -> None:
+    for treaty, row in zip(inputs.treaties or (), answer.tables["treaties"], strict=False):
+        row["capital_saved"] = _capital_saved(best, treaty)
+        row["break_even_premium"] = _break_even_premium(best, treaty.name)
+
+
+def _capital_saved(best: Optimum, treaty: Any) -> float:
+    """In required capital, with the rest of the plan held: by the share bought, or else by the greatest."""
+    m = best.load()
+    cover, share = m.cover[treaty.name], m.share[treaty.name]
+    required = figures(m)["required_capital"]
+    bought = number(share) > _BOUGHT
+    cover.set_value(1.0)
+    cover.set_value(0.0 if bought else treaty.max_share / number(share))
+    change = figures(m)["required_capital"] - required if terms_of(m).settle() else math.nan
+    return change if bought else -change
+
+
+def _break_even_premium(best: Optimum, name: str) -> float:
+    """The quote at which the best plan without the treaty gains nothing from a first sliver of it."""
+    m = best.load()
+    cover, premium = m.cover[name], m.treaty_premium[name]
+    own_limits = [limit[name] for limit in (m.min_share, m.max_share) if name in limit]
+    without = best
+    if cover.value > 0 or any(map(best.binds, own_limits)):
+        without = best.again([(cover, 0.0)], own_limits)
+    if without.status != "optimal":
+        return math.nan
+    without.load()
+
+    def marginal_value(quote: float) -> float:
+        with replaced(premium, quote):
+            ends = []
+            for sliver in (_STEP, -_STEP):
+                cover.set_value(sliver, skip_validation=True)
+                ends.append(without.lagrangian())
+        return ends[0] - ends[1]
+
+    # The marginal value is linear in the quote.
+    quote = number(m.money)
+    free, priced = marginal_value(0.0), marginal_value(quote)
+    return quote * free / (free - priced) if free > priced else math.nan

@@ -1,0 +1,66 @@
+"""Plans other than the optimum, valued by the model's own equations."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import pyomo.core as pyo
+
+from ..contract import Model, Term
+from ..scenario_terms import terms_of
+
+FIGURES = ("capital", "eva", "required_capital", "solvency_ratio", "ruin_probability", "default_ratio")
+
+Holds = list[tuple[Any, float]]
+
+
+def number(term: Term) -> float:
+    """NaN for a ratio of nothing to nothing."""
+    try:
+        return float(pyo.value(term))
+    except ZeroDivisionError:
+        return math.nan
+
+
+def figures(m: Model) -> dict[str, float]:
+    """The headline figures of the plan that the model holds."""
+    found = {name: number(m.component(name)) for name in FIGURES}
+    # A plan that needs no capital meets every ratio, and a negative one would say otherwise.
+    return found if found["required_capital"] > 0 else found | {"solvency_ratio": math.nan}
+
+
+@contextmanager
+def replaced(expression: Any, value: Term) -> Iterator[None]:
+    """For a while, give a named expression or a mutable Param another value."""
+    before = expression.expr if expression.is_expression_type() else expression.value
+    expression.set_value(value)
+    try:
+        yield
+    finally:
+        expression.set_value(before)
+
+
+def todays_decisions(m: Model, inputs: Any) -> dict[str, Holds]:
+    """By lever, other than capital. Cover is today's only while volumes are."""
+    weights = {row.name: pyo.value(row.weight) for row in inputs.asset_mix or ()}
+    total = sum(weights.values())
+    return {
+        "Reinsurance": [(m.cover[row.name], pyo.value(row.current_share)) for row in inputs.treaties or ()],
+        "Assets": [(m.weight[name], weight / total) for name, weight in weights.items() if total],
+        "Volumes": [(volume, 1.0) for volume in m.volume.values()],
+    }
+
+
+def value_todays_plan(m: Model, inputs: Any) -> None:
+    """Leave its figures in `m.today`. Its premium is the stated one, which sets the default ratio to beat."""
+    m.today = None
+    if inputs.current_capital is None:
+        return
+    capital = [(m.scaled_capital, pyo.value(inputs.current_capital / m.money))]
+    for variable, value in sum(todays_decisions(m, inputs).values(), capital):
+        variable.set_value(value, skip_validation=True)
+    with replaced(m.lost_premium, 0):
+        terms_of(m).settle()
+        m.today = figures(m)
+    m.current_default_ratio.value = m.today["default_ratio"]

@@ -1,0 +1,101 @@
+"""What each rule costs, which rules cannot be met together, and the price of a higher solvency ratio."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..contract import Answer, Model, Row, Solve
+from ..scenario_terms import Optimum
+from ..wording import amount, listed
+from .plans import figures, number, replaced
+
+RULES = {
+    "min_solvency_ratio": "solvency_rule",
+    "max_ruin_probability": "ruin_rule",
+    "max_default_ratio": "default_rule",
+    "capital": "held_capital",
+}
+"""Each rule's input, and its constraint in the model."""
+_FRONTIER_POINTS = 9
+
+
+def _rules_in(inputs: Any, m: Model) -> dict[str, Any]:
+    found = {key: m.component(name) for key, name in RULES.items() if getattr(inputs, key) is not None}
+    return {key: constraint for key, constraint in found.items() if constraint is not None}
+
+
+def price_rules(inputs: Any, best: Optimum, answer: Answer, unit: float) -> None:
+    """Add each rule's shadow price, and the EVA that lifting it alone would bring."""
+    rules = _rules_in(inputs, best.load())
+
+    def cost_of(lifted: list[Any]) -> float:
+        if not (best.is_local or any(map(best.binds, lifted))):
+            return 0.0
+        freed = best.again(lift=lifted)
+        cost = number(freed.load().eva) - answer.outputs["eva"] if freed.status == "optimal" else math.nan
+        return 0.0 if abs(cost) <= 1e-7 * abs(answer.outputs["eva"]) else cost
+
+    rows: list[Row] = []
+    for key, constraint in rules.items():
+        limit, binding = getattr(inputs, key), key == "capital" or best.binds(constraint)
+        value = answer.outputs[key.removeprefix("min_").removeprefix("max_")]
+        price = unit * _slope(best, key) if binding else 0.0
+        row = {"rule": key, "limit": limit, "value": value, "binding": binding}
+        rows.append({**row, "shadow_price": price, "eva_cost": cost_of([constraint])})
+    if rows:
+        answer.tables["rules"] = rows
+        total = rows[0]["eva_cost"] if len(rows) == 1 else cost_of(list(rules.values()))
+        if not math.isnan(total):
+            answer.outputs["rules_cost"] = total
+
+
+def _slope(best: Optimum, key: str) -> float:
+    """The objective's, in a rule's limit. NaN if an edited `build` took the limit as a plain number."""
+    m = best.load()
+    limit = m.input_values[key]
+    step, ends = 1e-4 * (limit.value or number(m.money)), []
+    for change in (step, -step):
+        with replaced(limit, limit.value + change):
+            ends.append(best.lagrangian())
+    return (ends[0] - ends[1]) / (2 * step) if ends[0] != ends[1] else math.nan
+
+
+def name_conflict(inputs: Any, failed: Optimum, answer: Answer) -> Answer:
+    """Drop each rule that the conflict survives. Those left are all needed for it."""
+    rules, lifted = _rules_in(inputs, failed.load()), dict[str, Any]()
+    for key, constraint in rules.items():
+        if failed.again(lift=[*lifted.values(), constraint]).status == "infeasible":
+            lifted[key] = constraint
+    needed = {key: getattr(inputs, key) for key in rules if key not in lifted}
+    if not needed:
+        return answer
+    named = listed([f"{key} = {amount(limit)}" for key, limit in needed.items()])
+    advice = (
+        "together. Lift or ease one of them." if len(needed) > 1 else "within its limits. Lift or ease it."
+    )
+    opening = "No plan was found that meets" if failed.is_local else "No plan meets"
+    rows = [{"rule": key, "limit": limit} for key, limit in needed.items()]
+    return Answer("infeasible", tables={"conflict": rows}, message=f"{opening} {named} {advice}")
+
+
+def frontier(inputs: Any, solve: Solve, answer: Answer) -> list[Row]:
+    """The best plan at each of a range of solvency ratios, under the other rules, and then today's plan."""
+    marks = [answer.outputs.get(name, math.nan) for name in ("solvency_ratio", "current_solvency_ratio")]
+    marks = [min(mark, 5.0) for mark in marks if not math.isnan(mark)]
+    low, high = max(math.floor(4 * min([*marks, 1.0])) / 4, 0.25), 1.1 * max([*marks, 2.0])
+    step = math.ceil(4 * (high - low) / (_FRONTIER_POINTS - 1)) / 4
+    rows: list[Row] = []
+    for target in np.arange(low, high + step, step).tolist():
+        point = solve(inputs.replace(min_solvency_ratio=target)).scenarios
+        if point.status != "optimal":
+            continue
+        found = figures(point.load())
+        if not (rows and math.isclose(found["solvency_ratio"], rows[-1]["solvency_ratio"], rel_tol=1e-6)):
+            rows.append(_frontier_row(found, "best"))
+    today = point.load().today
+    return rows + ([_frontier_row(today, "today")] if today else [])
+
+
+def _frontier_row(found: dict[str, float], plan: str) -> Row:
+    return {name: found[name] for name in ("solvency_ratio", "eva", "capital")} | {"plan": plan}

@@ -1,0 +1,73 @@
+"""Standard errors of a model's figures, from the sampling of its scenarios, with the plan held."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+
+from .contract import Model, Term
+from .mixes import Array, combine
+from .scenario_terms import ScenarioTerm, terms_of
+from .worst_scenarios import TIE, quantile
+
+
+def standard_errors(m: Model, expressions: Sequence[Term]) -> list[float]:
+    """By the delta method: each figure is linearised in the means and terms, and those in the scenarios.
+
+    All must come from one set of scenarios. A term's bearing on its own mix is of second order, and left out.
+    """
+    terms = terms_of(m)
+    chances = terms.terms[0].exposures.worst.chances
+    columns = [column for column in terms.means if column.chances is chances]
+    on_means = np.array([_slopes(expressions, terms.means[c], 1e-6 * c.size) for c in columns])
+    on_terms = [
+        (_slopes(expressions, term.block.value, 1e-6), _influence(term))
+        for term in terms.terms
+        if term.exposures.worst.chances is chances
+    ]
+    errors = []
+    for k in range(len(expressions)):
+        influence = combine(columns, on_means[:, k] if columns else [], chances.size)
+        for slopes, each in on_terms:
+            influence += slopes[k] * each
+        errors.append(float(np.linalg.norm(chances * (influence - chances @ influence))))
+    return errors
+
+
+def _slopes(expressions: Sequence[Term], leaf: Any, step: float) -> Array:
+    def values_at(number: float) -> Array:
+        leaf.set_value(number)
+        return np.array([_value(expression) for expression in expressions])
+
+    here = leaf.value
+    slopes = (values_at(here + step) - values_at(here - step)) / (2 * step)
+    leaf.set_value(here)
+    return slopes
+
+
+def _value(expression: Term) -> float:
+    try:
+        return pyo.value(expression)
+    except ZeroDivisionError:
+        return math.nan
+
+
+def _influence(term: ScenarioTerm) -> Array:
+    """How much each scenario moves the term's variable, per unit of its probability."""
+    exposures = term.exposures
+    outcomes, chances = exposures.mix.outcomes(), exposures.worst.chances
+    if term.kind == "probability_positive":
+        return (outcomes > TIE * abs(exposures.update()).max()).astype(float)
+    outcomes /= term.scale * exposures.block.unit.value
+    if term.kind == "expected_shortfall":
+        return np.maximum(outcomes, 0)
+    tail, equal = term.tail, not np.ptp(chances)
+    edge = quantile(outcomes, chances, tail, equal)
+    if term.kind == "tvar":
+        return np.maximum(outcomes - edge, 0) / tail
+    # One over the density, from the quantiles two standard errors of probability to either side.
+    half = min(2 * math.sqrt(tail * (chances @ chances)), tail, 1 - tail)
+    spread = quantile(outcomes, chances, tail - half, equal) - quantile(outcomes, chances, tail + half, equal)
+    return (outcomes >= edge) * spread / (2 * half)

@@ -1,0 +1,95 @@
+"""The planes that stand in for one scenario term."""
+
+import numpy as np
+
+from ...solvers.program import Vector
+from .master import Cuts, Slots
+
+WINDOW = 0.4
+"""VaR is steered by the mean of the quantiles whose tails are within this fraction of its own."""
+MARGIN = 1e-7
+"""VaR is overstated by this, so that rounding cannot put one more scenario in the tail."""
+
+
+class Planes:
+    """TVaR and expected shortfall are the highest of finitely many planes, found as they are needed.
+
+    VaR is not convex. The mean of the quantiles around it is a multiple of a wider TVaR, which is cut like
+    any other, less a multiple of a narrower one, which is taken at its tangent. A shift makes up the rest.
+    So the decisions answer to many scenarios, and the level is exact.
+    """
+
+    def __init__(self, slots: Slots) -> None:
+        self.slots, self.term = slots, slots.term
+        self.is_var = self.term.kind == "var"
+        self.found = np.zeros((0, slots.exposures.size))
+        self.tangent, self.shift = np.zeros(slots.exposures.size), 0.0
+        self.pinned: Vector | None = None
+        self._chosen = self.found
+        self.tail = self.wide = self.narrow = 0.0
+        if self.term.kind != "expected_shortfall":
+            self.tail = self.wide = self.term.tail
+        if self.is_var:
+            half = min(WINDOW * self.tail, 1 - self.tail)
+            self.wide, self.narrow = self.tail + half, self.tail - half
+
+    def _amounts(self, x: Vector) -> Vector:
+        return x[self.slots.exposures] * self.term.exposures.block.unit.value
+
+    def _part_above(self, x: Vector, tail: float, exact: bool) -> Vector:
+        slope = self.term.exposures.worst.tvar_slope(self._amounts(x), tail, exact)
+        return slope * tail / (self.wide - self.narrow) / self.term.scale
+
+    def _convex_slope(self, x: Vector, exact: bool) -> Vector:
+        if self.wide:
+            return self._part_above(x, self.wide, exact)
+        return self.term.exposures.worst.shortfall_slope(self._amounts(x), exact) / self.term.scale
+
+    def cuts(self, x: Vector) -> Cuts:
+        """As many planes as there are slots: those that are highest at x."""
+        if self.pinned is not None:
+            return Cuts(self.pinned[None] - self.tangent, self.shift, pinned=True)
+        heights = self.found @ x[self.slots.exposures]
+        self._chosen = self.found[np.argsort(-heights, kind="stable")[: self.slots.count]]
+        return Cuts(self._chosen - self.tangent, self.shift)
+
+    def add(self, x: Vector, exact: bool = False) -> float:
+        """Keep the plane that touches at x if it is new. Returns its height there."""
+        slope, exposures = self._convex_slope(x, exact), x[self.slots.exposures]
+        height = float(slope @ exposures)
+        if height > (self.found @ exposures).max(initial=-np.inf) + 1e-13 * abs(slope) @ abs(exposures):
+            self.found = np.vstack([slope, self.found])
+        return height
+
+    def miss(self, x: Vector, exact: bool) -> float:
+        """How far the master's solution understates the term, relative to its size."""
+        exposures, value = x[self.slots.exposures], x[self.slots.value]
+        if self.pinned is not None:
+            before, self.pinned = self.pinned, self._convex_slope(x, True)
+            return float(abs((self.pinned - before) @ exposures) / max(abs(value), 1.0))
+        allowed = max(value + self.tangent @ exposures - self.shift, (self._chosen @ exposures).max())
+        return float((self.add(x, exact) - allowed) / max(abs(value), 1.0))
+
+    def pin(self, x: Vector) -> None:
+        """For a term that the optimum pushes up, which planes from below cannot hold."""
+        self.pinned = self._convex_slope(x, True)
+
+    def turn(self, x: Vector) -> float:
+        """Take VaR's tangent at x. Returns how much that lowers the term there."""
+        before, self.tangent = self.tangent, self._part_above(x, self.narrow, True)
+        return float((self.tangent - before) @ x[self.slots.exposures])
+
+    def var(self, x: Vector, tail: float | None = None) -> float:
+        worst, unit = self.term.exposures.worst, self.term.exposures.block.unit.value
+        return worst.var(self._amounts(x), tail or self.tail) / (unit * self.term.scale)
+
+    def error(self, x: Vector) -> float:
+        """What VaR's shift lacks at x."""
+        smooth = (self._convex_slope(x, True) - self.tangent) @ x[self.slots.exposures]
+        return float(self.var(x) + MARGIN - smooth - self.shift)
+
+    def level_slope(self, x: Vector) -> float:
+        """How the term moves with its level."""
+        if self.is_var:
+            return (self.var(x, self.narrow) - self.var(x, self.wide)) / (self.wide - self.narrow)
+        return (self.add(x, True) - self.var(x)) / self.tail if self.tail else 0.0
