@@ -1,4 +1,7 @@
-"""The labels of a triangle's origins and ages: AY2001, 2001Q3, Oct-23, 31/12/2001."""
+"""Labels of origins and ages as plain numbers, for programs that import these names.
+
+optcap itself places a triangle's labels on a calendar: see `calendar_labels.py`.
+"""
 
 import re
 
@@ -8,6 +11,8 @@ from ...formulations.schema import Fault, InputError
 
 Origin = tuple[float, ...]
 """Sorts in order of time."""
+Cells = dict[tuple[Origin, float], tuple[float, str]]
+"""By origin and age: the value, NaN if blank, and where it is."""
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH = re.compile(rf"(?<![a-z])({'|'.join(_MONTHS)})", re.IGNORECASE)

@@ -1,33 +1,34 @@
-"""A claims triangle, wide or long, as a cumulative array with NaN for the future."""
+"""A claims triangle, wide or long, as a cumulative array with NaN for the future.
+
+A reading is used only when the file leaves no other sensible one. Otherwise the error names the option that
+settles it. The steps are in the modules beside this: columns, entries, time, valuation, basis and gaps.
+"""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ...formulations.schema import Fault, InputError, suggest
-from ..files.cell_values import is_blank, is_dash
-from ..files.sheets import key_of
-from ..files.tables import TOTAL, Table, last_row_is_sum, read_table
+from ...formulations.schema import Fault, InputError
+from ...formulations.wording import listed
+from ..files.tables import Table, read_table
 from ..files.text import note
-from .named_rows import REMARKS
-from .periods import Origin, check_steps, numbers_in, origins_in
+from .calendar_labels import PERIOD_NAMES
+from .periods import Cells as Cells
+from .triangle_basis import settle_basis, stated_basis
+from .triangle_choices import Choices as Choices
+from .triangle_columns import INCURRED, distinct, key, words
+from .triangle_entries import Entries, read_entries
+from .triangle_gaps import cumulative_claims
+from .triangle_time import Calendar, read_timeline
+from .triangle_valuation import History, check_stated_date, lay_out, steps, valuation_date
 
 MOST_PERIODS = 120
 
-_ORIGIN = re.compile(
-    r"(origin|accident|underwriting|policy|acc|uw)(year|period|quarter|yr|date)?|ay|uy|uwy|year"
-)
-_AGE = re.compile(
-    r"(dev|development)?(lag|age)(months|years)?|(dev|development)(period|months?|quarter)?|months?|maturity"
-)
-_VALUATION = re.compile(r"(dev|development|calendar|valuation|evaluation|payment)(year|yr|date)|valuation|cy")
-_COMPANY = re.compile(r"grcode|grname|company(name|code)?|insurer")
-_LINE = re.compile(r"lob|line(ofbusiness)?")
-_INCREMENTAL = re.compile(r"(?<![a-z])(increm|incr(?!e)|no[nt]\W?cum)", re.IGNORECASE)
-_CUMULATIVE = re.compile(r"(?<![a-z])(?<!no[nt]\W)cum", re.IGNORECASE)
+_KIND = re.compile(rf"paid|payment|{INCURRED.pattern}")
+
 _HEADERS = (
     "origin",
     "accidentyear",
@@ -39,18 +40,6 @@ _HEADERS = (
     "value",
     "grcode",
 )
-# The CAS's Schedule P files mark their line of business in the names of their columns.
-_CAS_LINES = {"b": "ppauto", "c": "comauto", "d": "wkcomp", "f2": "medmal", "h1": "othliab", "r1": "prodliab"}
-
-
-@dataclass(frozen=True)
-class Choices:
-    """What the user said about the file."""
-
-    company: str | None = None
-    line: str | None = None
-    value: str | None = None
-    incremental: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -58,229 +47,176 @@ class Triangle:
     label: str
     origins: list[str]
     cumulative: Any
+    """By origin and age, with NaN for the future and for history that is not known."""
     was_incremental: bool
+    basis_reason: str = ""
+    column: str = ""
+    book: str = ""
+    is_incurred: bool = False
+    calendar: Calendar = Calendar("numbered", 12)
+    today: float = 0
+    """The valuation date. This and what follows are in months, as `calendar` counts them."""
+    period: int = 12
+    origin_months: int = 12
+    starts: Any = field(default=None, repr=False)
+    ages: Any = field(default=None, repr=False)
+
+    @property
+    def valuation_date(self) -> str:
+        return self.calendar.date_name(self.today)
+
+    @property
+    def age_names(self) -> list[str]:
+        return [self.calendar.age_name(age) for age in self.ages]
+
+    @property
+    def periods_ago(self) -> Any:
+        """For each cell: 0 on the latest diagonal, and negative in the future."""
+        return np.round((self.today - np.add.outer(self.starts, self.ages)) / self.period).astype(int)
+
+
+def triangle_table(source: Any) -> Table:
+    """The table that holds one or more triangles. `read_triangle` takes it, to read many books of one file."""
+    return source if isinstance(source, Table) else read_table(source, "triangle", _HEADERS, Path())
 
 
 def read_triangle(source: Any, choices: Choices) -> Triangle:
-    table = read_table(source, "triangle", _HEADERS, Path())
-    keys = [key_of(header).replace("_", "") for header in table.headers]
-    origin, age, valuation = (
-        next((j for j, key in enumerate(keys) if kind.fullmatch(key)), None)
-        for kind in (_ORIGIN, _AGE, _VALUATION)
-    )
-    is_long = origin is not None and (age is not None or valuation is not None)
-    table = _one_book(table, keys, choices)
-    table = replace(table, columns=[_without_not_available(column) for column in table.columns])
-    value = _value_column(table, keys, choices, {origin, age, valuation}) if is_long else origin or 0
-    incremental = choices.incremental
-    if incremental is None:
-        incremental = _said_to_be_incremental(table, table.headers[value])
-    if is_long:
-        assert origin is not None
-        cells = _long_cells(table, origin, age if age is not None else valuation or 0, value)
-    else:
-        cells = _wide_cells(table, keys, origin or 0, incremental)
-    if "incur" in f"{keys[value]} {table.title}".lower():
+    table = triangle_table(source)
+    entries = read_entries(table, choices)
+    as_at = None if choices.as_at is None else str(choices.as_at)
+    timeline = read_timeline(entries, choices, entries.stated_date or as_at)
+    history, calendar = lay_out(entries, timeline, choices.add_rows), timeline.calendar
+
+    texts = _descriptions(entries)
+    is_incurred = bool(INCURRED.search(next((t for t in map(words, texts.values()) if _KIND.search(t)), "")))
+    if is_incurred:
         note(f"{table.label}: the claims are incurred, so the reserve leaves out case reserves.")
-    return _assemble(
-        table.label, cells, incremental, is_long, from_cas="grcode" in keys or "developmentlag" in keys
+    past = history.values[:, history.dates <= history.last_claim]
+    basis = settle_basis(table.label, past, stated_basis(choices.incremental, texts), is_incurred)
+
+    given = calendar.read_date(as_at, "--as-at") if as_at else _schedule_p_date(table, history)
+    today = valuation_date(history, basis.incremental, given)
+    dates, period = steps(history, today, choices)
+    if given is None:
+        check_stated_date(history, today, int(dates[-1] - dates[-2]))
+    history = history.on(dates)
+    claims, last_age = cumulative_claims(history, basis.incremental, period, choices.gaps)
+    _note_origins(history, claims)
+    starts, ages, cumulative = _by_age(history, claims, last_age, period)
+    months = max(period, calendar.origin_months)
+    origins = [calendar.origin_name(int(start), months) for start in starts]
+    if today < starts[-1] + months:
+        note(
+            f"Origin {origins[-1]} has run for only {today - starts[-1]:g} of its {months} months. It is "
+            "projected as a whole one, so its reserve includes claims that have not happened yet."
+        )
+    return Triangle(
+        table.label,
+        origins,
+        cumulative,
+        basis.incremental,
+        basis.reason,
+        entries.name,
+        entries.book,
+        is_incurred,
+        calendar,
+        today,
+        period,
+        months,
+        starts,
+        ages,
     )
 
 
-def _without_not_available(column: Any) -> Any:
-    """A spreadsheet's NA() often fills the future."""
-    return column if column.dtype == float else np.where(column == "#N/A", np.array(None), column)
+def _descriptions(entries: Entries) -> dict[str, str]:
+    """Where the file may say what its figures are, the nearest first."""
+    table = entries.table
+    return {
+        "its header": entries.name or table.headers[0],
+        "the name of its rows": entries.book,
+        "its title": table.title,
+        "the name of its sheet": table.label.partition(", sheet ")[2],
+    }
 
 
-def _said_to_be_incremental(table: Table, header: str) -> bool | None:
-    """By the header, or else the title, or else the name of the sheet."""
-    for text in (header, table.title, table.label.partition(", sheet ")[2]):
-        incremental, cumulative = (bool(kind.search(text)) for kind in (_INCREMENTAL, _CUMULATIVE))
-        if incremental != cumulative:
-            return incremental
-    return None
-
-
-def _one_book(table: Table, keys: list[str], choices: Choices) -> Table:
-    for flag, kind, wanted in (("--company", _COMPANY, choices.company), ("--line", _LINE, choices.line)):
-        columns = [table.texts(j) for j, key in enumerate(keys) if kind.fullmatch(key)]
-        if wanted is None:
-            if columns and len(set(columns[0])) > 1:
-                books = ", ".join(list(dict.fromkeys(columns[-1]))[:8])
-                raise InputError(Fault(table.label, f"holds several books. Pick one with {flag}: {books}."))
-            continue
-        if not columns:
-            marks = {key_of(header).rpartition("_")[2] for header in table.headers} & _CAS_LINES.keys()
-            if flag == "--line" and wanted.lower() in marks | {_CAS_LINES[mark] for mark in marks}:
-                continue
-            raise InputError(
-                Fault(table.label, f"has no column in which to find {flag} {wanted}. Leave that out.")
-            )
-        chosen = np.any(
-            [[text.casefold() == wanted.strip().casefold() for text in column] for column in columns], axis=0
-        )
-        if not chosen.any():
-            raise InputError(
-                Fault(table.label, f"has no rows for {flag} {wanted}. {suggest(wanted, set(columns[-1]))}")
-            )
-        table = table.without_rows((~chosen).nonzero()[0].tolist())
-    return table
-
-
-def _value_column(table: Table, keys: list[str], choices: Choices, taken: set[int | None]) -> int:
-    others = [
-        j
-        for j, key in enumerate(keys)
-        if j not in taken
-        and key not in ("", *REMARKS)
-        and not (_COMPANY.fullmatch(key) or _LINE.fullmatch(key))
-    ]
-    if choices.value:
-        wanted = key_of(choices.value).replace("_", "")
-        found = [j for j in others if keys[j] == wanted] or [j for j in others if keys[j].startswith(wanted)]
+def _schedule_p_date(table: Table, history: History) -> float | None:
+    """The CAS's files add nine later years to each statement, whose date is their last accident year."""
+    keys = [key(header) for header in table.headers]
+    posted = [found[1] for each in keys if (found := re.match(r"postedreserves?(\d{4}|97)", each))]
+    if posted:
+        year = posted[0]
+    elif {"grcode", "accidentyear"} <= set(keys) and (
+        history.filled.sum(axis=1) == history.filled.sum(axis=1).max()
+    ).all():
+        year = max(distinct(table, keys.index("accidentyear")))
     else:
-        found = others if len(others) == 1 else [j for j in others if "paid" in keys[j]]
-    if not others:
-        raise InputError(Fault(table.label, "has no column of claims beside its origins and ages. Add one."))
-    if len(found) != 1:
-        names = ", ".join(table.headers[j] for j in others)
-        raise InputError(Fault(table.label, f"pick the column of claims with --value, from: {names}."))
-    return found[0]
-
-
-Cells = dict[tuple[Origin, float], tuple[float, str]]
-"""By origin and age: the value, NaN if blank, and where it is."""
-
-
-def _origins(table: Table, column: int) -> list[Origin]:
-    origins = origins_in(table.texts(column))
-    if faults := [
-        Fault(table.place(i, column), "is not an origin year. Write one, or remove the row.")
-        for i, o in enumerate(origins)
-        if not o
-    ]:
-        raise InputError(*faults)
-    return origins
-
-
-def _add(cells: Cells, origin: Origin, age: float, value: float, place: str) -> None:
-    age = age - origin[0] if age > 1800 and origin[0] > 1800 else age  # a calendar year, not an age
-    if (origin, age) in cells:
-        raise InputError(
-            Fault(
-                place,
-                f"has the same origin and age as {cells[origin, age][1]}. Keep one book, and one of each.",
-            )
-        )
-    if age >= 0:
-        cells[origin, age] = (value, place)
-
-
-def _long_cells(table: Table, origin: int, age: int, value: int) -> Cells:
-    faults: list[Fault] = []
-    ages, values, cells = (
-        [numbers_in(text) for text in table.texts(age)],
-        table.numbers(value, faults),
-        Cells(),
+        return None
+    date = history.calendar.read_date(year, "the year")
+    if history.dates[history.filled.any(axis=0)].max() <= date:
+        return None
+    note(
+        f"{table.label} is a Schedule P file that runs past its statement. The triangle is as it stood at "
+        f"{history.calendar.date_name(date)}: --as-at sets another date."
     )
-    faults += [
-        Fault(table.place(row, age), "is not an age. Write a number.")
-        for row, found in enumerate(ages)
-        if not found
-    ]
-    if faults:
-        raise InputError(*faults)
-    for row, label in enumerate(_origins(table, origin)):
-        _add(cells, label, ages[row][0], values[row], table.place(row, value))
-    return cells
+    return date
 
 
-def _wide_cells(table: Table, keys: list[str], origin: int, incremental: bool | None) -> Cells:
-    faults: list[Fault] = []
-    columns = {}
-    firsts = [ages[0] for ages in map(numbers_in, table.headers[origin + 1 :]) if ages]
-    by_calendar_year = 2 * sum(first > 1800 for first in firsts) > len(firsts)
-    for j, header in enumerate(table.headers):
-        ages = numbers_in(header)
-        if j > origin and ages and (ages[0] > 1800) == by_calendar_year:
-            columns[j] = (
-                ages[-1] if "-" in header and ages[-1] < 1000 else ages[0],
-                table.numbers(j, faults),
-            )
-        elif j > origin and (is_blank(header) or header.lower() in ("nan", "inf")):
-            faults.append(Fault(table.place(0, j), "has no age in the header above it. Add one."))
-        elif j > origin and not TOTAL.fullmatch(key_of(header)) and not _LINE.fullmatch(keys[j]):
-            note(f"{table.label}: column {header!r} is not a development age, and was left out.")
-    if not columns:
-        advice = "Head the columns 1, 2, 3 or 12, 24, 36, or give columns origin, age and value."
-        faults.append(Fault(table.label, f"has no development ages in its header. {advice}"))
-    if faults:
-        raise InputError(*faults)
-    if not table.texts(origin)[-1] and last_row_is_sum([values for _, values in columns.values()]):
-        table.note_total(-1)
-        table = table.without_rows([len(table) - 1])
-    cells = Cells()
-    for row, label in enumerate(_origins(table, origin)):
-        paid_yet = False
-        for j, (age, values) in columns.items():
-            # Cumulative claims cannot fall back to a dash, so there it is a gap.
-            zero = is_dash(table.columns[j][row]) and (incremental or not paid_yet)
-            paid_yet = paid_yet or values[row] > 0
-            _add(cells, label, age, 0.0 if zero else values[row], table.place(row, j))
-    return cells
-
-
-def _assemble(label: str, cells: Cells, incremental: bool | None, is_long: bool, from_cas: bool) -> Triangle:
-    filled = [key for key, (value, _) in cells.items() if value == value]
-    origins, ages = sorted({origin for origin, _ in filled}), sorted({age for _, age in filled})
-    if not 3 <= min(len(origins), len(ages)) <= max(len(origins), len(ages)) <= MOST_PERIODS:
-        raise InputError(
-            Fault(
-                label,
-                f"has {len(origins)} origins and {len(ages)} ages. It needs 3 to {MOST_PERIODS} of each.",
-            )
+def _note_origins(history: History, claims: Any) -> None:
+    """Name the periods that have no figures, since they get no reserve."""
+    months, today = history.calendar.origin_months, history.dates[-1]
+    present = history.starts[~np.isnan(claims).all(axis=1)]
+    absent = np.setdiff1d(np.arange(history.starts.min(), today, months), present)
+    names = [history.calendar.origin_name(int(start), months) for start in absent]
+    if names:
+        shown = listed(names if len(names) <= 8 else [*names[:6], f"{len(names) - 6} more"])
+        note(
+            f"{history.label} has no figures for origin {shown}, up to its valuation date of "
+            f"{history.calendar.date_name(today)}. That was taken to mean no claims."
         )
-    check_steps(label, origins, ages)
-    names = [" ".join(f"{part:g}" for part in origin) for origin in origins]
-    values = np.array([[cells.get((origin, age), (np.nan,))[0] for age in ages] for origin in origins])
-    calendar = np.add.outer(np.arange(len(origins)), np.arange(len(ages)))
-    # Zeros beyond the last diagonal that has any claims are only padding.
-    today = max(calendar[np.nan_to_num(values) != 0].max(initial=0), len(origins) - 1)
-    if today > len(origins) - 1 and not np.isnan(values).any() and (today == calendar.max() or from_cas):
-        if not from_cas:
-            raise InputError(
-                Fault(
-                    label,
-                    "is a full rectangle, with nothing left to develop. Clear the cells below the diagonal.",
-                )
-            )
-        today = len(origins) - 1
-        note(f"{label} runs past the last origin year. The triangle is as it stood at the end of that year.")
-    values[calendar > today] = np.nan
 
-    holes = np.isnan(values) & (calendar <= today)
-    if holes.any() and is_long and incremental:
-        note(f"{label} has no increment for {holes.sum()} past cells. They were taken as zero.")
-        values[holes] = 0.0
-    elif holes.any():
-        advice = "Fill it in, with 0 if it is zero. Each origin must have one age fewer than the one before."
-        places = [
-            cells.get((origins[i], ages[j]), (0, f"{label}, origin {names[i]}, age {ages[j]:g}"))[1]
-            for i, j in np.argwhere(holes)[:8]
+
+def _by_age(history: History, claims: Any, last_age: float, period: int) -> tuple[Any, Any, Any]:
+    """The starts of the origins, the ages and the claims, with origins shorter than the period added up."""
+    calendar, today, present = history.calendar, history.dates[-1], ~np.isnan(claims).all(axis=1)
+    claims, first = claims[present], history.starts[present]
+    months = max(period, calendar.origin_months)
+    anchor = (
+        first[0]
+        if calendar.kind == "numbered"
+        else (first[0] + calendar.shift) % calendar.origin_months - calendar.shift
+    )
+    groups = first - (first - anchor) % months
+    if groups[0] != first[0]:
+        note(
+            f"Origin {calendar.origin_name(int(groups[0]), months)} lacks its first months, which may bend "
+            "its ratios."
+        )
+    starts = np.unique(groups)
+    oldest = min(today - starts[0], last_age + months - calendar.origin_months + period - 1)
+    ages = np.arange((today - starts[0] - 1) % period + 1, oldest + 0.5, period)
+    totals = [dict(zip(history.dates, claims[groups == start].sum(axis=0), strict=True)) for start in starts]
+    cumulative = np.array(
+        [
+            [total.get(start + age, np.nan) for age in ages]
+            for start, total in zip(starts, totals, strict=True)
         ]
-        raise InputError(*(Fault(place, f"is empty, but not in the future. {advice}") for place in places))
-    values = values[:, : today + 1]
-    incremental = _looks_incremental(label, values) if incremental is None else incremental
-    return Triangle(label, names, np.cumsum(values, axis=1) if incremental else values, incremental)
-
-
-def _looks_incremental(label: str, values: Any) -> bool:
-    """Cumulative claims end near their peak, and the increments of a mature origin far below it."""
-    mature = values[: max(len(values) // 2, 2)]
-    latest = mature[np.arange(len(mature)), (~np.isnan(mature)).sum(axis=1) - 1]
-    kept = latest.sum() / (np.nanmax(abs(mature), axis=1).sum() or 1.0)
-    if 0.4 < kept < 0.85:
-        raise InputError(
-            Fault(label, "could be cumulative or incremental. Say which, with --cumulative or --incremental.")
+    )
+    # Ages before the file's first hold nothing, or only the zeros that cumulating began from.
+    kept = ages >= history.ages[history.filled | history.dashes & (history.ages > 0)].min()
+    ages, cumulative = ages[kept], cumulative[:, kept]
+    if not 3 <= min(cumulative.shape) <= max(cumulative.shape) <= MOST_PERIODS:
+        size = f"has {len(starts)} origins and {len(ages)} ages as at {calendar.date_name(today)}."
+        longer = [name for length, name in PERIOD_NAMES.items() if length > period]
+        advice = (
+            f" Take longer steps, with --period {longer[-1]}."
+            if longer and min(cumulative.shape) >= 3
+            else ""
         )
-    return bool(kept <= 0.4)
+        raise history.error(f"{size} It needs 3 to {MOST_PERIODS} of each.{advice}")
+    if np.isnan(
+        cumulative[np.arange(len(starts)), np.searchsorted(ages, today - starts).clip(max=len(ages) - 1)]
+    ).any():
+        raise InputError(
+            Fault(history.label, "lacks the latest figure of an origin. Add it, or leave out --period.")
+        )
+    return starts, ages, cumulative

@@ -1,87 +1,162 @@
 """`optcap calibrate`: a `butsic` calibration from a claims triangle."""
 
 import hashlib
+import math
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ...data.inputs.toml_writer import comment, toml_pair
-from ...data.shapes.triangle import Choices, read_triangle
-from ...formulations.butsic.chain_ladder import chain_ladder
-from ...formulations.contract import Output
+from ...data.shapes.triangle import Choices, Triangle, read_triangle
+from ...data.shapes.triangle_exclusions import excluded_ratios
+from ...formulations.butsic.back_test import back_test
+from ...formulations.butsic.chain_ladder import NO_TAIL, NoFactorError, Projection, Tail, chain_ladder
+from ...formulations.contract import Row
 from ...formulations.schema import Fault, InputError
 from ...formulations.wording import amount
 from ..display.result import Result
+from ..display.text_tables import text_table
 from ..engine.case import collect_notes
+from .calibrate_review import LABELS, Review
 
 _STAMP = "# Checksum, so that optcap replaces this file only if it is unedited: "
-_LABELS = {
-    "expected_loss": Output("Chain-ladder reserve", "money"),
-    "mack_error": Output("Mack's standard error", "money"),
-    "volatility": Output("Standard error of the year's development", "money"),
-}
 
 
-def calibrate(triangle: Any, out: str | Path, force: bool = False, **choices: Any) -> Result:
-    """`choices` are `company`, `line`, `value` and `incremental`, as on the command line."""
+def calibrate(
+    triangle: Any,
+    out: str | Path,
+    force: bool = False,
+    *,
+    tail: float | None = None,
+    tail_error: float | None = None,
+    exclude: Iterable[Any] | str | None = None,
+    decimal: str | None = None,
+    **choices: Any,
+) -> Result:
+    """Each keyword is the command line's option of that name. `choices` are the fields of `Choices`."""
     out = Path(out)
     if out.suffix.lower() != ".toml":
         raise InputError(Fault(f"--out {out}", "must end in .toml."))
+    if decimal and isinstance(triangle, (str, Path)):
+        triangle = {"path": triangle, "decimal": decimal}
+    chosen_tail = _tail(tail, tail_error)
     with collect_notes() as notes:
         read = read_triangle(triangle, Choices(**choices))
-    try:
-        reserve = chain_ladder(read.cumulative)
-    except InputError as error:
-        raise InputError(Fault(read.label, str(error))) from None
-    if reserve.amount <= 0:
-        raise InputError(
-            Fault(
-                read.label,
-                f"gives a reserve of {amount(reserve.amount)}, so there is nothing to fund. Use paid claims.",
-            )
-        )
-    latest = [row[~np.isnan(row)][-1] for row in read.cumulative]
-    if empty := [origin for origin, value in zip(read.origins, latest, strict=True) if value <= 0]:
-        notes.append(
-            f"Origin {', '.join(empty)} has no claims so far, so the chain ladder reserves nothing for it."
-        )
+    excluded = excluded_ratios(read, [exclude] if isinstance(exclude, str) else exclude or [])
+    reserve = _project(read, chosen_tail, excluded)
+    trials = back_test(read.cumulative, read.periods_ago, excluded)
+    review = Review(read, reserve, trials, excluded, chosen_tail, tail_error_is_assumed=tail_error is None)
+    tables, notes = review.tables(), [*notes, *review.cautions()]
+    _write(_calibration(read, reserve, tables, notes), out, force)
 
-    layout = (
-        f"{len(read.origins)} origins of {'incremental' if read.was_incremental else 'cumulative'} claims"
-    )
-    source = " ".join(Path(read.label).name.split())
-    sources = {
-        "expected_loss": f"Chain ladder on {source}",
-        "volatility": f"Merz and Wüthrich's standard errors on {source}",
-        "risk_aversion": "Assumption",
-        "capital_cost_rate": "Assumption",
-    }
-    blocks = [
-        comment(f"From {source}: {layout}. A period is one step of the triangle.") + '\nmodel = "butsic"',
-        f"# The chain-ladder reserve.\n{toml_pair('expected_loss', reserve.amount)}",
-        "# The standard error of each future period's claims development result.\n"
-        f"{toml_pair('volatility', reserve.volatilities)}",
-        comment(
-            "ASSUMPTION, not from the triangle: policyholders load the riskiest period by one standard "
-            "deviation, as in Butsic's example. To imply it from what you hold, give current_capital instead."
+    next_step = f"Review its assumptions, then run: optcap solve {out}"
+    if math.isnan(reserve.mack_error):
+        next_step = (
+            "The reserve's error cannot be estimated: add your own volatility to the file before solving."
         )
-        + (
-            "\n"
-            f"{toml_pair('risk_aversion', float(f'{1 / (max(reserve.volatilities) or reserve.amount):.4g}'))}"
-        ),
-        "# ASSUMPTION, not from the triangle: Butsic's frictional cost of capital, 2% a period.\n"
+    message = f"Read {_layout(read)}, as at {read.valuation_date}, and wrote {out}. {next_step}"
+    outputs = {"expected_loss": reserve.amount, "mack_error": reserve.mack_error}
+    return Result("butsic", "optimal", "chain ladder", message, outputs, tables, notes, {}, LABELS)
+
+
+def _tail(factor: float | None, error: float | None) -> Tail:
+    if factor is None:
+        if error is not None:
+            raise InputError(Fault("--tail-error", "needs a tail factor. Add one, such as --tail 1.05."))
+        return NO_TAIL
+    if not 0 < factor < 100:
+        raise InputError(Fault(f"--tail {factor:g}", "must be a factor, such as 1.05 for 5% more."))
+    if error is not None and not 0 <= error < factor:
+        problem = "must be the factor's standard error, from 0 up to the factor: 0.02 for 1.05 ± 0.02."
+        raise InputError(Fault(f"--tail-error {error:g}", problem))
+    return Tail(factor, abs(factor - 1) / 2 if error is None else error)
+
+
+def _project(read: Triangle, tail: Tail, excluded: Any) -> Projection:
+    try:
+        reserve = chain_ladder(read.cumulative, tail, excluded)
+    except NoFactorError as error:
+        advice = "Add earlier history, or pool this book with a larger one."
+        if excluded[:, error.step].any():
+            advice = "Leave out fewer ratios at that age."
+        problem = f"no factor can be fitted from age {read.age_names[error.step]}: {error.reason} {advice}"
+        raise InputError(Fault(read.label, problem)) from None
+    if reserve.amount <= 0:
+        advice = "If the claims go on past its last age, give a --tail."
+        if read.is_incurred or reserve.amount < 0:
+            advice = "If these are incurred claims, which leave out case reserves, use paid claims."
+        problem = f"gives a reserve of {amount(reserve.amount)}, so there is nothing to fund. {advice}"
+        raise InputError(Fault(read.label, problem))
+    return reserve
+
+
+def _layout(read: Triangle) -> str:
+    return f"{len(read.origins)} origins of {'incremental' if read.was_incremental else 'cumulative'} claims"
+
+
+def _one_line(text: str) -> str:
+    """A name from a file must not be able to end a comment."""
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
+def _table_comment(name: str, rows: list[Row]) -> str:
+    table = text_table(name, rows, LABELS, most=len(rows))
+    lines = [table.headers, *table.rows]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    body = ("  ".join(map(str.rjust, line, widths)) for line in lines)
+    return "\n".join([f"# {table.title}", *(f"#   {line}" for line in body)])
+
+
+def _calibration(read: Triangle, reserve: Projection, tables: dict[str, list[Row]], notes: list[str]) -> str:
+    source = _one_line(Path(read.label).name)
+    sources = {"expected_loss": f"Chain ladder on {source}"}
+    blocks = [
+        comment(f"From {source}: {_layout(read)}. What was read, and the fit, are at the end of this file.")
+        + '\nmodel = "butsic"',
+        f"# The chain-ladder reserve.\n{toml_pair('expected_loss', reserve.amount)}",
+    ]
+    if read.period != 12:
+        about = "# A period is one step of the triangle. Rates stay yearly, and the model converts them."
+        blocks.append(f"{about}\n{toml_pair('periods_per_year', 12 // read.period)}")
+    if np.isnan(reserve.mack_error):
+        blocks.append(
+            comment(
+                "The error CANNOT BE ESTIMATED from this triangle, so this file does not solve yet. Give "
+                f"the standard deviation of the reserve's change in each of the {len(reserve.volatilities)} "
+                "future periods, and the risk aversion: Butsic's example takes 1 over the largest of them."
+            )
+            + "\n# volatility = [...]\n# risk_aversion = ..."
+        )
+    else:
+        sources |= {
+            "volatility": f"Merz and Wüthrich's standard errors on {source}",
+            "risk_aversion": "Assumption",
+        }
+        blocks += [
+            "# The standard error of each future period's claims development result.\n"
+            f"{toml_pair('volatility', reserve.volatilities)}",
+            "# These errors understate real tails: see the notes below. To widen them, set this above 1.\n"
+            "# volatility_multiplier = 1",
+            comment(
+                "ASSUMPTION, not from the triangle: policyholders load the riskiest period by one standard "
+                "deviation, as in Butsic's example. To imply it from what you hold, give current_capital "
+                "instead."
+            )
+            + f"\n{toml_pair('risk_aversion', float(f'{1 / max(reserve.volatilities):.4g}'))}",
+        ]
+    sources["capital_cost_rate"] = "Assumption"
+    blocks += [
+        "# ASSUMPTION, not from the triangle: Butsic's frictional cost of capital, 2% a year.\n"
         "capital_cost_rate = 0.02",
         'strategy = "AC"',
         "\n".join(["[sources]", *(toml_pair(*pair) for pair in sources.items())]),
+        "\n".join(comment(_one_line(f"{row['item']}: {row['reading']}")) for row in tables["reading"]),
+        *(_table_comment(name, tables[name]) for name in ("factors", "origins", "back_test") if tables[name]),
+        "\n".join(comment(_one_line(f"Note: {note}".replace(read.label, source))) for note in notes),
     ]
-    _write("\n\n".join(blocks) + "\n\n", out, force)
-    outputs = {"expected_loss": reserve.amount, "mack_error": reserve.mack_error}
-    rows = [{"period": number, "volatility": value} for number, value in enumerate(reserve.volatilities, 1)]
-    message = f"Read {layout}, and wrote {out}. Review its two assumptions, then run: optcap solve {out}"
-    return Result(
-        "butsic", "optimal", "chain ladder", message, outputs, {"periods": rows}, notes, {}, _LABELS
-    )
+    return "\n\n".join(blocks) + "\n\n"
 
 
 def _stamped(body: str) -> str:

@@ -110,6 +110,7 @@ AWKWARD = {
     "no late development": WIDE.mask(WIDE.notna() & (WIDE.columns > 6), WIDE[6], axis=0),
     "more origins than ages": WIDE.loc[:, :5],
     "no origin in the last year": WIDE[:-1],
+    "no origin in a middle year": WIDE.drop(index=2004),
 }
 
 
@@ -125,7 +126,6 @@ def test_awkward_triangles_agree_with_macks_recursion_and_solve(calibrated, tmp_
     [
         (changed({(2003, 2): None}).to_csv(), r"cell C4 \(2\): is empty, but not in the future"),
         (WIDE.drop(columns=4).to_csv(), "unevenly spaced"),
-        (WIDE.drop(index=2004).to_csv(), "unevenly spaced origins"),
         (WIDE.rename(columns=lambda age: 3 * age).to_csv(), "yearly origins, and ages 3 months apart"),
         (WIDE.ffill(axis=1).to_csv(), "full rectangle"),
         (pd.concat([long(WIDE), long(WIDE)]).to_csv(index=False), "same origin and age"),

@@ -1,0 +1,218 @@
+"""A triangle's table, wide or long, as a list of figures that each have an origin and a development."""
+
+import re
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ...formulations.schema import Fault, InputError
+from ..files.cell_values import is_dash
+from ..files.tables import Table, last_row_is_sum
+from ..files.text import note
+from . import triangle_columns as columns
+from .calendar_labels import are_periods, read_labels, unit_in
+from .triangle_choices import Choices
+
+_PRIOR = re.compile(r"prior|earlier|before|\bpre\b|^<", re.IGNORECASE)
+_AS_AT = re.compile(
+    r"(?:as at|as of|valued at|valuation date)\W+"
+    r"((?:\d\d?\w{0,2}[ -])?[a-z]{3,9}(?: \d\d?,)?[ -]\d+|\d[\d/.-]+\d)",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class Axis:
+    """The labels along one side of the triangle."""
+
+    header: str
+    texts: list[str]
+    """One for each entry."""
+    column: int | None
+    """Where they are in the table. None for the headers of a wide one."""
+
+
+@dataclass(frozen=True)
+class Entries:
+    table: Table
+    origins: Axis
+    developments: Axis
+    values: Any
+    """NaN for a blank or a dash."""
+    dashes: Any
+    rows: Any
+    columns: Any
+    name: str
+    """What the file calls the figures, which may be nothing."""
+    is_long: bool
+    book: str = ""
+    stated_date: str | None = None
+    """The valuation date, if the title or a column of one date gives it."""
+
+    def place(self, entry: int, axis: Axis | None = None) -> str:
+        """Of an entry's figure, or of its label on an axis."""
+        if axis and axis.column is None:
+            return f"{self.table.label}, header {axis.texts[entry]!r}"
+        return self.table.place(self.rows[entry], axis.column or 0 if axis else self.columns[entry])
+
+
+def read_entries(table: Table, choices: Choices) -> Entries:
+    table, naming = columns.one_book(table, choices)
+    # A spreadsheet's NA() often fills the future.
+    cleared = [c if c.dtype == float else np.where(c == "#N/A", np.array(None), c) for c in table.columns]
+    table = replace(table, columns=cleared)
+    book = ", ".join(names[0] for j in naming if len(names := columns.distinct(table, j)) == 1)
+    origins, developments = _time_columns(table, choices)
+    series = columns.column_series(table)
+    if series and not choices.development:
+        entries = _wide(table, series, origins, naming, choices)
+    elif origins and developments:
+        entries = _long(table, origins, developments, naming, choices)
+    else:
+        advice = (
+            "Head three or more columns 1, 2, 3 or 12, 24, 36, or with dates. If it has a row for each "
+            "figure, name its columns with --origin and --development, from: "
+            f"{', '.join(table.headers[:40])}."
+        )
+        raise InputError(Fault(table.label, f"has no development ages in its header. {advice}"))
+    dates = [texts[0] for j in developments if len(texts := columns.distinct(table, j)) == 1]
+    dates += _AS_AT.findall(table.title)
+    return replace(entries, book=book, stated_date=dates[0] if dates else None)
+
+
+def _time_columns(table: Table, choices: Choices) -> tuple[list[int], list[int]]:
+    """The columns that may hold the origin, and those that may hold the age or the valuation date."""
+    origins, developments = (
+        [columns.column_named(table, flag, name)] if name else columns.columns_like(table, kind)
+        for flag, name, kind in (
+            ("--origin", choices.origin, columns.ORIGIN),
+            ("--development", choices.development, columns.DEVELOPMENT),
+        )
+    )
+    origins = [j for j in origins if choices.origin or j not in developments]
+    developments = [j for j in developments if j not in origins]
+    # A bare "Year" or "Month" stands for whichever of the two has no column of its own.
+    spare = [j for j in columns.columns_like(table, columns.ANY_PERIOD) if j not in origins + developments]
+    if not origins and not developments:
+        return spare[:1], spare[1:]
+    return origins or spare, developments or spare
+
+
+def _axes(table: Table, found: list[int]) -> list[Axis]:
+    """An axis for each column, but one for a year and the quarter or month that stands beside it."""
+    axes = [Axis(table.headers[j], table.texts(j), j) for j in found]
+    for year, part in ((a, b) for a in axes for b in axes if a is not b):
+        months = unit_in(part.header) or 12
+        numbers = [re.fullmatch(r"[qhm]?0?(\d\d?)", text.lower()) for text in part.texts]
+        same_kind = columns.key(year.header)[:3] == columns.key(part.header)[:3] or " " not in part.header
+        fits = months < 12 and all(number and 1 <= int(number[1]) <= 12 // months for number in numbers)
+        if fits and same_kind and all(re.fullmatch(r"\d{4}", text) for text in year.texts):
+            marker = {1: "M", 3: "Q", 6: "H"}[months]
+            texts = [f"{text}{marker}{n[1]}" for text, n in zip(year.texts, numbers, strict=True) if n]
+            return [Axis(part.header, texts, year.column)] + [a for a in axes if a not in (year, part)]
+    return axes
+
+
+def _origin_axis(table: Table, found: list[int]) -> Axis:
+    """The finest, if the others only group it, as an accident year groups accident quarters."""
+    axes = sorted(_axes(table, found), key=lambda axis: -len(set(axis.texts)))
+    if len(set(zip(*(axis.texts for axis in axes), strict=True))) > len(set(axes[0].texts)):
+        names = ", ".join(table.headers[j] for j in found)
+        raise InputError(Fault(table.label, f"has several kinds of origin. Pick one with --origin: {names}."))
+    return axes[0]
+
+
+def _without_summary_rows(table: Table, origin: int, figures: list[int]) -> Table:
+    texts = table.texts(origin)
+    prior = [row for row, text in enumerate(texts) if _PRIOR.search(text)]
+    if prior:
+        note(
+            f"{table.label}: origin {texts[prior[0]]!r} holds several periods, and was left out. "
+            "The reserve has nothing for it."
+        )
+    table = table.without_rows(prior)
+    if len(table) and not texts[-1] and last_row_is_sum([table.numbers(j, []) for j in figures]):
+        table.note_total(-1)
+        table = table.without_rows([len(table) - 1])
+    return table
+
+
+def _figures(table: Table, figures: list[int]) -> tuple[Any, Any, Any, Any]:
+    """Column after column: the values, which are dashes, and the row and the column of each."""
+    faults: list[Fault] = []
+    values = np.concatenate([table.numbers(j, faults) for j in figures])
+    if faults:
+        raise InputError(*faults)
+    dashes = np.array([is_dash(cell) for j in figures for cell in table.columns[j]], dtype=bool)
+    return values, dashes, np.tile(np.arange(len(table)), len(figures)), np.repeat(figures, len(table))
+
+
+def _long(
+    table: Table, origins: list[int], developments: list[int], naming: list[int], choices: Choices
+) -> Entries:
+    taken = origins + developments + naming
+    named = {
+        header: j
+        for j, header in enumerate(table.headers)
+        if j not in taken
+        and (columns.holds_numbers(table, j) or columns.key(header) == columns.key(choices.value or "?!none"))
+    }
+    name = columns.pick_claims(table.label, list(named), choices.value)
+    table = _without_summary_rows(table, origins[0], [named[name]])
+    origin = _origin_axis(table, origins)
+    # The column that tells most rows apart. A date beats an age, since only a date shows a short period.
+    development = max(
+        _axes(table, developments),
+        key=lambda axis: (len(set(zip(origin.texts, axis.texts, strict=True))), _fineness(axis)),
+    )
+    why = f"The claims are those in {name!r}: --value picks another column."
+    if sentence := columns.left_out(table, [*taken, named[name]], why):
+        note(sentence)
+    return Entries(table, origin, development, *_figures(table, [named[name]]), name, is_long=True)
+
+
+def _fineness(axis: Axis) -> float:
+    """Highest for dates, then for calendar years, and lowest for ages or one date for the whole file."""
+    labels = [label for label in read_labels(axis.texts, axis.header).values() if label]
+    return 1 / labels[0].months if len(labels) > 1 else 0
+
+
+def _wide(
+    table: Table, series: dict[str, list[int]], origins: list[int], naming: list[int], choices: Choices
+) -> Entries:
+    name = columns.pick_series(table, series, choices.value)
+    figures = series[name]
+    before = [j for j in range(figures[0]) if j not in naming]
+    origins = origins or [j for j in before if are_periods(table.texts(j))][:1] or before[:1]
+    if not origins:
+        raise InputError(Fault(table.label, "has no column of origins before its ages. Add one."))
+    table = _without_summary_rows(table, origins[0], figures)
+    side = _origin_axis(table, origins)
+    if sentence := columns.left_out(table, origins + figures + naming, "Only an age or a date heads claims."):
+        note(sentence)
+    down = replace(side, texts=side.texts * len(figures))
+    across = Axis("", [table.headers[j] for j in figures for _ in range(len(table))], None)
+    entries = Entries(table, down, across, *_figures(table, figures), name, is_long=False)
+    return replace(entries, origins=across, developments=down) if _has_origins_across(entries) else entries
+
+
+def _has_origins_across(entries: Entries) -> bool:
+    down, across = entries.origins, entries.developments
+    header = columns.key(down.header)
+    if columns.ORIGIN.fullmatch(header):
+        return False
+    if not are_periods(across.texts):
+        return bool(columns.DEVELOPMENT.fullmatch(header)) and not are_periods(down.texts)
+    if not are_periods(down.texts):
+        # Years across, and down the side either ages or years of two digits.
+        return (
+            bool(columns.DEVELOPMENT.fullmatch(header))
+            or any(re.sub(r"\D", "", text) in ("0", "1", "3", "6") for text in down.texts)
+            or {"12", "24", "36"} <= {re.sub(r"\D", "", text) for text in down.texts}
+        )
+    # No claim comes before its origin, so the figures lie to one side of the diagonal.
+    side, top = read_labels(down.texts), read_labels(across.texts)
+    pairs = [(side[down.texts[k]], top[across.texts[k]]) for k in np.nan_to_num(entries.values).nonzero()[0]]
+    later = [row.start - column.start for row, column in pairs if row and column]
+    return sum(months > 0 for months in later) > sum(months < 0 for months in later)
