@@ -152,6 +152,8 @@ class Answer:
     notes: list[str] = field(default_factory=list)
     solution: Solution | None = None
     """The program behind the answer, where there is just one."""
+    labels: dict[str, Output] = field(default_factory=dict)
+    """Titles that depend on the case, such as "VaR at 99.5%". They replace those of OUTPUTS."""
 
     @classmethod
     def of(cls, solution: Solution) -> "Answer":

@@ -33,7 +33,12 @@ _DEFINED_IN = {
 def __getattr__(name: str) -> Any:
     if name not in _DEFINED_IN:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(_DEFINED_IN[name], __name__), name)
+    found = getattr(importlib.import_module(_DEFINED_IN[name], __name__), name)
+    if isinstance(found, type):
+        return found
+    from .commands.arguments import for_python
+
+    return for_python(found)
 
 
 keep_released_paths()

@@ -110,7 +110,7 @@ class CaseSolver:
         if lost := [name for name in answer.outputs if name not in outputs]:
             notes.append(f"There is no finite value for {', '.join(lost)} here.")
         message = answer.message or ("The optimality conditions hold." if answer.status == "optimal" else "")
-        labels = self.formulation.outputs
+        labels = self.formulation.outputs | answer.labels if answer.labels else self.formulation.outputs
         return Result(
             self.formulation.name,
             answer.status,
