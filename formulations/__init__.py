@@ -2,6 +2,7 @@
 
 MODELS = {
     "eva": "Capital and prices that maximise enterprise value added (Yow and Sherris)",
+    "portfolio": "Capital, volumes, reinsurance and assets together, on your own scenarios",
     "var-pricing": "Prices loaded for VaR capital, beside the value-maximising ones (Sherris 2007)",
     "butsic": "Capital for a long-tail book over many periods (Butsic)",
     "frictional": "One period's capital from holding and distress costs (Chandra and Sherris)",

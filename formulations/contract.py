@@ -59,6 +59,8 @@ class Solution(Protocol):
 
     status: Status
     message: str
+    scenarios: Any
+    """For a model with scenario terms, a `scenario_terms.Optimum`. Otherwise None."""
 
     @property
     def objective(self) -> float: ...

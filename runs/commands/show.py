@@ -8,6 +8,8 @@ from typing import Any
 
 from ...data.inputs.calibration import Calibration
 from ...formulations.contract import Model, Row, Start
+from ...formulations.risk import write_out
+from ...formulations.scenario_terms import has_terms
 from ...formulations.schema import Frame, InputError, Record, about, tables_of
 from ...solvers import Auto
 from ..display.notation import equations, latex_text
@@ -154,4 +156,6 @@ class Listing:
             raise InputError(f"--nl {path}: the name must end in .nl.")
         if self.model is None:
             raise InputError(f"{self.name} is computed directly here, so there is no program to write.")
+        if has_terms(self.model):
+            write_out(self.model)
         self.model.write(str(path), format="nl", io_options={"symbolic_solver_labels": True})

@@ -113,7 +113,7 @@ def equations(model: Model, latex: bool = False) -> list[Row]:
     ):
         for component in model.component_objects(kind, active=True):
             members = list(component.values())
-            if not members or component.local_name.startswith(("_", "normal_terms")):
+            if not members or component.name.startswith(("_", "normal_terms")):
                 continue
             first = members[0]
             if kind is pyo.Var:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...formulations.column import Column, Diverged, boxed, unboxed
 from ...formulations.contract import LazyStarts, Model, Row, Start, Status
+from ...formulations.scenario_terms import has_terms
 from ...solvers import Result
 from ...solvers.block_newton import Array, Block, Optima, slopes
 from ...solvers.block_search import solve_block, suits_blocks
@@ -54,7 +55,7 @@ class BlockSolution:
 
     def __init__(self, template: Template, block: Block, solved: Solved, frozen: frozenset[str]) -> None:
         self.status: Status = "optimal"
-        self.message = ""
+        self.message, self.scenarios = "", None
         self._template, self._block, self._frozen = template, block, frozen
         self._optima, self._reads = solved.optima, solved.reads
 
@@ -149,7 +150,7 @@ class BlockEngine:
             return [solve_problem(problem, self._engine.solver, [point]) for point in points]
 
         if self.calls == len(self.trail):
-            if not suits_blocks(template.program):
+            if has_terms(template.model) or not suits_blocks(template.program):
                 raise Diverged
             self.trail.append(Solved(solve_block(block, cold)))
         solved, self.calls = self.trail[self.calls], self.calls + 1

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...formulations.contract import Model, Output, Row, Start
+from ...formulations.scenario_terms import has_terms
 from ...solvers import Auto, ModelError, Pattern, Result
 from ...solvers.continuation import follow
 from ...solvers.driver import solve_problem
@@ -17,6 +18,7 @@ from ...solvers.search import best_of, scatter
 from ...solvers.sensitivity import expression_slopes
 from .building import Builder, Builds, field_of
 from .parameters import split
+from .scenario_optimum import ScenarioOptimum, solve_with_scenarios
 from .template import Template
 
 _MOST_TEMPLATES = 48
@@ -28,6 +30,7 @@ class Solution:
     def __init__(self, template: Template, result: Result, frozen: frozenset[str]) -> None:
         self.template, self.result, self.frozen = template, result, frozen
         self.status, self.message = result.status, result.message
+        self.scenarios: ScenarioOptimum | None = None
         self._slopes: dict[str, Vector] = {}
 
     @property
@@ -121,6 +124,8 @@ class Engine:
         near: bool = False,
     ) -> Solution:
         family, template, numbers = self.look_up(inputs, build, amend)
+        if has_terms(template.model):
+            return self._solve_with_scenarios(template, numbers, starts)
         problem = template.problem(numbers)
         # A model solved in stages comes here many times a case; each stage follows its own forerunner.
         self.ledger.calls[family] += 1
@@ -150,6 +155,17 @@ class Engine:
 
     def model(self, inputs: Any) -> Model:
         return self.look_up(inputs)[1].model
+
+    def _solve_with_scenarios(
+        self, template: Template, numbers: list[float], starts: Sequence[Start]
+    ) -> Solution:
+        optimum = solve_with_scenarios(template, numbers, starts, self.starts, self.solver)
+        self.ledger.results.append(optimum.result)
+        self.ledger.unused |= dict.fromkeys(variable.name for variable in template.program.unused)
+        # The planes move with the inputs unseen by the master, so its conditions give no slopes.
+        solution = Solution(optimum.master.template, optimum.result, frozenset(map(field_of, template.keys)))
+        solution.scenarios = optimum
+        return solution
 
     def expect(self, decisions: int) -> None:
         if isinstance(self.solver, Pattern):

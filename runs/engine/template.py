@@ -17,6 +17,11 @@ def _members(component: Any) -> list[Any]:
     return list(component.values()) if component.is_indexed() else [component]
 
 
+def _is_public(component: Any) -> bool:
+    """A leading underscore, on its own name or on its Block's, keeps a component out of the results."""
+    return "._" not in f".{component.name}"
+
+
 class Template:
     def __init__(self, model: Model, outputs: Mapping[str, Output]) -> None:
         self.model = model
@@ -24,7 +29,7 @@ class Template:
         self.program = Program(model, list(model.input_values.values()))
         current = self.program.current()
         self.own_parameters, self.initial = current.p[len(self.keys) :], current.start()
-        self._outputs = outputs
+        self.outputs = outputs
         self._readers: dict[tuple[str, ...], Compiled] = {}
         rows = self.program.variables + self.program.constraints
         self._row = {id(member): row for row, member in enumerate(rows)}
@@ -103,7 +108,7 @@ class Template:
 
     @cached_property
     def block_variables(self) -> tuple[str, ...]:
-        """The variables inside Blocks, member by member. A leading underscore keeps one private."""
+        """The variables inside Blocks, member by member."""
         blocks = list(self.model.block_data_objects(active=True))[1:]
         members = (
             each for block in blocks for each in block.component_data_objects(pyo.Var, descend_into=False)
@@ -111,7 +116,7 @@ class Template:
         return tuple(
             member.name
             for member in members
-            if (id(member) in self._row or member.fixed) and "._" not in f".{member.name}"
+            if (id(member) in self._row or member.fixed) and _is_public(member)
         )
 
     def reader(self, names: tuple[str, ...]) -> Compiled:
@@ -138,9 +143,9 @@ class Template:
     @cached_property
     def _layout(self) -> tuple[list[Any], list[str], dict[str, tuple[list[Any], list[str]]]]:
         """Reports what OUTPUTS names. A formulation without OUTPUTS reports its objective and variables."""
-        names = list(self._outputs) or [
+        names = list(self.outputs) or [
             "objective",
-            *(variable.name for variable in self.model.component_objects(pyo.Var, active=True)),
+            *(each.name for each in self.model.component_objects(pyo.Var, active=True) if _is_public(each)),
         ]
         named = {name: self._find(name) for name in names}
         kinds = (pyo.Var, pyo.Expression, pyo.Param, pyo.Objective)
@@ -151,7 +156,7 @@ class Template:
         for name, part in found.items():
             if part.is_indexed():
                 index = part.index_set()
-                groups.setdefault(index.name if index.parent_block() is not None else name, []).append(name)
+                groups.setdefault(index.name if self._find(index.name) is index else name, []).append(name)
         tables = {}
         for table, columns in groups.items():
             indices = [i for i in found[columns[0]] if all(i in found[column] for column in columns)]
