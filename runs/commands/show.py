@@ -23,7 +23,7 @@ class _FirstProgram(BaseException):
 
 
 class _Interceptor(Engine):
-    model: Model = None
+    first: Model = None
 
     def __call__(
         self,
@@ -37,7 +37,7 @@ class _Interceptor(Engine):
         _, template, numbers = self.look_up(inputs, build)
         problem = template.problem(numbers)
         problem.load(template.start(problem, starts[0] if starts and not amend else {}))
-        self.model = template.model
+        self.first = template.model
         raise _FirstProgram
 
 
@@ -48,7 +48,7 @@ def first_program(formulation: Formulation, inputs: Any) -> Model:
     )
     with suppress(_FirstProgram):
         formulation.run(inputs, engine)
-    return engine.model
+    return engine.first
 
 
 def _brief(value: Any) -> Any:
