@@ -1,57 +1,140 @@
 """Choose a solver, and return its best checked answer."""
 
 import time
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+import warnings
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
 
 from .check import Check
-from .errors import SolverError
+from .errors import OptionError, SolverError, UnknownOption
+from .highs import Highs
 from .ipopt import Ipopt
 from .ipopt_exe import IpoptExe
+from .options import GivenOptions
 from .pattern import Pattern
 from .program import Problem, Program, Vector
 from .result import Result, Solver, Status
-from .search import Search, best_of, scatter
+from .search import LAST_RESORT, Search, best_of, scatter, search_linear
+from .suffixes import fill_suffixes
+from .watch import OutOfTime, Watch, watched
 
 SOLVER_NAMES = ("auto", "ipopt", "ipopt-exe", "pattern")
+"""Those that take any smooth model."""
+ALL_SOLVER_NAMES = (*SOLVER_NAMES, "highs")
 
 
 @dataclass(frozen=True)
 class Auto:
-    """IPOPT, then further starts where needed, then pattern search."""
+    """HiGHS for a linear program. Otherwise IPOPT, then further starts where needed, then pattern search."""
 
+    ipopt: Ipopt = field(default_factory=Ipopt)
+    highs: Highs = field(default_factory=Highs)
+    pattern: Pattern = LAST_RESORT
     name: ClassVar[str] = "auto"
 
+    @classmethod
+    def with_options(cls, options: GivenOptions, log: bool = False) -> "Auto":
+        """Each option goes to whichever of IPOPT and HiGHS takes it."""
+        shares: dict[type, dict[str, Any]] = {Ipopt: {}, Highs: {}}
+        for name, value in dict(options).items():
+            refusals = []
+            for kind, share in shares.items():
+                try:
+                    kind(options={name: value})
+                    share[name] = value
+                except OptionError as refusal:
+                    refusals.append(refusal)
+            if len(refusals) == len(shares):
+                unknown = UnknownOption(
+                    f"Neither IPOPT nor HiGHS has an option called {name}. Check its spelling."
+                )
+                raise next((each for each in refusals if not isinstance(each, UnknownOption)), unknown)
+        ipopt, highs = (kind(options=share, log=log) for kind, share in shares.items())
+        return cls(ipopt, highs, replace(LAST_RESORT, log=log))
 
-def solver_named(name: str, ipopt_path: str | Path | None = None) -> Solver | Auto:
-    solvers: list[Solver | Auto] = [Auto(), Ipopt(), IpoptExe(ipopt_path), Pattern()]
-    for solver in solvers:
-        if solver.name == name:
-            return solver
-    raise SolverError(f"There is no solver called {name!r}. Choose from {', '.join(SOLVER_NAMES)}.")
+
+def solver_named(
+    name: str, ipopt_path: str | Path | None = None, *, options: GivenOptions | None = None, log: bool = False
+) -> Solver | Auto:
+    """`options` are the solver's own. With `log` it prints its account of each solve."""
+    given = options or {}
+    makers: dict[str, Callable[[], Solver | Auto]] = {
+        "auto": lambda: Auto.with_options(given, log),
+        "ipopt": lambda: Ipopt(options=given, log=log),
+        "ipopt-exe": lambda: IpoptExe(ipopt_path, given, log),
+        "pattern": lambda: Pattern.with_options(given, log),
+        "highs": lambda: Highs(options=given, log=log),
+    }
+    if name not in makers:
+        raise SolverError(f"There is no solver called {name!r}. Choose from {', '.join(ALL_SOLVER_NAMES)}.")
+    return makers[name]()
 
 
-def solve(model: Any, solver: str | Solver | Auto = "auto", *, starts: int = 1, seed: int = 0) -> Result:
+def choose_solver(
+    solver: str | Solver | Auto, ipopt_path: str | Path | None, options: GivenOptions | None, log: bool
+) -> Solver | Auto:
+    if isinstance(solver, str):
+        return solver_named(solver, ipopt_path, options=options, log=log)
+    if options or log:
+        raise OptionError("Give the options and `log` to the solver object itself, or name the solver.")
+    return solver
+
+
+def unused_options(solver: Solver | Auto, results: Collection[Result]) -> str:
+    """A sentence on any options that none of the solvers behind these results takes."""
+    if not isinstance(solver, Auto) or not results:
+        return ""
+    ran = {name for result in results for name in result.solver.split("+")}
+    parts = (solver.ipopt, solver.highs)
+    used = {name for part in parts if part.name in ran for name in dict(part.options)}
+    idle = sorted({name for part in parts for name in dict(part.options)} - used)
+    return f"{' and '.join(sorted(ran))} answered, and has no option {', '.join(idle)}." if idle else ""
+
+
+def solve(
+    model: Any,
+    solver: str | Solver | Auto = "auto",
+    *,
+    starts: int = 1,
+    seed: int = 0,
+    options: GivenOptions | None = None,
+    log: bool = False,
+    time_limit: float | None = None,
+    progress: Callable[[Watch], None] | None = None,
+) -> Result:
     """Solve a smooth Pyomo model, from its variables' values and `starts - 1` seeded points around them.
 
     An optimum is loaded into the model. Pass a `Program` to solve again without translating again.
+    `time_limit` is in seconds, and counts from the end of the translation.
     """
-    problem = (model if isinstance(model, Program) else Program(model)).current()
+    chosen = choose_solver(solver, None, options, log)
+    with watched():
+        problem = model.current() if isinstance(model, Program) else Program(model).as_translated()
     first = problem.start()
-    chosen = solver_named(solver) if isinstance(solver, str) else solver
-    result = solve_problem(problem, chosen, [first, *scatter(problem, first, starts - 1, seed)])
+    try:
+        with watched(time_limit, progress) as watch:
+            result = solve_problem(problem, chosen, [first, *scatter(problem, first, starts - 1, seed)])
+    except OutOfTime as late:
+        unchecked = Check(np.inf, fault=str(late))
+        result = Result("failed", chosen.name, str(late), unchecked, first, problem, seconds=watch.seconds)
+    else:
+        if unused := unused_options(chosen, [result]):
+            warnings.warn(unused, stacklevel=2)
     problem.load(result.x if result.status == "optimal" else first)
+    fill_suffixes(result)
     return result
 
 
 def solve_problem(problem: Problem, solver: Solver | Auto, starts: Sequence[Vector]) -> Result:
     """The best answer from the given starts."""
     began = time.perf_counter()
-    with np.errstate(all="ignore"):
+    with watched() as watch, np.errstate(all="ignore"):
+        watch.programs += 1
+        watch.activity = ""
         crossed = _crossed_limits(problem, solver.name, starts[0])
         found = [crossed] if crossed else _search(problem, solver, starts)
     evaluations = sum(result.evaluations for result in found)
@@ -59,9 +142,15 @@ def solve_problem(problem: Problem, solver: Solver | Auto, starts: Sequence[Vect
 
 
 def _search(problem: Problem, solver: Solver | Auto, starts: Sequence[Vector]) -> list[Result]:
-    if isinstance(solver, Auto):
-        return Search(problem, Ipopt(), starts).run(fall_back=True)
-    return Search(problem, solver, starts).run(fall_back=False)
+    if isinstance(solver, Highs):
+        return [search_linear(problem, solver, starts[0])]
+    if not isinstance(solver, Auto):
+        return Search(problem, solver, starts).run(fall_back=False)
+    if problem.program.is_linear:
+        result = search_linear(problem, solver.highs, starts[0])
+        if result.halted or result.status not in ("inaccurate", "failed"):
+            return [result]
+    return Search(problem, solver.ipopt, starts).run(True, solver.pattern)
 
 
 def _crossed_limits(problem: Problem, solver: str, start: Vector) -> Result | None:

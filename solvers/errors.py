@@ -14,4 +14,16 @@ class SolverUnavailable(SolverError):
 
 
 class SolverRefused(SolverError):
-    """The solver could not finish a problem of this size."""
+    """The solver could not finish a problem of this size or kind."""
+
+
+class ProgramFailed(SolverUnavailable):
+    """The solver's program was found, and ended with an error before it solved anything."""
+
+
+class OptionError(SolverError):
+    """A solver option cannot be used."""
+
+
+class UnknownOption(OptionError):
+    """The solver has no option of that name."""

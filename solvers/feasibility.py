@@ -7,7 +7,9 @@ import casadi as ca
 import numpy as np
 
 from .check import violations
-from .ipopt import instance
+from .ipopt import instance, run
+from .linear_evidence import least_violation
+from .linear_program import LinearProgram
 from .program import Problem, Program, Vector
 
 _CLEARLY_BROKEN = 1e-6
@@ -30,6 +32,9 @@ def search_feasible(problem: Problem, starts: Sequence[Vector]) -> tuple[Vector 
     program, n, m = problem.program, problem.n, problem.program.m
     if not m:
         return None, ()
+    if program.is_linear:
+        x, pull = least_violation(LinearProgram.of(problem))
+        return x, () if pull is None else _pulled(program, pull)
     solver = program.keep("elastic", lambda: _elastic(program))
     least, conflict = np.inf, ()
     for start in starts:
@@ -37,7 +42,8 @@ def search_feasible(problem: Problem, starts: Sequence[Vector]) -> tuple[Vector 
         if not np.isfinite(bodies).all():
             continue
         over, under = np.maximum(bodies - problem.upper[n:], 0), np.maximum(problem.lower[n:] - bodies, 0)
-        found = solver(
+        found = run(
+            solver,
             x0=np.concatenate([start, over, under]),
             p=problem.p,
             lbx=np.concatenate([problem.lower[:n], np.zeros(2 * m)]),
@@ -51,7 +57,13 @@ def search_feasible(problem: Problem, starts: Sequence[Vector]) -> tuple[Vector 
             return x, ()
         if solver.stats()["success"] and float(found["f"]) < least:
             least = float(found["f"])
-            pull = abs(np.concatenate([found["lam_x"].full().ravel()[:n], found["lam_g"].full().ravel()]))
-            labels = [f"the bound on {name}" for name in program.row_names[:n]] + program.row_names[n:]
-            conflict = tuple(labels[row] for row in [*range(n, n + m), *range(n)] if pull[row] > 1e-6)
+            pull = np.concatenate([found["lam_x"].full().ravel()[:n], found["lam_g"].full().ravel()])
+            conflict = _pulled(program, pull)
     return None, conflict
+
+
+def _pulled(program: Program, multipliers: Vector) -> tuple[str, ...]:
+    """The constraints, and then the bounds, that have a multiplier."""
+    n, rows = program.n, (abs(multipliers) > 1e-6).nonzero()[0].tolist()
+    bounds = (f"the bound on {program.row_names[row]}" for row in rows if row < n)
+    return (*(program.row_names[row] for row in rows if row >= n), *bounds)

@@ -6,8 +6,10 @@ from typing import Any, ClassVar
 import casadi as ca
 import numpy as np
 
+from .options import GivenOptions, checked_options
 from .program import Problem, Program, Vector
 from .result import Attempt
+from .watch import current_watch, watched
 
 OPTIONS = {
     "tol": 1e-9,
@@ -24,8 +26,38 @@ OPTIONS = {
 _CAUTIOUS = {"mu_init": 1e-10, "bound_push": 1e-10, "bound_frac": 1e-10, "tol": 1e-12}
 
 
-def instance(nlp: dict[str, Any], cautious: bool = False, **options: Any) -> Any:
-    """A silent IPOPT for a CasADi problem."""
+class _Observer(ca.Callback):
+    """IPOPT calls this after each iteration, and stops if it returns 1."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.iterations = 0
+        self.construct("observer", {})
+
+    def get_n_in(self) -> int:
+        return ca.nlpsol_n_out()
+
+    def get_sparsity_in(self, _: int) -> Any:
+        return ca.Sparsity(0, 0)
+
+    def has_eval_buffer(self) -> bool:
+        return True
+
+    def eval_buffer(self, _: Any, results: Any) -> int:
+        watch = current_watch()
+        watch.activity = f"ipopt, iteration {self.iterations}"
+        self.iterations += 1
+        results[0].cast("B").cast("d")[0] = float(watch.reason_to_stop() is not None)
+        return 0
+
+
+_OBSERVER = _Observer()
+
+
+def instance(
+    nlp: dict[str, Any], cautious: bool = False, *, settings: GivenOptions = (), **options: Any
+) -> Any:
+    """An IPOPT for a CasADi problem, silent unless `settings`, which are IPOPT's own, say otherwise."""
     quiet = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
     ipopt = {
         **OPTIONS,
@@ -33,17 +65,36 @@ def instance(nlp: dict[str, Any], cautious: bool = False, **options: Any) -> Any
         "print_level": 0,
         "sb": "yes",
         "option_file_name": "",
+        **dict(settings),
     }
-    return ca.nlpsol("ipopt", "ipopt", nlp, {**quiet, **options, "ipopt": ipopt})
+    return ca.nlpsol(
+        "ipopt", "ipopt", nlp, {**quiet, "iteration_callback": _OBSERVER, **options, "ipopt": ipopt}
+    )
 
 
-def _for_program(program: Program, cautious: bool) -> Any:
+def run(solver: Any, **arguments: Any) -> Any:
+    """Calls an `instance`, so that Ctrl-C and the time limit stop it."""
+    _OBSERVER.iterations = 0
+    with watched() as watch, watch.shielding():
+        return solver(**arguments)
+
+
+def _trial(name: str, value: Any) -> None:
+    x = ca.SX.sym("x")
+    solver = instance({"x": x, "f": x**2}, settings={name: value})
+    run(solver)
+    if solver.stats()["return_status"] == "Invalid_Option":
+        raise RuntimeError(name)
+
+
+def _for_program(program: Program, cautious: bool, settings: GivenOptions) -> Any:
     x, p = program.x, program.p
     hessian, weight = program.hessian
     # The check needs the same derivatives, and for a large model they take longer than the solve.
     return instance(
         {"x": x, "p": p, "f": program.f, "g": ca.densify(program.g)},
         cautious,
+        settings=settings,
         jac_g=ca.Function("jac_g", [x, p], [ca.densify(program.g), program.jacobian]),
         hess_lag=ca.Function("hess_lag", [x, p, weight, program.y], [ca.triu(hessian)]),
     )
@@ -53,18 +104,24 @@ def _for_program(program: Program, cautious: bool) -> Any:
 class Ipopt:
     cautious: bool = False
     """Begin with almost no barrier, to stay by a start that is close to its bounds."""
+    options: GivenOptions = ()
+    log: bool = False
     name: ClassVar[str] = "ipopt"
     uses_derivatives: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "options", checked_options("IPOPT", _trial, self.options))
 
     def attempt(self, problem: Problem, start: Vector) -> Attempt:
         n, lower, upper = problem.n, problem.lower, problem.upper
         if problem.equal[n:].sum() > n:
             return Attempt(start, "there are more equations than variables", 0)
-        solver = problem.program.keep(self, lambda: _for_program(problem.program, self.cautious))
-        found = solver(x0=start, p=problem.p, lbx=lower[:n], ubx=upper[:n], lbg=lower[n:], ubg=upper[n:])
+        settings = {"print_level": 5 if self.log else 0, **dict(self.options)}
+        solver = problem.program.keep(self, lambda: _for_program(problem.program, self.cautious, settings))
+        found = run(solver, x0=start, p=problem.p, lbx=lower[:n], ubx=upper[:n], lbg=lower[n:], ubg=upper[n:])
         stats = solver.stats()
-        if stats["return_status"] == "NonIpopt_Exception_Thrown":
-            raise KeyboardInterrupt  # CasADi turns Ctrl-C into this status
         multipliers = np.concatenate([found["lam_x"].full().ravel(), found["lam_g"].full().ravel()])
         account = stats["return_status"].replace("_", " ").lower()
-        return Attempt(found["x"].full().ravel(), account, stats.get("n_call_nlp_f", 0), multipliers)
+        halted = account.startswith("maximum") and stats["iter_count"] < OPTIONS["max_iter"]
+        evaluations = stats.get("n_call_nlp_f", 0)
+        return Attempt(found["x"].full().ravel(), account, evaluations, multipliers, halted=halted)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from .linear import KktSystem
 from .program import Derivatives, Problem, Vector
+from .watch import current_watch
 
 _ROUNDING = 2 * np.finfo(float).eps
 _NEAR = 1e-7
@@ -53,11 +54,13 @@ def newton_step(problem: Problem, x: Vector, y: Vector, estimate_only: bool = Fa
         # An interior point has small multipliers on free rows, and little room on active ones.
         # A variable that weighs little in the objective has small multipliers even on an active bound.
         weight = np.ones(y.size)
-        weight[:n] = np.minimum(abs(at.gradient) + at.size.diagonal()[:n] + 1e-8, 1.0)
+        through_rows = at.size[:n, n:] @ abs(y[n:])
+        weight[:n] = np.minimum(abs(at.gradient) + at.size.diagonal()[:n] + through_rows + 1e-8, 1.0)
         side = np.sign(y) * (abs(y) > weight * np.maximum(np.where(y > 0, room_above, room_below), 0))
     side[equal] = 1.0
 
     for attempt in range(_ACTIVE_SET_CHANGES + min(n // 4, 100)):
+        current_watch().stop_if_due()
         try:
             step, change = _step_with(problem, x, y, at, side)
         except (np.linalg.LinAlgError, RuntimeError):

@@ -9,9 +9,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from .errors import SolverRefused
+from .errors import OptionError, SolverRefused, UnknownOption
+from .options import GivenOptions
 from .program import Problem, Vector
 from .result import Attempt
+from .watch import current_watch
 
 MAX_DECISIONS = 40
 MAX_CONSTRAINTS = 200
@@ -22,8 +24,19 @@ _ROUND = 400
 @dataclass(frozen=True)
 class Pattern:
     max_evaluations: int = 200_000
+    log: bool = False
     name: ClassVar[str] = "pattern"
     uses_derivatives: ClassVar[bool] = False
+
+    @classmethod
+    def with_options(cls, options: GivenOptions, log: bool = False) -> "Pattern":
+        given = dict(options)
+        most = given.pop("max_evaluations", cls.max_evaluations)
+        if given:
+            raise UnknownOption(f"Pattern search has no option called {min(given)}, only max_evaluations.")
+        if not (str(most).isdecimal() and int(most) > 0):
+            raise OptionError(f"The option max_evaluations takes a whole number above 0, not {most!r}.")
+        return cls(int(most), log)
 
     def refuse_if_too_large(self, decisions: int, constraints: int = 0) -> None:
         if decisions > MAX_DECISIONS or constraints > MAX_CONSTRAINTS:
@@ -37,7 +50,7 @@ class Pattern:
     def attempt(self, problem: Problem, start: Vector) -> Attempt:
         self.refuse_if_too_large(problem.n - int(problem.equal.sum()), problem.program.m)
         with np.errstate(all="ignore"):
-            return _Search(problem, start).run(self.max_evaluations)
+            return _Search(problem, start).run(self.max_evaluations, self.log)
 
 
 class _Search:
@@ -50,7 +63,7 @@ class _Search:
         bodies = np.nan_to_num(problem.values(start)[1])
         self.z = np.clip(np.concatenate([start, bodies]), problem.lower, problem.upper)
 
-    def run(self, budget: int) -> Attempt:
+    def run(self, budget: int, log: bool) -> Attempt:
         from scipy.optimize import minimize
 
         from .torczon import pattern_search
@@ -71,9 +84,12 @@ class _Search:
                 np.zeros(origin.size),
                 method=pattern_search,
                 bounds=np.where(along_itself[:, None], room / axes.diagonal()[:, None], [-np.inf, np.inf]),
-                options={"mesh": mesh, "maxfev": _ROUND * origin.size},
+                options={"mesh": mesh, "maxfev": min(_ROUND * origin.size, budget - self.evaluations)},
             )
             rounds += 1
+            if log:
+                objective = self.problem.program.sign * self.best
+                print(f"pattern: {self.evaluations:,} evaluations, objective {objective:.12g}")
             gained = before - self.best > 1e-14 * max(abs(self.best), 1.0)
             quiet_rounds = 0 if gained else quiet_rounds + 1
             mesh = 2.0**-14 if found.success else found.mesh
@@ -82,6 +98,10 @@ class _Search:
 
     def _evaluate(self, z: Vector) -> tuple[float, Vector]:
         self.evaluations += 1
+        if self.evaluations % 64 == 0:
+            watch = current_watch()
+            watch.activity = f"pattern search, {self.evaluations:,} evaluations"
+            watch.stop_if_due()
         objective, bodies = self.problem.values(z[: self.n])
         return objective, bodies - z[self.n :]
 

@@ -9,6 +9,8 @@ import numpy as np
 import pyomo.core as pyo
 from numpy.typing import NDArray
 
+from .affine import LinearRows, linear_terms
+from .components import refuse_unsupported, same_structure, structure
 from .errors import ModelError
 from .hessian import lagrangian_hessian
 from .translate import Translator
@@ -17,6 +19,7 @@ Vector = NDArray[np.float64]
 
 # Above this many variables and constraints, sparse algebra repays the import of SciPy.
 DENSE_LIMIT = 250
+_NOTHING = ca.SX(1, 1)
 
 
 class Compiled:
@@ -34,7 +37,9 @@ class Compiled:
     @classmethod
     def of(cls, inputs: Sequence[Any], outputs: Sequence[Any], merge: bool = False) -> "Compiled":
         """From expressions, which come back as one vector. Merging repeated terms pays for a small model."""
-        return cls(ca.Function("compiled", list(inputs), [ca.densify(ca.vertcat(*outputs))], {"cse": merge}))
+        return cls(
+            ca.Function("compiled", list(inputs), [ca.densify(ca.vcat(list(outputs)))], {"cse": merge})
+        )
 
     def __call__(self, *values: Vector) -> Vector:
         for array, value in zip(self._inputs, values, strict=True):
@@ -64,6 +69,7 @@ class Program:
 
     def __init__(self, model: Any, parameters: Sequence[Any] = ()) -> None:
         """`parameters` come first in p, in their order, whether or not the model uses them."""
+        refuse_unsupported(model)
         objectives = list(model.component_data_objects(pyo.Objective, active=True))
         if len(objectives) > 1:
             names = ", ".join(objective.name for objective in objectives)
@@ -73,35 +79,53 @@ class Program:
         self.objective_name = objectives[0].name if objectives else "objective"
         self.sign = -1.0 if objectives and objectives[0].sense == pyo.maximize else 1.0
         self._kept: dict[Hashable, Any] = {}
+        self._given = parameters
+        self._successor: Program | None = None
 
         translate = self._translate = Translator()
         for parameter in parameters:
             translate(parameter, "a parameter")
-        self.f = self.sign * translate(objectives[0].expr if objectives else 0.0, self.objective_name)
         parts = [constraint.to_bounded_expression() for constraint in self.constraints]
-        bodies = [translate(part[1], c.name) for part, c in zip(parts, self.constraints, strict=True)]
-        self._terms = [objectives[0].expr if objectives else 0.0, *(part[1] for part in parts)]
-        self.g = ca.vertcat(ca.SX(0, 1), *bodies)
-
-        used = {id(variable) for variable in translate.variables}
-        declared = list(model.component_data_objects(pyo.Var))
-        self.variables = [variable for variable in declared if id(variable) in used]
-        self.unused = [variable for variable in declared if id(variable) not in used and not variable.fixed]
-        if len(self.variables) < len(used):
-            raise ModelError("An equation uses a variable that is not part of the model. Write m.x = Var().")
-        if not self.variables:
-            raise ModelError("No equation uses a free variable, so there is nothing to solve for.")
+        self._translate_rows([objectives[0].expr if objectives else 0.0, *(part[1] for part in parts)])
         self.n, self.m = len(self.variables), len(self.constraints)
 
         limits = [(v.lower, v.upper) for v in self.variables] + [(low, high) for low, _, high in parts]
-        lower = [-np.inf if low is None else translate(low, "a lower limit") for low, _ in limits]
-        upper = [np.inf if high is None else translate(high, "an upper limit") for _, high in limits]
-        self.lower, self.upper = ca.SX(ca.vertcat(*lower)), ca.SX(ca.vertcat(*upper))
+        self.lower = self._column([-np.inf if low is None else low for low, _ in limits], "a lower limit")
+        self.upper = self._column([np.inf if high is None else high for _, high in limits], "an upper limit")
         self.parameters = list(translate.parameters)
-        self.x, self.p = translate.symbols(self.variables), translate.symbols(self.parameters)
+        self.p = translate.symbols(self.parameters)
         self.y = ca.SX.sym("y", self.m)
         self.limits = Compiled.of([self.p], [self.lower, self.upper])
         self.values = Compiled.of([self.x, self.p], [self.f, self.g])
+
+        self._leaves = self.variables + [leaf for leaf in self.parameters if leaf.is_variable_type()]
+        self._named = list(translate.named.values())
+        self._structure = structure(model, self._leaves, self._named)
+
+    def _translate_rows(self, expressions: list[Any]) -> None:
+        """Sets x, f and g from the objective and then the constraints' bodies."""
+        translate, owners = self._translate, [self.objective_name, *self.constraints]
+        linear, others = LinearRows(translate), {}
+        for row, (expression, owner) in enumerate(zip(expressions, owners, strict=True)):
+            if (terms := linear_terms(expression, translate.named)) is None:
+                others[row] = translate(expression, owner)
+            else:
+                linear.add(row, terms, owner)
+        self.variables, self.unused = _in_declared_order(self.model, translate.variables)
+        self.x = translate.symbols(self.variables)
+        self._coefficients = linear.matrix(len(expressions), self.variables)
+        self._other_rows = {row: expressions[row] for row in others}
+        self._others = ca.vcat([others.get(row, _NOTHING) for row in range(len(expressions))])
+        rows = ca.densify(ca.mtimes(self._coefficients, ca.vertcat(self.x, 1)) + self._others)
+        self.f, self.g = self.sign * rows[0], rows[1:, 0]
+
+    def _column(self, entries: Sequence[Any], owner: str) -> Any:
+        """Expressions as one vector, with the plain numbers among them converted in one go."""
+        places = [place for place, entry in enumerate(entries) if type(entry) not in (int, float)]
+        column = ca.SX(ca.DM([float(entry) if type(entry) in (int, float) else 0.0 for entry in entries]))
+        if places:
+            column.nz[places] = ca.vcat([self._translate(entries[place], owner) for place in places])
+        return column
 
     def keep(self, key: Hashable, make: Callable[[], Any]) -> Any:
         """Something derived from this program, such as a solver instance, made at most once."""
@@ -111,7 +135,11 @@ class Program:
 
     def symbolic(self, expression: Any) -> Any:
         """Any expression of the model in terms of x and p; leaves outside both keep today's value."""
-        translated = self._translate(expression, getattr(expression, "name", "an output"))
+        return self._in_x_and_p([expression])
+
+    def _in_x_and_p(self, expressions: Sequence[Any]) -> Any:
+        owners = (each if hasattr(each, "parent_block") else "an output" for each in expressions)
+        translated = ca.vcat([ca.SX(0, 1), *map(self._translate, expressions, owners)])
         others = self._translate.variables[self.n :] + self._translate.parameters[len(self.parameters) :]
         if not others:
             return translated
@@ -120,11 +148,23 @@ class Program:
 
     def reader(self, expressions: Sequence[Any]) -> Compiled:
         """A function from (x, p) to the values of the expressions."""
-        return Compiled.of([self.x, self.p], [ca.SX(0, 1), *map(self.symbolic, expressions)])
+        return Compiled.of([self.x, self.p], [self._in_x_and_p(expressions)])
 
     def current(self) -> "Problem":
-        """The problem at the numbers that the Pyomo model holds now."""
-        numbers = [pyo.value(leaf, exception=False) for leaf in self.parameters]
+        """The problem that the Pyomo model states now.
+
+        If more than its numbers has changed, the problem belongs to a new translation. This one stays
+        as it is, so that the results that came from it stay right.
+        """
+        refuse_unsupported(self.model)
+        latest = self._successor or self
+        if not same_structure(latest._structure, structure(self.model, latest._leaves, latest._named)):
+            latest = self._successor = Program(self.model, self._given)
+        return latest.as_translated()
+
+    def as_translated(self) -> "Problem":
+        """The problem at the model's present numbers, for a model that is known not to have been edited."""
+        numbers = [leaf(exception=False) for leaf in self.parameters]
         if None in numbers:
             raise ModelError(f"{self.parameters[numbers.index(None)].name} has no value. Give it one.")
         return Problem(self, np.array(numbers, dtype=float))
@@ -135,14 +175,42 @@ class Program:
 
     @cached_property
     def jacobian(self) -> Any:
-        return ca.jacobian(self.g, self.x)
+        slopes = self._coefficients[1:, : self.n]
+        return slopes + ca.jacobian(self._others[1:, 0], self.x) if any(self._other_rows) else slopes
+
+    @cached_property
+    def gradient(self) -> Any:
+        return ca.gradient(self.f, self.x)
+
+    @cached_property
+    def is_linear(self) -> bool:
+        """Whether the objective and every constraint are linear in x, whatever the parameters."""
+        if not self._other_rows:
+            return True
+        # A step has the same slope on both sides, so the derivatives alone would miss it.
+        conditions = ca.vcat([ca.SX(0, 1), *self._translate.conditions])
+        return not (
+            ca.depends_on(conditions, self.x)
+            or ca.depends_on(self.gradient, self.x)
+            or ca.depends_on(self.jacobian, self.x)
+        )
+
+    def nonlinear_part(self) -> str:
+        """The name of an objective or a constraint that keeps the program from being linear."""
+        rows = list(self._other_rows)
+        curved = ca.which_depends(self._others[rows, 0], self.x, 2, True)
+        row = rows[curved.index(True) if any(curved) else 0]
+        return self.constraints[row - 1].name if row else self.objective_name
 
     @cached_property
     def hessian(self) -> tuple[Any, Any]:
         """The Hessian of weight·f + y'g, and the symbol of that weight."""
         weight = ca.SX.sym("weight")
-        weights = ca.vertcat(self.sign * weight, self.y)
-        return lagrangian_hessian(self.model, self._translate, self._terms, weights, self.x), weight
+        if not self._other_rows:
+            return ca.SX(self.n, self.n), weight
+        weights = ca.vertcat(self.sign * weight, self.y)[list(self._other_rows), 0]
+        terms = list(self._other_rows.values())
+        return lagrangian_hessian(self.model, self._translate, terms, weights, self.x), weight
 
     @cached_property
     def second_order(self) -> tuple[Compiled, Callable[[Vector], Any]]:
@@ -150,7 +218,7 @@ class Program:
         hessian, weight = self.hessian
         matrix = ca.blockcat(hessian, self.jacobian.T, self.jacobian, ca.SX(self.m, self.m))
         size = self.n + self.m
-        head = [self.f, self.x, self.g, ca.gradient(self.f, self.x)]
+        head = [self.f, self.x, self.g, self.gradient]
         inputs = [self.x, self.p, self.y, weight]
         if size <= DENSE_LIMIT:
             return Compiled.of(inputs, [*head, ca.vec(matrix)], merge=size <= 20), lambda flat: flat.reshape(
@@ -162,6 +230,19 @@ class Program:
         starts, columns = (np.array(part) for part in matrix.sparsity().get_ccs())
         compiled = Compiled.of(inputs, [*head, ca.vec(matrix.nz[:])])
         return compiled, lambda flat: csr_array((flat, columns, starts), shape=(size, size))
+
+
+def _in_declared_order(model: Any, used: list[Any]) -> tuple[list[Any], list[Any]]:
+    """The variables that the equations use, those from outside a Block last, and the free ones unused."""
+    declared = {id(variable): variable for variable in model.component_data_objects(pyo.Var)}
+    outer = [variable for variable in used if id(variable) not in declared]
+    if any(variable.model() is not model.model() for variable in outer):
+        raise ModelError("An equation uses a variable that is not part of the model. Write m.x = Var().")
+    if not used:
+        raise ModelError("No equation uses a free variable, so there is nothing to solve for.")
+    keys = {id(variable) for variable in used}
+    unused = [variable for key, variable in declared.items() if key not in keys and not variable.fixed]
+    return [variable for key, variable in declared.items() if key in keys] + outer, unused
 
 
 class Problem:
@@ -207,6 +288,7 @@ class Problem:
     def load(self, x: Vector) -> None:
         """Put this problem's numbers, and a point, into the Pyomo model."""
         for leaf, number in zip(self.program.parameters, self.p.tolist(), strict=True):
-            leaf.set_value(number)
+            if leaf(exception=False) != number:
+                leaf.set_value(number)
         for variable, number in zip(self.program.variables, x.tolist(), strict=True):
             variable.set_value(number, skip_validation=True)

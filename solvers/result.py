@@ -23,6 +23,8 @@ class Attempt:
     multipliers: Vector | None = None
     claims_unbounded: bool = False
     """Set by a solver that says so and gives no point to show for it."""
+    halted: bool = False
+    """Whether a limit that the user set, such as few iterations, stopped it."""
 
 
 class Solver(Protocol):
@@ -48,6 +50,10 @@ class Result:
     seconds: float = 0.0
     conflict: tuple[str, ...] = ()
     """For an infeasible problem, constraints that cannot hold together."""
+    halted: bool = False
+    """Whether a limit in the solver's options ended the search. Nothing is then done to rescue it."""
+    unaided: "Result | None" = field(repr=False, default=None)
+    """What the solver reached by itself, if this answer is more than a finish to that."""
 
     @cached_property
     def objective(self) -> float:

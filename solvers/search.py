@@ -7,12 +7,16 @@ import numpy as np
 
 from .errors import SolverRefused
 from .feasibility import search_feasible
+from .highs import Highs
 from .ipopt import Ipopt
+from .linear_evidence import find_ray
+from .linear_program import LinearProgram, check_linear
 from .pattern import Pattern
 from .program import Problem, Vector
-from .result import Result, Solver
-from .verdict import judge
+from .result import Attempt, Result, Solver
+from .verdict import aided, halted, judge, unbounded, verdict_of
 
+LAST_RESORT = Pattern(max_evaluations=30_000)
 _RESCUE_STARTS = 6
 _MOST_NAMED = 12
 
@@ -40,7 +44,14 @@ def best_of(results: Sequence[Result]) -> Result:
     def lowest(status: str) -> Result | None:
         return min((result for result in results if result.status == status), key=height, default=None)
 
+    # The search that was cut short might have gone on to the best optimum.
+    if cut_short := next((result for result in results if result.halted), None):
+        return cut_short
     optimum = lowest("optimal")
+    if optimum and optimum.unaided:
+        near = height(optimum) + 1e-9 * max(abs(height(optimum)), 1.0)
+        own = (each for each in results if each.status == "optimal" and not each.unaided)
+        optimum = next((each for each in own if height(each) <= near), optimum)
     for rival in (lowest("unbounded"), lowest("inaccurate")):
         if rival and (not optimum or height(rival) < height(optimum) - 1e-6 * max(abs(height(optimum)), 1.0)):
             return rival
@@ -54,18 +65,17 @@ class Search:
         self.problem, self.solver, self.starts = problem, solver, starts
         self.results: list[Result] = []
 
-    def run(self, fall_back: bool) -> list[Result]:
+    def run(self, fall_back: bool, last_resort: Pattern = LAST_RESORT) -> list[Result]:
         """With `fall_back`, further starts and then pattern search follow a solver that did not settle."""
-        self._try_starts(fall_back)
+        self._try_starts(last_resort if fall_back else None)
         if self._may_hide_a_conflict(best_of(self.results)):
             conflict = search_feasible(self.problem, self.starts[:4])[1]
             if conflict:
                 return [_infeasible(self.results[0], conflict)]
         return self.results
 
-    def _try_starts(self, fall_back: bool) -> None:
-        is_ipopt = isinstance(self.solver, Ipopt)
-        careful = Ipopt(cautious=True) if is_ipopt else self.solver
+    def _try_starts(self, last_resort: Pattern | None) -> None:
+        careful = replace(self.solver, cautious=True) if isinstance(self.solver, Ipopt) else self.solver
         for start in self.starts:
             self._attempt(self.solver, start)
         for start in self.starts:
@@ -81,17 +91,21 @@ class Search:
                 self.results[0] = _infeasible(self.results[0], conflict)
                 return
             if feasible is not None:
-                self._attempt(self.solver, feasible)
-        if is_ipopt:
+                self._attempt_from_feasible(feasible)
+        if careful is not self.solver:
             self._until_settled(careful, self.starts)
         self._nudge()
-        if fall_back:
+        if last_resort:
             self._until_settled(self.solver, spare)
-            self._pattern_search()
+            self._pattern_search(last_resort)
 
     def _may_hide_a_conflict(self, best: Result) -> bool:
         """Violations are relative to a constraint's terms, so far enough out any gap passes for rounding."""
-        if not best.check.feasible or abs(best.x).max() < 1e3 * max(abs(self.starts[0]).max(), 1.0):
+        if (
+            best.halted
+            or not best.check.feasible
+            or abs(best.x).max() < 1e3 * max(abs(self.starts[0]).max(), 1.0)
+        ):
             return False
         outside = self.problem.outside(self.problem.values(best.x)[1])
         return best.status == "unbounded" or bool((outside > 1e-6).any())
@@ -104,8 +118,18 @@ class Search:
             if confirmed.status == "unbounded":
                 self.results.append(confirmed)
 
+    def _attempt_from_feasible(self, feasible: Vector) -> None:
+        own = best_of(self.results)
+        self._attempt(self.solver, feasible)
+        result, helper = self.results[-1], Highs.name if self.problem.program.is_linear else Ipopt.name
+        # With as many equations as variables, the feasible point is the whole answer.
+        unmoved = np.allclose(result.x, feasible, rtol=1e-6, atol=1e-9)
+        if result.status == "optimal" and unmoved and self.solver.name != helper:
+            self.results[-1] = aided(result, own, helper)
+
     def _settled(self) -> bool:
-        return best_of(self.results).status not in ("inaccurate", "failed")
+        best = best_of(self.results)
+        return best.halted or best.status not in ("inaccurate", "failed")
 
     def _until_settled(self, solver: Solver, starts: Sequence[Vector]) -> None:
         for start in starts:
@@ -117,14 +141,14 @@ class Search:
         direction = np.cos(np.arange(self.problem.n))
         for size in (0.05, -0.05):
             stuck = best_of(self.results)
-            if stuck.status == "inaccurate":
+            if stuck.status == "inaccurate" and not stuck.halted:
                 self._attempt(self.solver, self.problem.clip(stuck.x + size * (abs(stuck.x) + 1) * direction))
 
-    def _pattern_search(self) -> None:
+    def _pattern_search(self, pattern: Pattern) -> None:
         best = best_of(self.results)
         start = best.x if best.check.feasible else self.starts[0]
         try:
-            self._until_settled(Pattern(max_evaluations=30_000), [start])
+            self._until_settled(pattern, [start])
         except SolverRefused:
             return  # too large for the last resort; IPOPT's own status stands
         if self.results[-1].check.feasible:
@@ -139,6 +163,30 @@ class Search:
         objective, bodies = problem.values(start)
         outside = problem.outside(bodies)
         return objective < min(optima) - 1e-3 * abs(min(optima)) and bool((outside < 0.01).all())
+
+
+def search_linear(problem: Problem, highs: Highs, start: Vector) -> Result:
+    """A linear program needs no starts: what is proved of it holds everywhere."""
+    highs.refuse_unless_linear(problem.program)
+    program = LinearProgram.of(problem)
+    if not program.finite:
+        return judge(problem, highs, Attempt(start, "not begun", 0), start)
+    for solver in (highs, replace(highs, cautious=True)):
+        attempt = solver.solve(program)
+        found, y = check_linear(program, attempt.x, attempt.multipliers)
+        if attempt.halted:
+            return halted(problem, solver, attempt, found)
+        result = verdict_of(problem, solver, attempt, found, attempt.x, y)
+        if found.passed:
+            return result
+        if attempt.account != "optimal" and not solver.cautious:
+            feasible, conflict = search_feasible(problem, [start])
+            if conflict:
+                return _infeasible(result, conflict)
+            if feasible is not None and (ray := find_ray(program)) is not None:
+                at_feasible = replace(result, x=feasible, check=check_linear(program, feasible, None)[0])
+                return unbounded(at_feasible, int(abs(ray).argmax()))
+    return result
 
 
 def _infeasible(result: Result, conflict: tuple[str, ...]) -> Result:

@@ -1,5 +1,6 @@
 """Pyomo expressions as CasADi expressions."""
 
+import functools
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -34,6 +35,15 @@ _SMOOTH = {
 _KINKED = {"abs": ca.fabs, "floor": ca.floor, "ceil": ca.ceil}
 
 
+def _binary(operation: int, left: Any, right: Any) -> Any:
+    """A sixth of the cost of Python's operators, for which CasADi must first choose among many types."""
+    return ca.SX.binary(operation, _symbolic(left), _symbolic(right))
+
+
+def _symbolic(value: Any) -> Any:
+    return value if type(value) is ca.SX else ca.SX(value)
+
+
 def _compare(left: Any, right: Any, strict: bool) -> Any:
     return left < right if strict else left <= right
 
@@ -42,10 +52,11 @@ def _between(node: Any, low: Any, body: Any, high: Any) -> Any:
     return ca.logic_and(_compare(low, body, node.strict[0]), _compare(body, high, node.strict[1]))
 
 
+_add = functools.partial(_binary, ca.OP_ADD)
 _OPERATIONS: list[tuple[type, Callable[..., Any]]] = [
-    (nodes.SumExpression, lambda _, first, *rest: sum(rest, first)),
-    (nodes.ProductExpression, lambda _, a, b: a * b),
-    (nodes.DivisionExpression, lambda _, a, b: a / b),
+    (nodes.SumExpression, lambda _, *terms: functools.reduce(_add, terms)),
+    (nodes.ProductExpression, lambda _, a, b: _binary(ca.OP_MUL, a, b)),
+    (nodes.DivisionExpression, lambda _, a, b: _binary(ca.OP_DIV, a, b)),
     (nodes.PowExpression, lambda _, a, b: operator.pow(a, b)),
     (nodes.NegationExpression, lambda _, a: -a),
     (nodes.Expr_ifExpression, lambda _, *args: ca.if_else(*(ca.SX(arg) for arg in args))),
@@ -65,15 +76,19 @@ class Translator(nodes.StreamBasedExpressionVisitor):
         super().__init__()
         self.variables: list[Any] = []
         self.parameters: list[Any] = []
+        self.named: dict[int, Any] = {}
+        """The named Expressions met, by id."""
+        self.conditions: list[Any] = []
+        """What is compared or branched on."""
         # Each entry keeps its node alive, or Python could hand the same id to another.
         self._done: dict[int, tuple[Any, Any]] = {}
-        self._owner = ""
+        self._owner: Any = ""
 
-    def __call__(self, expression: Any, owner: str) -> Any:
-        """The CasADi form of an expression; `owner` names it in errors."""
+    def __call__(self, expression: Any, owner: Any) -> Any:
+        """The CasADi form of an expression; `owner`, a name or a component, stands for it in errors."""
         self._owner = owner
-        translated = self.walk_expression(expression)
-        return translated if isinstance(translated, ca.SX) else ca.SX(translated)
+        descend, translated = self.beforeChild(None, expression, 0)
+        return _symbolic(self.walk_expression(expression) if descend else translated)
 
     def has_seen(self, expression: Any) -> bool:
         return id(expression) in self._done
@@ -86,7 +101,7 @@ class Translator(nodes.StreamBasedExpressionVisitor):
         return other
 
     def symbols(self, leaves: list[Any]) -> Any:
-        return ca.vertcat(ca.SX(0, 1), *(self._done[id(leaf)][1] for leaf in leaves))
+        return ca.vcat([ca.SX(0, 1), *(self._done[id(leaf)][1] for leaf in leaves)])
 
     def initializeWalker(self, expression: Any) -> tuple[bool, Any]:
         return self.beforeChild(None, expression, 0)
@@ -110,8 +125,8 @@ class Translator(nodes.StreamBasedExpressionVisitor):
         return translated
 
     def _leaf(self, leaf: Any) -> Any:
-        if leaf.is_constant():
-            return float(leaf())
+        if leaf.is_constant() or not (leaf.is_variable_type() or leaf.is_parameter_type()):
+            return float(leaf())  # a unit counts as 1, as it does for Pyomo's own solvers
         if leaf.is_variable_type() and not leaf.fixed:
             if not leaf.is_continuous():
                 raise ModelError(f"{leaf.name} is not continuous. Fix it, or give it a real domain.")
@@ -124,7 +139,12 @@ class Translator(nodes.StreamBasedExpressionVisitor):
 
     def _apply(self, node: Any, arguments: list[Any]) -> Any:
         if node.is_named_expression_type():
+            self.named[id(node)] = node
             return arguments[0]
+        if isinstance(node, nodes.RelationalExpression):
+            self.conditions += arguments
+        elif isinstance(node, nodes.Expr_ifExpression):
+            self.conditions.append(arguments[0])
         for kind, operation in _OPERATIONS:
             if isinstance(node, kind):
                 return operation(node, *arguments)

@@ -4,10 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from .check import check, violations
+from .check import Check, check, violations
+from .linear_evidence import find_ray, prove_optimal
+from .linear_program import LinearProgram
 from .neighbours import better_neighbour
 from .newton import Step, landing, measure, refine
 from .program import Derivatives, Problem, Vector
+from .rays import is_ray
 from .result import Attempt, Result, Solver, Status
 
 _FINISHING_STEPS = 60
@@ -16,45 +19,86 @@ _FAR = 1e12
 
 def judge(problem: Problem, solver: Solver, attempt: Attempt, start: Vector) -> Result:
     """`optimal`, `unbounded`, `inaccurate` (feasible, but not shown optimal) or `failed`."""
-
-    def result_at(x: Vector, step: Step | None) -> Result:
-        found, y = check(problem, x, step), step.multipliers if step else None
-        if step and found.passed and (better := better_neighbour(problem, step)) is not None:
-            x, found = better, replace(found, fault="the point is stationary, but one nearby is better")
-        elif step and found.passed and (tail := _underflowed(problem, step)):
-            variable, improving = tail
-            if improving:
-                return Result("unbounded", solver.name, _no_optimum(problem, variable), found, x, problem, y)
-            found = replace(found, fault=f"{problem.program.row_names[variable]} is too large to matter")
-        if found.passed:
-            return Result("optimal", solver.name, "", found, x, problem, y, attempt.evaluations)
-        message = f"{solver.name} stopped ({attempt.account}) where {found.fault}."
-        status: Status = "inaccurate" if found.feasible else "failed"
-        return Result(status, solver.name, message, found, x, problem, y, attempt.evaluations)
-
-    stopped = result_at(attempt.x, measure(problem, attempt.x, attempt.multipliers))
+    if attempt.halted:
+        return halted(problem, solver, attempt, check(problem, attempt.x, None))
+    stopped = _result_at(
+        problem, solver, attempt, attempt.x, measure(problem, attempt.x, attempt.multipliers)
+    )
     steps = []
     if solver.uses_derivatives or stopped.status != "optimal":
         steps = refine(problem, attempt.x, attempt.multipliers, _FINISHING_STEPS)
     if solver.uses_derivatives and steps:
         last = settle(problem, steps[-1])
-        finished = result_at(last.x, last)
+        finished = _result_at(problem, solver, attempt, last.x, last)
         if finished.status in ("optimal", "unbounded") and not _went_uphill(stopped, finished):
-            return finished
+            return finished if _only_finished(stopped, finished) else aided(finished, stopped, "newton")
     if stopped.status != "inaccurate":
         return stopped
+    if problem.program.is_linear:
+        return _by_duality(stopped)
     if _keeps_going(problem, steps):
-        end = steps[-1].x
+        origin, end = steps[-10].x, steps[-1].x
     elif _ran_far(stopped, start) and not (steps and check(problem, steps[-1].x, steps[-1]).passed):
-        end = stopped.x
+        origin, end = start, stopped.x
     else:
         return stopped
-    return replace(stopped, status="unbounded", message=_no_optimum(problem, int(abs(end - start).argmax())))
+    leader = int(abs(end - origin).argmax())
+    return unbounded(stopped, leader) if is_ray(problem, origin, end, leader) else stopped
 
 
-def _no_optimum(problem: Problem, variable: int) -> str:
-    name = problem.program.row_names[variable]
-    return f"There is no optimum: the objective keeps improving as {name} moves without limit."
+def _result_at(problem: Problem, solver: Solver, attempt: Attempt, x: Vector, step: Step | None) -> Result:
+    found, y = check(problem, x, step), step.multipliers if step else None
+    if step and found.passed and (better := better_neighbour(problem, step)) is not None:
+        x, found = better, replace(found, fault="the point is stationary, but one nearby is better")
+    elif step and found.passed and (tail := _underflowed(problem, step)):
+        variable, improving = tail
+        origin = np.where(np.arange(problem.n) == variable, 0.0, x)
+        if improving and is_ray(problem, origin, x, variable):
+            return unbounded(verdict_of(problem, solver, attempt, found, x, y), variable)
+        found = replace(found, fault=f"{problem.program.row_names[variable]} is too large to matter")
+    return verdict_of(problem, solver, attempt, found, x, y)
+
+
+def verdict_of(
+    problem: Problem, solver: Solver, attempt: Attempt, found: Check, x: Vector, y: Vector | None
+) -> Result:
+    status: Status = "optimal" if found.passed else "inaccurate" if found.feasible else "failed"
+    message = "" if found.passed else f"{solver.name} stopped ({attempt.account}) where {found.fault}."
+    return Result(status, solver.name, message, found, x, problem, y, attempt.evaluations)
+
+
+def halted(problem: Problem, solver: Solver, attempt: Attempt, found: Check) -> Result:
+    """Never optimal: a start that needs no work is no achievement of a solver that may not work."""
+    found = replace(found, fault="the solver was stopped")
+    message = f"{solver.name} was stopped by a limit in its options ({attempt.account}). Raise the limit."
+    return replace(verdict_of(problem, solver, attempt, found, attempt.x, None), message=message, halted=True)
+
+
+def aided(result: Result, own: Result, helper: str) -> Result:
+    """An answer that a helper reached, where the solver by itself reached only `own`."""
+    return replace(result, solver=f"{result.solver}+{helper}", unaided=own)
+
+
+def unbounded(result: Result, variable: int) -> Result:
+    name = result.problem.program.row_names[variable]
+    message = f"There is no optimum: the objective keeps improving as {name} moves without limit."
+    return replace(result, status="unbounded", message=message)
+
+
+def _only_finished(stopped: Result, finished: Result) -> bool:
+    """Whether the solver was as close as its barrier allows, which leaves a little room at every limit."""
+    allowed = (1e-5 + 1e-8 * stopped.problem.lower.size) * max(abs(finished.objective), 1.0)
+    close = stopped.check.violation <= 1e-5 and abs(finished.objective - stopped.objective) <= allowed
+    return close or stopped.status == finished.status
+
+
+def _by_duality(stopped: Result) -> Result:
+    """Settles a feasible point of a linear program, on which Newton's method can lose its way."""
+    program = LinearProgram.of(stopped.problem)
+    if proof := prove_optimal(program, stopped.x):
+        return replace(stopped, status="optimal", message="", check=proof[0], multipliers=proof[1])
+    ray = find_ray(program)
+    return stopped if ray is None else unbounded(stopped, int(abs(ray).argmax()))
 
 
 def _underflowed(problem: Problem, step: Step) -> tuple[int, bool] | None:
