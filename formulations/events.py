@@ -54,8 +54,11 @@ class Events(Frame):
     @property
     def years(self) -> int | None:
         """The number of years, if the table tells it: each then has a weight of one over that number."""
-        count = 1 / self.common_weight if self.common_weight else 0.0
-        return round(count) if count and abs(count - round(count)) <= 1e-6 * count else None
+        if not (weight := self.common_weight):
+            return None
+        # A rounded 0.000333 is near one in 3,003, and tells nothing. Single precision is near enough.
+        count, error = round(1 / weight), 1e-12 if round(weight, 6) == weight else 1e-7
+        return count if abs(count * weight - 1) <= error else None
 
     def place(self, years: int | None, scenarios: Frame | None = None) -> Placement:
         """Raises InputError unless the table, the input `years` and any `scenarios` agree."""
@@ -91,7 +94,7 @@ class Events(Frame):
                 advice = (
                     f"Give the number of years that the table covers. Its last event is in year {last:.0f}."
                 )
-                _refuse("years", f"missing. `events` has no row for a year without loss. {advice}")
+                _refuse("events", f"has no row for a year without loss, so `years` is needed. {advice}")
             return count
         count = years or scenarios.length // samples
         if count * samples != scenarios.length or (weight is not None and not _is_weight_of(weight, count)):
@@ -137,7 +140,7 @@ def _refuse(place: str, problem: str) -> NoReturn:
 
 def _is_weight_of(weight: float, years: int) -> bool:
     rounded = round(weight, 6) == weight
-    return abs(weight - 1 / years) <= (_WEIGHT_ROUNDING if rounded else 1e-6 * weight)
+    return abs(weight - 1 / years) <= (_WEIGHT_ROUNDING if rounded else 1e-5 * weight)
 
 
 def _rows_with_ids(year: Array, ids: Array) -> Array:

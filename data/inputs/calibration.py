@@ -1,6 +1,6 @@
 """Calibration files: reading, inheriting, overriding and checking them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -9,7 +9,8 @@ import numpy as np
 
 from ...formulations import MODELS
 from ...formulations.correlation import nearest_correlation, smallest_eigenvalue
-from ...formulations.schema import BaseInputs, Fault, InputError, about, suggest
+from ...formulations.events import Events
+from ...formulations.schema import BaseInputs, Fault, InputError, about, frames_of, suggest
 from ...formulations.wording import amount, listed
 from ..files.sheets import WORKBOOKS
 from ..files.tables import as_text
@@ -143,6 +144,8 @@ class Calibration:
         for key, text in captions.items():
             if isinstance(text, (list, dict, bool)):
                 editor.faults.append(Fault(f"{origin}: {key}", "must be text in quotes."))
+        if "title" in self.from_example and folder != BUNDLED and self._tables_among(editor.replaced):
+            captions.setdefault("title", "")  # it named the bundled insurer
         given_here = editor.replaced | captions.keys()
         # A source credits the figure that it came with, not one that replaced it.
         origins = {key: text for key, text in self.origins.items() if key.partition(".")[0] not in changes}
@@ -171,26 +174,40 @@ class Calibration:
     def inputs(self) -> Any:
         """The checked inputs, or an InputError with every fault and the file that it is in."""
         values = self._repaired() if self.values.get("repair_correlation") is True else self.values
-        faults = list(self.faults)
+        faults, unreadable = list(self.faults), self.unreadable
+        if unreadable & frames_of(self.schema).keys():
+            unreadable |= frames_of(self.schema).keys()  # they are checked against each other
+        given_as = {}
+        for name, kind in frames_of(self.schema).items():
+            if kind is not Events and isinstance(values.get(name), Events):
+                if values.get("events") is not None:
+                    problem = "is an event table, and `events` is given too. Put all the events in one."
+                    raise InputError(Fault(f"{self.origin_of(name)}: {name}", problem))
+                values = {"events" if key == name else key: value for key, value in values.items()}
+                given_as["events"] = name
         try:
             inputs = self.schema.checked(values)
         except InputError as error:
             for place, problem in error.faults:
                 name = place.partition(".")[0]
                 follows = about(self.schema, name, "over") if name in self.schema.model_fields else None
-                if not {name, follows} & self.unreadable:
-                    faults.append(Fault(f"{self.origin_of(place)}: {place}".removesuffix(": "), problem))
+                if not {name, follows} & unreadable:
+                    origin = self.origin_of(given_as.get(place, place))
+                    faults.append(Fault(f"{origin}: {place}".removesuffix(": "), problem))
         if faults:
             raise InputError(*faults)
         self._note_figures_from_example()
         return inputs
+
+    def _tables_among(self, names: Iterable[str]) -> list[str]:
+        return [name for name in names if kind_of(self.schema, name) in ("rows", "frame")]
 
     def _note_figures_from_example(self) -> None:
         """Someone who brings a table of their own may not know what they have inherited beside it."""
         if not self.from_example:
             return
         own = [name for name in self.values if name not in self.from_example]
-        tables = [f"`{name}`" for name in own if kind_of(self.schema, name) in ("rows", "frame")]
+        tables = [f"`{name}`" for name in self._tables_among(own)]
         kept = [
             _figure(name, value)
             for name, value in (self.values | self.captions).items()

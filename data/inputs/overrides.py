@@ -21,10 +21,11 @@ from ...formulations.schema import (
 )
 from ..files.sheets import Grid
 from ..files.tables import Source, is_frame
+from ..files.text import note
 from ..shapes.events import read_events
 from ..shapes.matrices import read_matrix
 from ..shapes.named_rows import read_list, read_rows
-from ..shapes.scenarios import read_frame
+from ..shapes.scenarios import EventTableError, read_frame
 from .values import as_typed, parse_settings, parse_value, plain, split_pairs
 
 __all__ = ["Editor", "Kind", "Values", "kind_of", "parse_settings", "parse_value", "plain", "split_pairs"]
@@ -107,7 +108,7 @@ class Editor:
             value = read_matrix(value, name, self._names(table), self.folder)
         elif kind == "frame" and not isinstance(value, Frame):
             self._record_file(name, value)
-            value = self._read_frame(name, value)
+            value = self._read_frame(name, value, changes)
         elif (
             kind == "list" and elsewhere and (not isinstance(value, str) or Path(value).suffix[1:2].isalpha())
         ):
@@ -119,15 +120,24 @@ class Editor:
         if before:
             self._follow_rows(name, before, changes)
 
-    def _read_frame(self, name: str, value: Any) -> Frame:
+    def _read_frame(self, name: str, value: Any, changes: Mapping[str, Any]) -> Frame:
         known = [row for table in tables_of(self.schema) for row in self._names(table)]
         if frames_of(self.schema)[name] is Events:
             return read_events(value, name, self.folder, known)
-        return read_frame(value, name, about(self.schema, name, "special") or (), self.folder)
+        try:
+            return read_frame(value, name, about(self.schema, name, "special") or (), self.folder, known)
+        except EventTableError as error:
+            given = {key for key, each in (self.values | dict(changes)).items() if each is not None}
+            has_room = frames_of(self.schema).get("events") is Events and "events" not in given
+            if not (has_room and (error.certain or "years" in given)):
+                raise
+        note(f"`{name}` is an event table, and was read as `events`: its rows are added up by year.")
+        return read_events(value, name, self.folder, known)
 
     def _record_file(self, name: str, value: Any) -> None:
-        if Source.names_one(value):
-            self.files[name] = str(Source.of(value, self.folder).path)
+        path = value.get("path") if isinstance(value, Mapping) else value
+        if Source.names_one(path) and not isinstance(path, Mapping):
+            self.files[name] = str(Source.of(path, self.folder).path)
 
     def _follow_rows(self, table: str, before: list[str], changes: Mapping[str, Any]) -> None:
         """Keep an inherited matrix or list with the rows that it was written for."""
@@ -160,7 +170,9 @@ class Editor:
         kind, current = kind_of(self.schema, name), self.values.get(name)
         if name in self.unreadable:
             return
-        if kind in ("single", "frame") or not isinstance(current, list):
+        if kind == "frame":
+            raise InputError(f"is an option for reading {name}. Give it together with that table.")
+        if kind == "single" or not isinstance(current, list):
             raise InputError(f"{name} has no parts to set here. Set {name} as a whole.")
         copied = self.values[name] = list(current)
         if kind == "rows":

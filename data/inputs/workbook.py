@@ -1,5 +1,6 @@
 """A whole calibration as one workbook: a sheet `inputs` of single values, and a sheet for each table."""
 
+import json
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -106,6 +107,7 @@ def write_workbook(
             sheet.write_row(0, 0, header, bold)
             for number, row in enumerate(rows, 1):
                 for column, cell in enumerate(row):
+                    cell = json.dumps(cell, ensure_ascii=False) if isinstance(cell, list) else cell
                     sheet.write(number, column, cell, None if isinstance(cell, str) else entry)
             sheet.freeze_panes(1, 0)
             sheet.autofit()

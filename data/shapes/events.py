@@ -1,22 +1,191 @@
-"""A table of single events."""
+"""A table of single events: wide, with a column for each line, or long, with a column that names the line.
 
-from collections.abc import Collection
+That covers Oasis's period loss tables and Verisk's year loss tables.
+"""
+
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
 
-from ...formulations.events import YEAR, Events
+import numpy as np
+
+from ...formulations.events import MOST_YEARS, SAMPLE, WEIGHT, YEAR, Events
 from ...formulations.schema import Fault, InputError
-from ..files.tables import read_table
-from .scenarios import _as_table
+from ...formulations.wording import listed
+from ..files.sheets import MOST_COLUMNS, key_of
+from ..files.tables import MOST_CELLS, SUM
+from ..files.text import note
+from .choices import codes_of, open_table
+from .event_years import sample_numbers, statistic_rows, year_column, year_numbers, year_weights
+from .headers import Role, names_a_loss, names_parts, squeezed, subject_of
+from .survey import Array, Column, Survey
+
+_USUAL_HEADERS = ("year", "yearid", "year_id", "period", "event", "eventid", "event_id", "loss", "grossloss")
+_RESERVED = (YEAR, SAMPLE, WEIGHT, "probability", "pricing_probability", "asset_return")
 
 
 def read_events(value: Any, role: str, folder: Path, known: Collection[str] = ()) -> Events:
-    table = read_table(_as_table(value, role), role, (YEAR,), folder)
-    faults: list[Fault] = []
-    names = [YEAR if header.lower() == YEAR else header for header in table.headers]
-    columns = {name: table.numbers(j, faults, required=True) for j, name in enumerate(names)}
-    if YEAR not in columns:
-        faults.append(Fault(table.label, "has no column `year`. Add the year of each event."))
+    """A row for each event. A column whose header is among the `known` names is always a line."""
+    table, choices = open_table(value, role, _USUAL_HEADERS, folder)
+    survey = Survey(table, role, choices, (), known)
+    survey.refuse_exceedance_table()
+    if survey.ends_in_total():
+        table.note_total(-1)
+        survey = Survey(table := table.without_rows([len(table) - 1]), role, choices, (), known)
+    year_column(survey)  # a table with no years is refused for that before anything else
+    if statistics := statistic_rows(survey):
+        survey = Survey(table.without_rows(statistics), role, choices, (), known)
+    year = year_column(survey)
+    when = {YEAR: year_numbers(survey, year)}
+    survey.refuse_doubtful_lines()
+    line = _line_column(survey)
+    when |= sample_numbers(survey) | year_weights(survey, year)
+
+    losses = _losses(survey)
+    event_of_row = _event_of_each_row(survey, year, line, when)
+    by_event = _by_line(survey, line, losses, event_of_row)
+    if taken := [name for name in by_event if key_of(name) in _RESERVED]:
+        survey.refuse(
+            f"cannot have a line named {taken[0]!r}. Rename it, or leave it out with {role}.ignore."
+        )
+    used = [year, *survey.having(Role.SAMPLE, Role.WEIGHT), *([line] if line else [])]
+    survey.note_left_out(used)
+    first_rows = np.unique(event_of_row, return_index=True)[1]
+    columns = {name: values[first_rows] for name, values in when.items()} | by_event
+    return Events(_with_last_sample(survey, columns))
+
+
+def _line_column(survey: Survey) -> Column | None:
+    """The column that names each row's line, if the table is long."""
+    named = survey.having(Role.LINE)
+    named = [each for each in named if each.chosen] or [each for each in named if each.varies] or named[:1]
+    if len(named) > 1:
+        headers = listed([repr(column.header) for column in named])
+        survey.refuse(
+            f"could name its lines in {headers}. Pick one, as in {survey.option('line', named[0])}."
+        )
+    lines = survey.lines
+    is_long = bool(named) and (named[0].varies or named[0].chosen)
+    # Beside a column headed just Loss or GrossLoss, another column of numbers is seldom a second line.
+    general = [each for each in lines if names_a_loss(each.name) and not subject_of(each.name)]
+    if len(lines) > 1 and (is_long or (general and not all(each.chosen for each in lines))):
+        headers, guess = listed([repr(column.header) for column in lines]), (general or lines)[0]
+        advice = f'{survey.name}.loss="{guess.header}"'
+        several = "" if is_long else ", or list every one that is a line"
+        survey.refuse(f"could have its losses in {headers}. Pick one, as in {advice}{several}.")
+    is_unnamed = bool(general) or squeezed(lines[0].name) in ("mean", "meanloss")
+    return named[0] if named and len(lines) == 1 and (is_long or is_unnamed) else None
+
+
+def _losses(survey: Survey) -> dict[str, Array]:
+    """By column. In a wide table, an event that touches only some lines may leave the others blank."""
+    lines, faults, label = survey.lines, list[Fault](), survey.table.label
+    numbers = [line.numbers for line in lines if line.numbers is not None]
+    blank = np.isnan(numbers) if len(numbers) == len(lines) else np.ones((1, 1), dtype=bool)
+    if blank.any() and not blank.all(axis=0).any():
+        note(f"{label}: {blank.sum():,} blank cells were read as no loss in that line.")
+        losses = {line.name: np.nan_to_num(values) for line, values in zip(lines, numbers, strict=True)}
+    else:
+        losses = {line.name: line.required(faults) for line in lines}
     if faults:
         raise InputError(*faults)
-    return Events(columns)
+    losses = survey.without_total(losses)
+    if negative := sum(int((values < 0).sum()) for values in losses.values()):
+        note(f"{label}: {negative:,} of the losses are negative, and lower their years' totals.")
+    return losses
+
+
+def _groups(keys: Sequence[Array]) -> Array:
+    """For each row, a number from 0 that it shares with the rows that agree with it in every key."""
+    groups = np.zeros(len(keys[0]), dtype=int)
+    for key in keys:
+        codes = np.unique(key, return_inverse=True)[1]
+        groups = np.unique(groups * (codes.max() + 1) + codes, return_inverse=True)[1]
+    return groups
+
+
+def _occurrence(groups: Array) -> Array:
+    """For each row, how many rows above it are in its group."""
+    order = np.argsort(groups, kind="stable")
+    counts = np.empty_like(groups)
+    counts[order] = np.arange(len(groups)) - np.searchsorted(groups[order], groups[order])
+    return counts
+
+
+def _event_of_each_row(survey: Survey, year: Column, line: Column | None, when: dict[str, Array]) -> Array:
+    """Rows are one event if they share a year, a sample, an identifier and a date."""
+    label, identifiers = survey.table.label, survey.having(Role.EVENT)
+    if not identifiers:
+        if line and line.varies:
+            note(f"{label} has no column `event`, so each row is an event of its own, in one line.")
+        return np.arange(len(survey.table))
+    dates = [column for column in survey.having(Role.DATE, Role.YEAR) if column is not year]
+    # Each of Verisk's models numbers its own events.
+    models = [column for column in survey.having(Role.LABEL) if squeezed(column.name).startswith("model")]
+    events = _groups([*when.values(), *(column.codes for column in identifiers + dates + models)])
+    cells = _groups([events, line.codes]) if line else events
+    if cells.max() + 1 == len(cells):
+        return events
+
+    labels = [column for column in survey.having(Role.LABEL, Role.LINE, Role.SCENARIO) if column is not line]
+    splits = [column for column in labels if _groups([cells, column.codes]).max() > cells.max()]
+    parts = [column for column in splits if names_parts(column.name) or column.role is Role.LINE]
+    if splits and _groups([cells, *(column.codes for column in parts)]).max() + 1 < len(cells):
+        for column in (column for column in splits if all(column is not part for part in parts)):
+            survey.refuse(
+                f"has several rows for one event, which differ in {column.header!r}. If those are lines, "
+                f"set {survey.option('line', column)}. If parts, set {survey.option('ignore', column)}. "
+                f'If alternatives, pick one with {survey.name}.where.{column.header}="VALUE".'
+            )
+    if parts or survey.choices.ignore:
+        note(f"{label}: the rows of one event in one line were added up.")
+        return events
+    again = int(np.flatnonzero(_occurrence(cells))[0])
+    note(
+        f"{label}: {len(cells) - cells.max() - 1:,} rows repeat an event in its year, the first in row "
+        f"{survey.table.row_numbers[again]}. Each counts as another occurrence. Delete any that are copies."
+    )
+    return _groups([events, _occurrence(cells)])
+
+
+def _by_line(survey: Survey, line: Column | None, losses: dict[str, Array], event: Array) -> dict[str, Array]:
+    """Each line's loss in each event."""
+    count = int(event.max()) + 1
+    if line is None:
+        survey.refuse_unknown_renames()
+        return {name: np.bincount(event, values, count) for name, values in losses.items()}
+    cells, codes = codes_of(line.cells)
+    if "" in cells:
+        place = survey.table.place(int(np.argmax(codes == cells.index(""))), line.position)
+        raise InputError(Fault(place, "is empty. Name the line."))
+    if len(cells) > MOST_COLUMNS or len(cells) * count > MOST_CELLS:
+        survey.refuse(
+            f"has {count:,} events in {len(cells):,} lines, and the limit is {MOST_COLUMNS:,} lines and "
+            f"{MOST_CELLS:,} cells. To add the lines together, set {survey.option('ignore', line)}."
+        )
+    survey.refuse_unknown_renames(cells)
+    (values,) = losses.values()
+    lines: dict[str, Array] = {}
+    spelling: dict[str, str] = {}
+    for code, cell in enumerate(cells):
+        name = survey.choices.rename.get(cell, cell)
+        name, rows = spelling.setdefault(name.casefold(), name), codes == code
+        lines[name] = lines.get(name, 0.0) + np.bincount(event[rows], values[rows], count)
+    for name in [name for name in lines if SUM.fullmatch(key_of(name)) or key_of(name) == "all"]:
+        if len(lines) > 1:
+            total = lines.pop(name).sum()
+            if abs(sum(each.sum() for each in lines.values()) - total) > 1e-3 * abs(total):
+                survey.refuse(f"has a line {name!r} that is not the sum of the others. Rename or remove it.")
+            note(f"{survey.table.label}: the line {name!r} is the total of the others, and was left out.")
+    return lines
+
+
+def _with_last_sample(survey: Survey, columns: dict[str, Array]) -> dict[str, Array]:
+    """Events count their samples by the highest number, so a last one with no loss gets a row of zeros."""
+    samples = survey.choices.samples
+    if not samples or samples == (columns[SAMPLE].max() if SAMPLE in columns else 1):
+        return columns
+    if samples > MOST_YEARS:
+        survey.refuse(f"cannot have {samples:,} samples: the limit is {MOST_YEARS:,} scenarios.")
+    extra = {name: values[0] if name in (YEAR, WEIGHT) else 0.0 for name, values in columns.items()}
+    return {name: np.append(values, (extra | {SAMPLE: samples})[name]) for name, values in columns.items()}

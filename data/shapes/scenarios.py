@@ -1,74 +1,71 @@
-"""A long table of numbers, such as scenarios."""
+"""A table with a row for each scenario and a column for each line."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
 import numpy as np
 
 from ...formulations.schema import Fault, Frame, InputError
-from ..files.cell_values import is_blank, looks_numeric
 from ..files.sheets import key_of
-from ..files.tables import TOTAL, Source, Table, as_text, last_row_is_sum, read_table
+from ..files.tables import Table, as_text, last_row_is_sum
 from ..files.text import note
-from .named_rows import COUNTERS, REMARKS, header_key, unlabelled_total
+from .choices import open_table
+from .headers import Role, role_of, squeezed
+from .named_rows import unlabelled_total
+from .survey import Column, Survey
 
-_LABEL_WORDS = COUNTERS | {
-    *("name", "label", "scenario", "state", "trial", "sim", "simulation", "iteration", "path", "run"),
-    *("event", "number", "num", "nr"),
-}
 _STATISTIC = re.compile(
     r"(^|_)(totals?|sum|mean|average|median|min(imum)?|max(imum)?|sd|std|stdev|deviation|variance|cv|count"
     r"|skew(ness)?|percentile|quantile|t?var)(_|$)"
 )
-_SPELLINGS = {"prob": "probability", "probabilities": "probability"}
 _MOST_STATISTICS = 30
-_FEW_ROWS = 4
-"""Up to here, a column may add up to 1, or to the other columns, by chance."""
+_FIRST_CALENDAR_YEAR = 1500
 
 
-def read_frame(value: Any, role: str, special: Sequence[str], folder: Path) -> Frame:
-    """Numeric columns by their headers. Those in `special` are matched in any letter case."""
-    table = read_table(_as_table(value, role), role, special, folder)
-    if all(map(looks_numeric, table.headers)) and table.from_file:
-        raise InputError(Fault(table.label, "has no header. Add a first row that names each column."))
-    keys = [header_key(header) for header in table.headers]
-    labels = [
-        j for j, key in enumerate(keys) if key in REMARKS | COUNTERS or set(key.split("_")) <= _LABEL_WORDS
-    ]
-    if 0 in labels:
+class EventTableError(InputError):
+    """A table that was given as scenarios, and looks like events."""
+
+    certain = False
+    """Whether it has both years and events, and so can be nothing else."""
+
+
+def read_frame(
+    value: Any, role: str, special: Sequence[str], folder: Path, known: Collection[str] = ()
+) -> Frame:
+    """The columns of losses by their headers, and those in `special`, matched in any letter case.
+
+    A column whose header is among the `known` names is always kept.
+    """
+    table, choices = open_table(value, role, special, folder)
+    if role_of(table.headers[0]) is not Role.LOSS:
         table = _without_statistics(table)
+    survey = Survey(table, role, choices, special, known)
+    if survey.ends_in_total():
+        table.note_total(-1)
+        survey = Survey(table := table.without_rows([len(table) - 1]), role, choices, special, known)
+    survey.refuse_exceedance_table()
+    _take_weights(survey)
+    _refuse_event_table(survey)
+    survey.refuse_unknown_renames()
+    survey.refuse_doubtful_lines()
+    _refuse_doubtful_labels(survey)
+
     faults: list[Fault] = []
-    columns: dict[str, Any] = {}
-    for j, (header, key) in enumerate(zip(table.headers, keys, strict=True)):
-        spelling = _SPELLINGS.get(key, key)
-        name = spelling if spelling in special and spelling not in columns else header
-        if j not in labels:
-            columns[name] = table.numbers(j, faults, required=True)
+    columns = {column.name: column.required(faults) for column in survey.having(Role.LOSS)}
     if faults:
         raise InputError(*faults)
-    lines = _lines_only(table, {name: column for name, column in columns.items() if name not in special})
-    columns = {name: column for name, column in columns.items() if name in lines or name in special}
-    if table.from_file and last_row_is_sum(list(lines.values())):
-        last_label = table.columns[0][-1]
-        if 0 not in labels or not (is_blank(last_label) or "total" in str(last_label).lower()):
-            raise InputError(unlabelled_total(table))
-        table.note_total(-1)
-        columns = {name: column[:-1] for name, column in columns.items()}
-    return Frame(columns)
-
-
-def _as_table(value: Any, role: str) -> Any:
-    if not (isinstance(value, list) or (isinstance(value, Mapping) and not Source.names_one(value))):
-        return value
-    import pandas as pd
-
-    try:
-        return pd.DataFrame(value)
-    except (TypeError, ValueError) as error:
-        problem = f"is not a table ({error}). Give rows, or columns of one length."
-        raise InputError(Fault(role, problem)) from None
+    lines = survey.without_total({line.name: columns[line.name] for line in survey.lines})
+    _refuse_exceedance_probabilities(survey, columns.get("probability"), lines)
+    numbering = _numbering(survey)
+    if table.from_file and numbering is None and last_row_is_sum(list(lines.values())):
+        raise InputError(unlabelled_total(table))
+    survey.note_left_out()
+    return Frame(
+        {name: column for name, column in columns.items() if name in lines or name in special},
+        None if numbering is None or (numbering == np.arange(1, len(table) + 1)).all() else numbering,
+    )
 
 
 def _without_statistics(table: Table) -> Table:
@@ -90,30 +87,105 @@ def _without_statistics(table: Table) -> Table:
     return table.without_rows(rows)
 
 
-def _lines_only(table: Table, columns: dict[str, Any]) -> dict[str, Any]:
-    """Without the total of the lines. A column that may be something other than a line is refused."""
+def _has_probabilities(survey: Survey) -> bool:
+    return any(column.name == "probability" for column in survey.columns)
 
-    def refuse(header: str, problem: str) -> NoReturn:
-        raise InputError(Fault(table.label, f"column {header!r} {problem}"))
 
-    totals = [h for h in columns if TOTAL.fullmatch(key := header_key(h)) or "total" in key.split("_")]
-    lines = {header: column for header, column in columns.items() if header not in totals}
-    if not lines:
-        return columns
-    together = sum(lines.values())
-    for header in totals:
-        if abs(together - columns[header]).max() > 1e-3 * abs(columns[header]).max():
-            refuse(header, "is not the sum of the lines. Rename or remove it.")
-        note(f"{table.label}: column {header!r} is the total of the lines, and was left out.")
-    for header, column in (
-        lines.items() if table.from_file and len(table) > _FEW_ROWS and len(lines) > 1 else ()
-    ):
-        if len(lines) > 2 and abs(together - 2 * column).max() < 1e-4 * abs(column).max():
-            refuse(header, "is the sum of the others. If it is their total, head it Total.")
-        if column.min() >= 0 and abs(column.sum() - 1) < 1e-6:
-            refuse(
-                header, "adds up to 1. If it holds probabilities, head it probability or pricing_probability."
-            )
-        if column[0] in (0, 1) and (np.diff(column) == 1).all():
-            note(f"{table.label}: column {header!r} was read as losses. If it numbers the rows, head it id.")
-    return lines
+def _take_weights(survey: Survey) -> None:
+    """A lone column of weights that add to 1 can only be the probabilities."""
+    weights = survey.having(Role.WEIGHT)
+    if len(weights) == 1 and "probability" in survey.special and not _has_probabilities(survey):
+        (column,) = weights
+        adds_to_one = column.numbers is not None and abs(column.numbers.sum() - 1) <= 1e-6
+        if adds_to_one or squeezed(column.name).startswith("prob"):
+            column.name, column.role, column.chosen = "probability", Role.LOSS, True
+            note(f"{survey.table.label}: column {column.header!r} was read as the probabilities.")
+
+
+def _refuse_event_table(survey: Survey) -> None:
+    """Rows that are events, or that leave out the years without loss, would be taken as all the years."""
+
+    years, events = survey.having(Role.YEAR), survey.having(Role.EVENT)
+
+    def refuse(sign: str, *marks: Column) -> NoReturn:
+        problem = (
+            f"looks like an event table, not a row for each scenario: {sign}. Give it as `events`, with "
+            "`years`, to a model that takes them (allocation, portfolio), or add it up by year, with a row "
+            f"for every year. If each row is a whole scenario, set {survey.option('ignore', *marks)}."
+        )
+        error = EventTableError(Fault(survey.table.label, problem))
+        error.certain = bool(years and events)
+        raise error
+
+    for column in survey.having(Role.YEAR, Role.SCENARIO, Role.SAMPLE):
+        is_blank = column.role is Role.YEAR and column.numbers is not None and np.isnan(column.numbers).any()
+        is_name = column.role is Role.SCENARIO and squeezed(column.name) in ("name", "label")
+        if is_blank or (column.varies and column.repeats and not is_name):
+            refuse(f"several rows have the same {column.header}", column)
+    for column in survey.having(Role.LINE):
+        if column.varies:
+            refuse(f"column {column.header!r} puts the lines in rows", column)
+    if years and events:
+        refuse(f"it has both {years[0].header!r} and {events[0].header!r}", *events)
+    if survey.choices.samples:
+        refuse(f"{survey.name}.samples is set")
+    if _has_probabilities(survey):
+        return
+    if rates := survey.having(Role.RATE):
+        survey.refuse(
+            f"looks like an event loss table: column {rates[0].header!r} gives each event a rate, and there "
+            "are no years. Simulate years from it, and give that year loss table as `events`. If each row is "
+            f"a whole scenario, set {survey.option('ignore', *rates, *events)}."
+        )
+    for column in events:
+        if squeezed(column.name) == "event" and column.numbers is not None:
+            raise InputError(survey.question(column, "could be a line, or could number single events."))
+        if not (column.counts_rows and column.numbers[0] == 0):  # a named row index
+            refuse(f"column {column.header!r} names single events", column)
+    for column in years:
+        if (numbers := column.whole_numbers) is not None and column.varies:
+            skips = np.ptp(numbers) >= len(numbers) or 1 < numbers.min() < _FIRST_CALENDAR_YEAR
+            if skips:
+                refuse(f"column {column.header!r} skips some numbers, as if those had no loss", column)
+
+
+def _refuse_doubtful_labels(survey: Survey) -> None:
+    faults = []
+    for column in survey.having(Role.WEIGHT):
+        problem = (
+            f"column {column.header!r} holds weights that cannot be used as they are. Make them add to 1 "
+            f"in one column, `probability`, or leave them out with {survey.option('ignore', column)}. "
+            "If years without loss have no row, give the table as `events`."
+        )
+        faults.append(Fault(survey.table.label, problem))
+    for column in survey.having(Role.ROW):
+        if (
+            column.numbers is not None
+            and np.nanmin(column.numbers, initial=np.inf) > 1
+            and not column.counts_rows
+        ):
+            faults.append(survey.question(column, "does not count the rows from 0 or 1."))
+    if faults:
+        raise InputError(*faults)
+
+
+def _refuse_exceedance_probabilities(survey: Survey, chances: Any, lines: dict[str, Any]) -> None:
+    """Probabilities that do not add to 1, and move one way as every loss rises, are points on a curve."""
+    if chances is None or len(chances) < 3 or abs(chances.sum() - 1) < 0.01 or chances.max() > 1:
+        return
+    order = np.argsort(chances)
+    steps = [np.diff(losses[order]) for losses in lines.values()]
+    if (np.diff(chances[order]) > 0).all() and all((step <= 0).all() or (step >= 0).all() for step in steps):
+        survey.refuse(
+            f"has a probability that adds to {chances.sum():.7g}, and that moves in step with the losses. If "
+            "it is an exceedance table, it holds no scenarios: export the year loss table behind it. "
+            "Otherwise make the probabilities add to 1."
+        )
+
+
+def _numbering(survey: Survey) -> Any:
+    """The scenarios' own numbers, if a column gives each row one."""
+    for column in survey.having(Role.YEAR) + survey.having(Role.SCENARIO, Role.SAMPLE):
+        if column.whole_numbers is not None and not column.repeats:
+            return column.whole_numbers
+    return None

@@ -3,6 +3,7 @@
 from typing import Annotated
 
 from ..correlation import Matrix, correlation_faults, joint_faults
+from ..events import MOST_YEARS, Events, event_faults
 from ..schema import (
     BaseInputs,
     Fault,
@@ -38,16 +39,27 @@ class Inputs(BaseInputs):
     ALTERNATIVES = (
         ("assets", "target_default_ratio"),
         *(
-            ("scenarios", name)
+            (table, name)
+            for table in ("scenarios", "events")
             for name in ("lines", "correlation", "asset_volatility", "asset_liability_correlation")
         ),
+        ("years", "lines"),
     )
+    INSTEAD_OF_EXAMPLE = {"events": "scenarios"}
 
     scenarios: Frame | None = describe(
         "A column of losses per line; optionally probability, pricing_probability and gross asset_return",
         "money",
         special=NOT_LINES,
         default=None,
+    )
+    events: Events | None = describe(
+        "A row per event, with its year and its loss by line; beside scenarios or in place of them",
+        "money",
+        default=None,
+    )
+    years: int | None = describe(
+        "Years that the events cover, those with no loss included", "count", default=None, ge=1, le=MOST_YEARS
     )
     lines: list[Line] | None = describe(
         "Lognormal lines, in place of scenarios", default=None, min_length=1, max_length=500
@@ -79,15 +91,22 @@ class Inputs(BaseInputs):
 
     @check
     def _one_of_each_pair(self) -> Faults:
-        for first, second in (("assets", "target_default_ratio"), ("scenarios", "lines")):
-            if (getattr(self, first, 0) is None) == (getattr(self, second, 0) is None):
-                yield Fault(first, f"give it or {second}, and only one of them.")
+        if (getattr(self, "assets", 0) is None) == (getattr(self, "target_default_ratio", 0) is None):
+            yield Fault("assets", "give it or target_default_ratio, and only one of them.")
+        if (self.scenarios is None and self.events is None) == (getattr(self, "lines", 0) is None):
+            yield Fault("scenarios", "give it or lines, and only one of them. `events` may stand in for it.")
+
+    @check
+    def _events_fall_in_the_years(self) -> Faults:
+        yield from event_faults(self.events, self.years, self.scenarios)
+        if self.years is not None and self.lines is not None:
+            yield Fault("years", "has no meaning without `events`. Remove it.")
 
     @check
     def _scenarios_are_possible(self) -> Faults:
-        if self.scenarios is None:
+        if self.scenarios is None and self.events is None:
             return
-        columns = self.scenarios.columns
+        table, columns = ("scenarios", self.scenarios.columns) if self.scenarios else ("events", {})
         for name in (name for name in NOT_LINES[:2] if name in columns):
             yield from probability_faults(f"scenarios.{name}", columns[name])
         if "asset_return" in columns and not (
@@ -98,13 +117,15 @@ class Inputs(BaseInputs):
             )
         losses = [column for name, column in columns.items() if name not in NOT_LINES]
         chances = columns.get("pricing_probability", columns.get("probability"))
-        if not losses:
-            yield Fault("scenarios", "has no column of losses. Add one for each line.")
-        elif sum(column.sum() if chances is None else column @ chances for column in losses) <= 0:
-            yield Fault("scenarios", "have no positive expected loss. Give losses as positive numbers.")
+        expected = [column.sum() if chances is None else column @ chances for column in losses]
+        expected += [column.sum() for column in self.events.lines.values()] if self.events else []
+        if not expected:
+            yield Fault(table, "has no column of losses. Add one for each line.")
+        elif sum(expected) <= 0:
+            yield Fault(table, "have no positive expected loss. Give losses as positive numbers.")
         for name in ("correlation", "asset_volatility", "asset_liability_correlation"):
             if getattr(self, name) is not None and self.lines is None:
-                yield Fault(name, "has no meaning with `scenarios`, which hold all the risk. Remove it.")
+                yield Fault(name, f"has no meaning with `{table}`, which hold all the risk. Remove it.")
 
     @check
     def _lines_are_possible(self) -> Faults:

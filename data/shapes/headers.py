@@ -1,0 +1,117 @@
+"""What a header says that its column holds, in a table of scenarios or events."""
+
+import re
+from enum import Enum
+
+from .named_rows import REMARKS, header_key
+
+
+class Role(Enum):
+    """Each value is how a message describes the column."""
+
+    LOSS = "losses"
+    YEAR = "a year's number"
+    SCENARIO = "a scenario's name or number"
+    SAMPLE = "a sample's number"
+    EVENT = "an event's identifier"
+    LINE = "the name of a line"
+    DATE = "a date"
+    ROW = "a row's number"
+    LABEL = "a label"
+    VIEW = "a kind of loss, such as gross or net"
+    WEIGHT = "a weight"
+    RATE = "an event's rate"
+    EXCEEDANCE = "a return period or a chance of exceedance"
+    MEASURE = "an exposure, a count or a statistic"
+    UNCLEAR = "something other than losses"
+
+
+_ID = "(id|no|nr|num|number|name|label|code|key|ref|index|idx)"
+_OF_YEAR = "(sim|simulation|simulated|stochastic|model|catalog|catalogue|trial|loss|event|occ|occurrence)"
+_OF_DATE = f"({_OF_YEAR}|start|end|accident|underwriting|uw|calendar|policy|run|valuation|asat|asof)"
+# Matched against the whole header, in lower case with no spaces, so that YearID and year_id are alike.
+_WHOLE_HEADERS = {
+    Role.ROW: r"|unnamed\d+|index|idx|(row|record)(id|no|num|number)?",
+    Role.EXCEEDANCE: r".*(returnperiod|returntime|exceed[ae]nce|exceedprob|cumulativeprob).*"
+    r"|[ao]?ep(prob.*)?|rp(years|yrs)?|ep(type|calc)|(1|one)in[nx]?(years)?|percentile|quantile"
+    r"|(confidence|probability)?level|cdf",
+    Role.YEAR: rf"({_OF_YEAR}?(year|yr|period)|sim|simulation|trial|iter|iteration|jahr|année|año)"
+    rf"{_ID}?",
+    Role.SAMPLE: rf"sample{_ID}?|sidx",
+    Role.EVENT: rf"(event|evt|occurrence|cat){_ID}|event",
+    Role.LINE: rf"(summary|line|lob|lineofbusiness|businessline|class|classofbusiness|segment){_ID}?",
+    Role.SCENARIO: rf"(scenario|scen|state|path|run|draw|reali[sz]ation){_ID}?|{_ID}",
+    Role.DATE: rf"{_OF_DATE}?(year|quarter|month|week|(julian)?day|dayofyear|hour|minute|date|time|datetime"
+    rf"|timestamp){_ID}?",
+    Role.WEIGHT: r"(period|year|scenario|sim|simulation|trial)?(weight|wt|prob|probability|probabilities)s?",
+    Role.RATE: r"(annual|event|occurrence)?(rate|freq|frequency)|lambda",
+    Role.VIEW: r"(financial|loss)?(perspective|persp|basis|view)(code)?|(sample|catalog|loss)?type(code)?"
+    r"|measure|metric|statistic",
+}
+_PATTERNS = {role: re.compile(pattern) for role, pattern in _WHOLE_HEADERS.items()}
+_LABEL_ENDINGS = {"id", "no", "nr", "code", "key", "ref", "name", "seed", "rank", "flag", "version", "type"}
+_STATISTICS = {
+    *("sd", "std", "stdev", "stddev", "stddevi", "stddevc", "deviation", "variance", "cv", "max", "maximum"),
+    *("count", "counts", "number", "num", "ratio", "chance", "prob", "probability", "weight", "date"),
+    *("return", "returns", "yield", "factor"),
+}
+_SIZES = {
+    *("exposure", "exposures", "exposed", "expvalue", "tiv", "tsi", "insured", "premium", "premiums", "gwp"),
+    *("policies", "limit", "deductible", "magnitude", "intensity", "windspeed", "speed", "pressure"),
+    *("latitude", "longitude", "lat", "lon", "duration", "category", "depth"),
+}
+_QUALIFIERS = {
+    *("total", "sum", "sums", "value", "values", "impacted", "footprint", "mean", "standard", "dev", "of"),
+    *("gross", "net", "earned", "written", "wind", "event", "events", "claim", "claims", "loss", "losses"),
+}
+_LOSS_WORDS = {"loss", "losses", "claim", "claims", "risk", "reserve", "reserves", "cost", "amount"}
+_PERSPECTIVE = re.compile(
+    r"\b(ground up|groundup|gu|gul|gross|net|ceded|retained|insured|pre cat|post cat)\b"
+)
+_PARTS = re.compile(
+    r"(peril|perilset|subperil|region|country|state|territory|zone|area|county|contract|policy|account"
+    rf"|location|loc|portfolio|entity|model){_ID}?"
+)
+
+
+def words_of(header: str) -> list[str]:
+    """GrossLoss, SDLoss and gross_loss each have two."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", header)
+    return [word for word in header_key(spaced).split("_") if word]
+
+
+def squeezed(header: str) -> str:
+    return header_key(header).replace("_", "")
+
+
+def role_of(header: str) -> Role:
+    """By the header alone. A word that is only part of it, as in Asbestos exposure, settles nothing."""
+    key, words = squeezed(header), words_of(header)
+    if key in REMARKS:
+        return Role.LABEL
+    if role := next((role for role, pattern in _PATTERNS.items() if pattern.fullmatch(key)), None):
+        return role
+    if words[-1] in _LABEL_ENDINGS or _PARTS.fullmatch(key):
+        return Role.LABEL
+    if not _STATISTICS.intersection(words) and (names_a_loss(header) or not _SIZES.intersection(words)):
+        return Role.LOSS
+    return Role.MEASURE if set(words) <= _STATISTICS | _SIZES | _QUALIFIERS else Role.UNCLEAR
+
+
+def names_a_loss(header: str) -> bool:
+    return bool(_LOSS_WORDS.intersection(words_of(header))) or squeezed(header).endswith("loss")
+
+
+def names_parts(header: str) -> bool:
+    """Whether rows that differ in this column, as in Region, are parts of a loss that add up."""
+    return bool(_PARTS.fullmatch(squeezed(header)))
+
+
+def subject_of(header: str) -> str:
+    """What is left without gross, net and the like. Motor gross and Motor net loss have the same."""
+    words = [word for word in words_of(header) if word not in ("loss", "losses")]
+    return " ".join(_PERSPECTIVE.sub("", " ".join(words).removesuffix("loss")).split())
+
+
+def names_a_perspective(text: str) -> bool:
+    return bool(_PERSPECTIVE.search(" ".join(words_of(text)).removesuffix("loss")))
