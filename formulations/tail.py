@@ -9,6 +9,11 @@ from .schema import Fault, Faults
 Array = Any
 
 
+def level_text(level: float) -> str:
+    """With every digit that it has, so that 99.995% is never shown as 100%."""
+    return f"{100 * level:.10g}%"
+
+
 def probability_faults(place: str, chances: Array) -> Faults:
     chances = np.asarray(chances)
     if chances.min() < 0:

@@ -1,12 +1,22 @@
-"""The balance sheet and its allocations. This is valuation, so there is no program to solve."""
+"""The balance sheet and its allocations. This is valuation, so there is no program to solve.
+
+Every figure comes from this file: from `value_scenarios` for a table, and `value_lognormal` for `lines`.
+"""
+
+import math
 
 import numpy as np
 
-from ..contract import Answer, Output, Solve, Summary
+from ..contract import Answer, NoOptimum, Output, Solve, Summary
+from ..events import with_events
+from ..exchange import cover_for, put_ratio, put_slopes
+from ..normal import cdf_of, quantile
+from ..schema import Frame
+from ..tail import level_text, lower_quantile
 from ..wording import amount, percent
-from .inputs import Inputs
-from .lognormal import value_lognormal
-from .scenarios import value_scenarios
+from .inputs import NOT_LINES, Inputs, Line
+from .notes import labels_with_level, return_notes, scenario_notes
+from .target import assets_with_put, least_assets
 from .valuation import Array, Valuation
 
 SUMMARY = Summary("default_put", capital="assets", decisions=("assets",))
@@ -24,6 +34,8 @@ OUTPUTS = {
     "tvar": Output("TVaR", "money"),
     "expected_policyholder_deficit": Output("Expected policyholder deficit", "money"),
     "ruin_probability": Output("Ruin probability (real)", "fraction"),
+    "expected_loss": Output("Expected loss (real)", "money"),
+    "level": Output("Level of VaR and TVaR", "fraction"),
     "own_var": Output("Own VaR", "money"),
     "co_tvar": Output("Co-TVaR", "money"),
     "by_stand_alone_var": Output("Equity by own VaR", "money"),
@@ -34,6 +46,154 @@ OUTPUTS = {
     "total": Output("Total", "money"),
 }
 
+TIE = 1e-12
+"""Amounts that differ by this share are equal, but for rounding."""
+
+
+def risk_free_growth(inputs: Inputs) -> float:
+    return 1 + inputs.risk_free_rate
+
+
+def tail_level(inputs: Inputs) -> float:
+    return inputs.level
+
+
+def default_ratio(default_put: float, liabilities: float) -> float:
+    return default_put / liabilities
+
+
+def value_scenarios(inputs: Inputs, scenarios: Frame) -> Valuation:
+    """It works a column at a time, so that memory stays near the table's size."""
+    columns, growth, level = scenarios.columns, risk_free_growth(inputs), tail_level(inputs)
+    lines = {name: column for name, column in columns.items() if name not in NOT_LINES}
+    total: Array = sum(lines.values())
+    returns = columns.get("asset_return", np.full(total.size, growth))
+    chances = columns["probability"] / columns["probability"].sum() if "probability" in columns else None
+    real = np.full(total.size, 1 / total.size) if chances is None else chances
+    pricing = columns.get("pricing_probability", real)
+    price = pricing / pricing.sum() / growth
+
+    def by_line(weights: Array) -> Array:
+        return np.array([column @ weights for column in lines.values()])
+
+    def share_lost(assets: float) -> Array:
+        """Lines rank equally, so each loses the same share of its claims: max(1 − A/L, 0)."""
+        deficit = total - assets * returns
+        return np.divide(deficit, total, out=np.zeros(total.size), where=deficit > TIE * abs(total))
+
+    def line_puts(assets: float) -> Array:
+        return by_line(price * share_lost(assets))
+
+    liabilities, assets, target = by_line(price), inputs.assets, inputs.target_default_ratio or 0.0
+    if assets is None:
+        guess = assets_with_put(target * liabilities.sum(), total, returns, price)
+        assets = least_assets(
+            lambda held: default_ratio(line_puts(held).sum(), liabilities.sum()), target, guess
+        )
+    default_put, lost = line_puts(assets), share_lost(assets)
+    failed = lost > 0
+
+    # With no default the marginal view is that of the scenario closest to it.
+    strain = np.where((price > 0) & (returns > 0), total / np.maximum(returns, 1e-100), -np.inf)
+    stressed = failed if price @ (failed * returns) > 0 else failed | (strain >= strain.max() * (1 - TIE))
+    excess = by_line(price * stressed) - liabilities * default_put.sum() / liabilities.sum()
+
+    var = lower_quantile(total, chances, level)
+    at_var = abs(total - var) <= TIE * sum(abs(column) for column in lines.values())
+    tail = real * ((total > var) & ~at_var)
+    # TVaR takes the part of the atom at VaR that it needs, and tied scenarios share it.
+    tail += real * at_var * max(1 - level - tail.sum(), 0) / (real @ at_var)
+
+    is_risky = np.ptp(total[real > 0]) > TIE * abs(total[real > 0]).max()
+    return Valuation(
+        names=list(lines),
+        assets=assets,
+        liabilities=liabilities,
+        default_put=default_put,
+        marginal_surplus=assets * excess / excess.sum() - liabilities if excess.sum() > 0 else -liabilities,
+        expected_asset_return=float(real @ returns),
+        expected_paid=by_line(real * (1 - lost)),
+        expected_deficit=float(real @ (total * lost)),
+        ruin_probability=float(real @ failed),
+        var=var,
+        own_var=np.array([lower_quantile(column, chances, level) for column in lines.values()]),
+        co_tvar=by_line(tail / tail.sum()),
+        covariance=by_line(real * (total - real @ total)) * is_risky,
+        notes=scenario_notes(list(lines), total.size, chances is not None, level)
+        + return_notes(growth * (price @ returns), growth),
+        level=level,
+    )
+
+
+def value_lognormal(inputs: Inputs, lines: list[Line]) -> Valuation:
+    """In closed form, with the sum of the lines taken as one lognormal.
+
+    The put by line is Sherris and van der Hoek's (2006), and marginal surplus is Myers and Read's (2001).
+    """
+    growth, asset_volatility = risk_free_growth(inputs), inputs.asset_volatility or 0.0
+    mean = np.array([line.expected_loss for line in lines])
+    sigma = np.array([line.volatility or math.sqrt(math.log1p((line.cv or 0) ** 2)) for line in lines])
+    covariance = np.array(inputs.correlation or [[1.0]]) * np.outer(sigma, sigma)
+    liabilities, weights = mean / growth, mean / mean.sum()
+    with_total = covariance @ weights
+    with_assets = sigma * asset_volatility * np.array(inputs.asset_liability_correlation or 0.0)
+    variance, total_with_assets = max(weights @ with_total, 0.0), weights @ with_assets
+    volatility = math.sqrt(max(variance + asset_volatility**2 - 2 * total_with_assets, 0.0))
+
+    def firm_put(assets: float) -> float:
+        return liabilities.sum() * put_ratio(assets / liabilities.sum(), volatility)
+
+    assets, target = inputs.assets, inputs.target_default_ratio or 0.0
+    if assets is None:
+        if volatility and not target:
+            reason = "a lognormal loss has no upper limit"
+            raise NoOptimum("infeasible", f"No assets meet target_default_ratio = 0: {reason}.")
+        guess = liabilities.sum() * (cover_for(target, volatility) if volatility else 1 - target)
+        assets = least_assets(lambda held: default_ratio(firm_put(held), liabilities.sum()), target, guess)
+    cover = assets / liabilities.sum()
+    drift = variance - total_with_assets + with_assets - with_total
+    puts = liabilities * np.array(
+        [put_ratio(cover * math.exp(shift), volatility) for shift in drift.tolist()]
+    )
+    # The lines' formulas overshoot the firm's by a per cent or so.
+    puts = puts * firm_put(assets) / puts.sum() if puts.sum() > 0 else puts
+
+    surplus, ruin = np.full(len(lines), cover - 1), float(cover < 1)
+    if volatility and cover:
+        delta, vega = put_slopes(cover, volatility)
+        # Far out, both slopes underflow, and their ratio tends to cover·log(cover)/volatility.
+        surplus -= (
+            drift / volatility * (vega / -delta if delta < -1e-290 else cover * math.log(cover) / volatility)
+        )
+        ruin = cdf_of((-math.log(cover) + (asset_volatility**2 - variance) / 2) / volatility)
+
+    level = tail_level(inputs)
+    z, total_sigma = quantile(level), math.sqrt(variance)
+    in_tail = mean * cdf_of(with_total / (total_sigma or 1.0) - z)
+    tvar = mean.sum() * cdf_of(total_sigma - z) / (1 - level)
+    return Valuation(
+        names=[line.name for line in lines],
+        assets=assets,
+        liabilities=liabilities,
+        default_put=puts,
+        marginal_surplus=surplus * liabilities,
+        expected_asset_return=growth,
+        expected_paid=(liabilities - puts) * growth,
+        expected_deficit=puts.sum() * growth,
+        ruin_probability=ruin,
+        var=mean.sum() * math.exp(z * total_sigma - variance / 2),
+        own_var=mean * np.exp(z * sigma - sigma**2 / 2),
+        co_tvar=tvar * in_tail / in_tail.sum(),
+        covariance=mean * (np.expm1(covariance) @ mean),
+        notes=["The sum of the lines is taken as one lognormal, which understates a far tail."]
+        * (len(lines) > 1),
+        level=level,
+    )
+
+
+def fair_premiums(value: Valuation) -> Array:
+    return value.liabilities - value.default_put
+
 
 def allocations(value: Valuation, equity: float) -> dict[str, tuple[str, Array]]:
     """By method: the output that it adds up to, and the amount for each line."""
@@ -43,9 +203,8 @@ def allocations(value: Valuation, equity: float) -> dict[str, tuple[str, Array]]
         weights = weights if abs(weights.sum()) > 1e-9 * abs(weights).sum() else value.liabilities
         return equity * weights / weights.sum()
 
-    # A line earns the asset return on its equity, plus this. For equal returns, equity is in proportion to
-    # it.
-    underwriting = (value.liabilities - value.default_put) * value.expected_asset_return - value.expected_paid
+    # A line earns the asset return on its equity, plus this. Equal returns need equity in proportion to it.
+    underwriting = fair_premiums(value) * value.expected_asset_return - value.expected_paid
     underwriting *= abs(underwriting.sum()) > 1e-9 * value.liabilities.sum()
     return {
         "default_put": ("default_put", value.default_put),
@@ -60,25 +219,25 @@ def allocations(value: Valuation, equity: float) -> dict[str, tuple[str, Array]]
 
 def run(inputs: Inputs, solve: Solve) -> Answer:
     """Value the balance sheet, then share the put, the tail and the capital among the lines."""
-    value = (
-        value_scenarios(inputs, inputs.scenarios)
-        if inputs.scenarios
-        else value_lognormal(inputs, inputs.lines or [])
-    )
+    table = with_events(inputs.scenarios, inputs.events, inputs.years) if inputs.events else inputs.scenarios
+    value = value_scenarios(inputs, table) if table else value_lognormal(inputs, inputs.lines or [])
     liabilities, default_put = value.liabilities.sum(), value.default_put.sum()
-    equity = value.assets - liabilities + default_put
+    premiums = fair_premiums(value)
+    equity = value.assets - premiums.sum()
     outputs = {
         "assets": value.assets,
         "liabilities": liabilities,
         "default_put": default_put,
-        "default_ratio": default_put / liabilities,
-        "premium": liabilities - default_put,
+        "default_ratio": default_ratio(default_put, liabilities),
+        "premium": premiums.sum(),
         "equity": equity,
         "surplus": value.assets - liabilities,
         "var": value.var,
         "tvar": value.co_tvar.sum(),
         "expected_policyholder_deficit": value.expected_deficit,
         "ruin_probability": value.ruin_probability,
+        "expected_loss": value.expected_paid.sum() + value.expected_deficit,
+        "level": value.level,
     }
     if equity > 1e-12 * liabilities:
         outputs["expected_return"] = (
@@ -86,11 +245,7 @@ def run(inputs: Inputs, solve: Solve) -> Answer:
         ) / equity - 1
 
     methods = allocations(value, equity)
-    columns = {
-        "liabilities": value.liabilities,
-        "premium": value.liabilities - value.default_put,
-        "own_var": value.own_var,
-    }
+    columns = {"liabilities": value.liabilities, "premium": premiums, "own_var": value.own_var}
     columns |= {method: amounts for method, (_, amounts) in methods.items()}
     by_line = np.column_stack(list(columns.values())).tolist()
     tables = {
@@ -105,6 +260,10 @@ def run(inputs: Inputs, solve: Solve) -> Answer:
     }
     message = (
         f"Assets of {amount(value.assets)} leave a default put of {amount(default_put)}, "
-        f"{percent(default_put / liabilities)} of liabilities, and equity of {amount(equity)}."
+        f"{percent(outputs['default_ratio'])} of liabilities, and equity of {amount(equity)}. "
+        f"At {level_text(value.level)}, VaR is {amount(outputs['var'])} "
+        f"and TVaR is {amount(outputs['tvar'])}."
     )
-    return Answer("optimal", outputs, tables, message, value.notes)
+    return Answer(
+        "optimal", outputs, tables, message, value.notes, labels=labels_with_level(OUTPUTS, value.level)
+    )

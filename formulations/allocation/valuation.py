@@ -1,5 +1,6 @@
 """What the two descriptions of the losses, scenarios and lognormal lines, both yield."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -26,3 +27,5 @@ class Valuation:
     covariance: Array
     """Of each line with the total."""
     notes: list[str] = field(default_factory=list)
+    level: float = math.nan
+    """Of VaR and TVaR."""
