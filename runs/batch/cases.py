@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from ...data.files.cell_values import CellError, is_blank, is_dash
-from ...data.files.tables import SUM, Source, Table, read_table
+from ...data.files.tables import SUM, Source, Table, is_frame, read_table
 from ...data.inputs.overrides import kind_of, parse_value, plain
 from ...data.inputs.workbook import cell_value
 from ...data.shapes.named_rows import REMARKS, header_key
 from ...formulations.schema import Fault, InputError, Record, field_at, suggest, types_in
+from .case_tables import is_table
 
 MOST_CASES = 10_000_000
 LABEL, CALIBRATION = "label", "calibration"
@@ -104,7 +105,8 @@ def grid_axis(schema: type[Record], key: str, given: Any) -> Columns:
         values = parse_value(f"[{given}]")
         values = values if isinstance(values, list) else [parse_value(part) for part in given.split(",")]
     else:
-        values = plain(list(given)) if isinstance(given, Iterable) else [given]
+        is_one = is_table(given) or not isinstance(given, Iterable)
+        values = [given] if is_one else plain(list(given))
     if not values:
         raise InputError(Fault(key, "has no values. Write START:STOP:COUNT or A,B,C."))
     return {key: values}
@@ -137,12 +139,29 @@ def _case_cell(schema: type[Record], key: str, cell: Any, table: Table) -> Any:
     return BLANK if is_blank(cell) else cell_value(schema, key, cell, table)
 
 
+def _without_tables(frame: Any) -> tuple[Any, dict[str, Any]]:
+    """A DataFrame of cases with a token in each cell that holds a table or a list, and what each stands for."""
+    held: dict[str, Any] = {}
+
+    def token(cell: Any) -> Any:
+        if not (is_table(cell) or isinstance(cell, (list, tuple, dict, np.ndarray))):
+            return cell
+        held[key := f"\0{len(held)}"] = plain(cell)
+        return key
+
+    frame = frame.copy()
+    for j in (j for j, kind in enumerate(frame.dtypes) if kind == "O"):
+        frame.isetitem(j, [token(cell) for cell in frame.iloc[:, j]])
+    return frame, held
+
+
 def case_table(schema: type[Record], given: Any, folder: Path) -> Columns:
     """A row per case and a column per input, headed by its `--set` key."""
     if isinstance(given, list):
         import pandas as pd
 
         given = pd.DataFrame(given)
+    given, held = _without_tables(given) if is_table(given) and is_frame(given) else (given, {})
     # In a DataFrame, a row that changes nothing is a case: the base case.
     table = read_table(given, "cases", schema.model_fields.keys(), folder, totals=SUM, keep_empty_rows=True)
     folder = Source.of(given, folder).path.parent if Source.names_one(given) else folder
@@ -168,6 +187,9 @@ def case_table(schema: type[Record], given: Any, folder: Path) -> Columns:
             faults.append(Fault(table.label, f"has two columns for {key}. Remove one."))
         columns[key] = values = []
         for row, cell in enumerate(table.columns[j].tolist()):
+            if cell in held:
+                values.append(held[cell])
+                continue
             try:
                 value = _case_cell(schema, key, cell, table)
             except CellError as error:

@@ -11,11 +11,14 @@ from typing import Any
 from ...data.files.text import InputNote
 from ...data.inputs.calibration import Calibration
 from ...formulations.contract import Row
+from ...solvers.errors import SolverUnavailable
 from ..display.result import Result
 from ..engine.case import CaseSolver
 from ..engine.formulation import Formulation
+from ..engine.own_code import code_digest
 from ..engine.parameters import keyed_numbers
 from ..storage.csv_files import columns_of, csv_body
+from ..storage.result_files import side_table
 from .cases import BLANK, as_shown
 from .open_study import case_inputs
 
@@ -33,6 +36,12 @@ class Job:
     ipopt_path: str | Path | None
     starts: int
     warm: bool
+    code: str = field(default_factory=code_digest)
+    """A worker whose optcap differs from this refuses the job."""
+
+    def __post_init__(self) -> None:
+        # A Path pickled on Windows cannot be unpickled on Linux.
+        object.__setattr__(self, "ipopt_path", self.ipopt_path and str(self.ipopt_path))
 
 
 @dataclass
@@ -45,6 +54,8 @@ class Rows:
     notes: list[str] = field(default_factory=list)
     first_failure: str = ""
     warm_start_misled: bool = False
+    lost: list[int] = field(default_factory=list)
+    """Cases that failed for want of time, memory or a worker. Running the sweep again tries them again."""
 
     @classmethod
     def of(cls, solved: list[tuple[Case, Result]]) -> "Rows":
@@ -60,7 +71,7 @@ class Rows:
             }
             tables["results"].append({**row, "message": message})
             for name, rows in result.rows.items():
-                tables.setdefault(name, []).extend({"case": number, **row} for row in rows)
+                tables.setdefault(side_table(name), []).extend({"case": number, **row} for row in rows)
         texts = {
             name: (columns := columns_of(rows), csv_body(columns, rows))
             for name, rows in tables.items()
@@ -85,12 +96,15 @@ class ChunkSolver:
         )
         schema = job.formulation.schema
         self._calibrations = {name: Calibration(schema, name, values) for name, values in job.values.items()}
+        self._lost: set[int] = set()
         warnings.simplefilter("ignore", InputNote)
 
     def __call__(self, cases: list[Case]) -> Rows:
         """The first case is solved cold, and each other from the one before. One is then checked cold."""
+        self._lost.clear()
         solved = [self._solve(case, warm=self._job.warm and i > 0) for i, case in enumerate(cases)]
         rows = Rows.of(solved)
+        rows.lost = sorted(self._lost)
         if followed := [pair for pair in solved if "newton" in pair[1].solver]:
             case, warm = followed[-1]
             cold, name = self._solve(case, warm=False)[1], self._job.formulation.summary.objective
@@ -122,4 +136,6 @@ class ChunkSolver:
                 changes = {key: kept.get(key) if value is BLANK else value for key, value in changes.items()}
             return (number, changes), self._solver(inputs, warm)
         except Exception as error:
+            if isinstance(error.__cause__ or error, (MemoryError, OSError, SolverUnavailable)):
+                self._lost.add(number)
             return case, failure(str(error) or type(error).__name__)

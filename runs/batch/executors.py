@@ -1,20 +1,27 @@
 """Where chunks run: on this machine, or on a Dask cluster. Both use the same supervised workers."""
 
 import pickle
-import threading
-import uuid
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from typing import Any
 
-from ...formulations.schema import Fault, InputError
-from ...solvers.errors import SolverError
 from .chunks import Case, Job, Rows
 from .supervisor import Crew
 
 Submit = Callable[[list[Case]], Any]
-"""Starts a chunk, and returns a future of its rows."""
+"""Starts a chunk, and returns an object whose `result()` waits for its rows."""
+
+
+class _LocalChunk:
+    def __init__(self, future: Future[list[Rows]]) -> None:
+        self._future = future
+
+    def result(self) -> list[Rows]:
+        # On Windows, Ctrl-C does not break a wait that has no timeout.
+        while not wait([self._future], timeout=0.25).done:
+            pass
+        return self._future.result()
 
 
 @contextmanager
@@ -22,55 +29,15 @@ def on_this_machine(job: Job, workers: int, time_limit: float) -> Iterator[tuple
     crew = Crew(pickle.dumps(job))
     with ThreadPoolExecutor(workers) as threads:
         try:
-            yield lambda cases: threads.submit(crew.solve, cases, time_limit), workers
+            yield lambda cases: _LocalChunk(threads.submit(crew.solve, cases, time_limit)), workers
         finally:
             threads.shutdown(wait=False, cancel_futures=True)
             crew.stop()
 
 
-_crews: dict[str, Crew] = {}
-_crews_lock = threading.Lock()
-
-
-def _solve_on_cluster(sweep: str, job: bytes, cases: list[Case], time_limit: float) -> list[Rows]:
-    with _crews_lock:
-        crew = _crews.setdefault(sweep, Crew(job))
-    return crew.solve(cases, time_limit)
-
-
-def _stop_on_cluster(sweep: str) -> None:
-    if crew := _crews.pop(sweep, None):
-        crew.stop()
-
-
 @contextmanager
 def on_cluster(job: Job, address: str, time_limit: float) -> Iterator[tuple[Submit, int]]:
-    try:
-        from distributed import Client, KilledWorker
-    except ImportError:
-        raise InputError('--scheduler needs Dask. Install optcap with the extra "cluster".') from None
-    try:
-        client = Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError):
-        raise InputError(
-            Fault(f"--scheduler {address}", "no Dask scheduler answers there. Check the address.")
-        ) from None
-    sweep = uuid.uuid4().hex
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=120)
-            # As a task, not scattered data, the job is made again if the worker that holds it is lost.
-            shared = client.submit(bytes, pickle.dumps(job), pure=False)
-            slots = sum(client.nthreads().values())
-            yield (
-                lambda cases: client.submit(_solve_on_cluster, sweep, shared, cases, time_limit, pure=False),
-                slots,
-            )
-        except (KilledWorker, TimeoutError, ConnectionError, ImportError) as error:
-            raise SolverError(
-                f"The cluster at {address} did not finish ({error}). Check that it has workers with optcap "
-                "installed, then run the same command to resume."
-            ) from None
-        finally:
-            with suppress(Exception):  # the cluster may be what went wrong
-                client.run(_stop_on_cluster, sweep, on_error="ignore")
+    from .cluster import connect
+
+    with connect(job, address, time_limit) as cluster:
+        yield cluster.submit, cluster.slots

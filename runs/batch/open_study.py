@@ -1,18 +1,21 @@
 """A study with its files read and its cases laid out."""
 
 from collections.abc import Mapping
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 from ...data.inputs.calibration import Calibration
-from ...data.inputs.overrides import kind_of
 from ...formulations.schema import Fault, InputError
 from ..engine.formulation import Formulation
 from ..engine.recording import full_inputs
 from ..engine.target import open_target
-from ..storage.json_values import digest
+from ..storage.json_values import array_digest, digest
+from .case_tables import CaseTable, CaseTables
 from .cases import BLANK, CALIBRATION, LABEL, Cases, case_table, grid_axis, hypercube
 from .study import Study
+
+_LONG_COLUMN = 1000
 
 
 def case_inputs(calibrations: Mapping[str, Calibration], case: Mapping[str, Any]) -> Any:
@@ -23,7 +26,11 @@ def case_inputs(calibrations: Mapping[str, Calibration], case: Mapping[str, Any]
     changes = {
         key: value for key, value in case.items() if key not in (LABEL, CALIBRATION) and value is not BLANK
     }
-    return calibration.override(changes, "this case").inputs()
+    if not (tables := [key for key, value in changes.items() if isinstance(value, CaseTable)]):
+        return calibration.override(changes, "this case").inputs()
+    with ExitStack() as stack:
+        changes |= {key: stack.enter_context(changes[key].opened()) for key in tables}
+        return calibration.override(changes, "this case").inputs()
 
 
 class OpenStudy:
@@ -39,13 +46,15 @@ class OpenStudy:
             )
         self.calibrations = {target: calibration for target, (_, calibration) in opened.items()}
         self.base, schema = self.calibrations[study.target[0]], self.formulation.schema
+        sources = [
+            {CALIBRATION: list(opened)} if len(opened) > 1 else {},
+            case_table(schema, study.cases, Path()) if study.cases is not None else {},
+            hypercube(schema, study.ranges, study.samples, study.seed),
+            *(grid_axis(schema, key, values) for key, values in study.vary.items()),
+        ]
+        self._tables = CaseTables(schema)
         self.cases = Cases(
-            [
-                {CALIBRATION: list(opened)} if len(opened) > 1 else {},
-                case_table(schema, study.cases, Path()) if study.cases is not None else {},
-                hypercube(schema, study.ranges, study.samples, study.seed),
-                *(grid_axis(schema, key, values) for key, values in study.vary.items()),
-            ]
+            {key: self._tables.read(key, values) for key, values in source.items()} for source in sources
         )
         self._refuse_if_no_case_is_valid()
 
@@ -64,18 +73,10 @@ class OpenStudy:
 
     def settings(self) -> dict[str, Any]:
         """What decides the results, besides the formulation and the first calibration."""
-        study, schema = self.study, self.formulation.schema
+        study = self.study
         sources = [
             {key: _recorded(values) for key, values in source.items()} for source in self.cases.sources
         ]
-        named = (
-            value
-            for source in self.cases.sources
-            for key, values in source.items()
-            if kind_of(schema, key) != "single"
-            for value in values
-        )
-        files = {value for value in named if isinstance(value, str)}
         return {
             "solver": study.solver,
             "starts": study.starts,
@@ -87,16 +88,14 @@ class OpenStudy:
             "calibrations": {
                 name: full_inputs(each) for name, each in self.calibrations.items() if each is not self.base
             },
-            "files": {
-                file: digest(Path(file).read_bytes().hex()) for file in sorted(files) if Path(file).is_file()
-            },
+            "files": self._tables.digests(),
         }
 
 
 def _recorded(values: Any) -> Any:
     """A long column stands in results.csv, and only its hash here."""
-    listed = [
-        None if value is BLANK else value
-        for value in (values.tolist() if hasattr(values, "tolist") else values)
-    ]
-    return listed if len(listed) <= 1000 else {"count": len(listed), "sha256": digest(listed)}
+    if hasattr(values, "tobytes") and len(values) > _LONG_COLUMN:
+        return {"count": len(values), "sha256": array_digest(values)}
+    # A blank leaves an input as it is and None removes it, so they must not be recorded alike.
+    listed = ["" if value is BLANK else value for value in values]
+    return listed if len(listed) <= _LONG_COLUMN else {"count": len(listed), "sha256": digest(listed)}

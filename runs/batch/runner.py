@@ -1,12 +1,14 @@
 """Running a study into a folder, in case order."""
 
+import itertools
 import json
 import math
 import os
+import re
 import sys
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -17,8 +19,10 @@ from ...solvers import solver_named
 from ...solvers.ipopt_exe import find_program
 from ..engine.case import collect_notes
 from ..engine.recording import new_manifest, save_long_inputs
-from ..storage.folder import Manifest, claim, write_manifest
+from ..storage.disk import hash_of
+from ..storage.folder import claim
 from ..storage.journal import Journal
+from ..storage.manifest import Manifest
 from .cases import Cases
 from .chunks import Job, Rows
 from .executors import Submit, on_cluster, on_this_machine
@@ -28,6 +32,8 @@ from .study import Study
 TIME_LIMIT = 600.0
 _LONGEST_CHUNK = 200
 _MOST_NOTES = 20
+_REWRITE_EVERY = 10.0
+"""Seconds between saves of cases that are tried again. Each save rewrites the files."""
 _SEVERAL_OPTIMA = (
     "Starting from a neighbour reached a different optimum than a cold start, so every case was solved "
     "cold. The model has several optima: try --starts."
@@ -42,7 +48,7 @@ def run_study(
     time_limit: float = TIME_LIMIT,
     ipopt_path: str | Path | None = None,
 ) -> Manifest:
-    """Solve whichever cases the folder does not hold yet."""
+    """Solve whichever cases the folder does not hold yet, and try again any that were lost."""
     began = time.perf_counter()
     with collect_notes() as notes:
         opened = OpenStudy(study)
@@ -50,40 +56,40 @@ def run_study(
         raise InputError(
             "There is nothing to vary. Give --vary, --cases, --range with --samples, or several files."
         )
+    settings = opened.settings()
     if solver_named(study.solver).name == "ipopt-exe" and not scheduler:
         ipopt_path = find_program(ipopt_path)
+        settings["program"] = hash_of(ipopt_path)[0].sha256
     values = {name: calibration.values for name, calibration in opened.calibrations.items()}
     warm = study.solver == "auto" and study.starts == 1
     job = Job(opened.formulation, values, study.solver, ipopt_path, study.starts, warm)
-    manifest = new_manifest("sweep", opened.formulation, opened.base, opened.settings())
-    manifest.update(title=study.title, notes=notes)
+    manifest = new_manifest("sweep", opened.formulation, opened.base, settings)
+    manifest.update(title=study.title or manifest.get("title", ""), notes=notes, lost=[])
 
     with claim(folder, manifest) as existing:
-        manifest = existing or manifest
-        write_manifest(folder, manifest)
+        sweep = _Sweep(opened.cases, folder, existing or manifest, began)
+        if sweep.manifest["complete"]:
+            sweep.journal.restore()
+        else:
+            sweep.journal.commit()
         for calibration in opened.calibrations.values():
             save_long_inputs(folder, calibration)
-        journal = Journal(folder, manifest["tables"], _has_accents(manifest))
-        try:
-            while journal.done < len(opened.cases):
-                job = replace(job, warm=job.warm and _SEVERAL_OPTIMA not in manifest["notes"])
-                count = workers or min(os.cpu_count() or 1, 8)
-                executor = (
-                    on_cluster(job, scheduler, time_limit)
-                    if scheduler
-                    else on_this_machine(job, count, time_limit)
-                )
-                with executor as (submit, slots), _progress_bar(len(opened.cases)) as show:
-                    manifest["timings"]["workers"] = slots
-                    for rows in _in_order(opened.cases, journal.done, submit, slots):
-                        if not _record(rows, journal, manifest, folder):
-                            break
-                        show(journal.done)
-        finally:
-            manifest["timings"]["seconds"] += time.perf_counter() - began
-            manifest |= {"complete": journal.done == len(opened.cases), "statuses": dict(journal.statuses)}
-            write_manifest(folder, manifest)
-    return manifest
+        if sweep.has_work():
+            sweep.note_other_versions(manifest["versions"])
+        while sweep.has_work():
+            job = replace(job, warm=job.warm and _SEVERAL_OPTIMA not in sweep.manifest["notes"])
+            count = workers or min(os.cpu_count() or 1, 8)
+            executor = (
+                on_cluster(job, scheduler, time_limit)
+                if scheduler
+                else on_this_machine(job, count, time_limit)
+            )
+            with executor as (submit, slots), _progress_bar(len(opened.cases)) as show:
+                sweep.manifest["timings"]["workers"] = slots
+                sweep.solve(submit, slots, show)
+        if not sweep.manifest["complete"]:
+            sweep.journal.finish()
+    return sweep.manifest
 
 
 def _has_accents(manifest: Manifest) -> bool:
@@ -91,35 +97,96 @@ def _has_accents(manifest: Manifest) -> bool:
     return not given.isascii()
 
 
-def _in_order(cases: Cases, first: int, submit: Submit, slots: int) -> Iterator[Rows]:
+def _in_order(
+    cases: Cases, chunks: Iterable[range], submit: Submit, slots: int
+) -> Iterator[tuple[range, list[Rows]]]:
     """Only a few chunks are in hand at once, which keeps memory flat."""
-    count = len(cases)
-    # The chunks depend on the study alone, so the results do not depend on who solves them.
-    size = min(math.ceil(count / 32), _LONGEST_CHUNK)
-    running: deque[Any] = deque()
-    while first < count or running:
-        while first < count and len(running) < 4 * slots:
-            end = min((first // size + 1) * size, count)
-            running.append(submit([(index + 1, cases[index]) for index in range(first, end)]))
-            first = end
-        yield from running.popleft().result()
+    running: deque[tuple[range, Any]] = deque()
+    waiting = iter(chunks)
+    while True:
+        for chunk in itertools.islice(waiting, 4 * slots - len(running)):
+            running.append((chunk, submit([(number, cases[number - 1]) for number in chunk])))
+        if not running:
+            return
+        chunk, started = running.popleft()
+        yield chunk, started.result()
 
 
-def _record(rows: Rows, journal: Journal, manifest: Manifest, folder: Path) -> bool:
-    """False if the rows show that the sweep must begin again, cold."""
-    if rows.warm_start_misled:
-        journal.clear()
-        manifest["notes"].append(_SEVERAL_OPTIMA)
-        return False
-    if rows.first_failure and not journal.statuses["failed"]:
-        rows.notes.insert(0, rows.first_failure)
-    if len(manifest["notes"]) < _MOST_NOTES:
-        manifest["notes"] = list(dict.fromkeys(manifest["notes"] + rows.notes))[:_MOST_NOTES]
-    if new := [table for table in rows.tables if table not in ("results", *manifest["tables"])]:
-        manifest["tables"] += new
-        write_manifest(folder, manifest)
-    journal.append(rows)
-    return True
+class _Sweep:
+    """A sweep's progress. A chunk is recorded whole, so a resumed sweep has an undisturbed one's chunks."""
+
+    def __init__(self, cases: Cases, folder: Path, manifest: Manifest, began: float) -> None:
+        self.manifest, self._cases = manifest, cases
+        self.journal = Journal(folder, manifest["tables"], _has_accents(manifest), manifest)
+        self._clock = began - manifest["timings"]["seconds"]
+        # The chunks depend on the study alone, so the results do not depend on who solves them.
+        self._size = min(math.ceil(len(cases) / 32), _LONGEST_CHUNK)
+        self._to_retry = list(dict.fromkeys(map(self._chunk_of, manifest["lost"])))
+
+    def _chunk_of(self, number: int) -> range:
+        """The numbers of the cases that are solved with this one."""
+        first = number - (number - 1) % self._size
+        return range(first, min(first + self._size, len(self._cases) + 1))
+
+    def has_work(self) -> bool:
+        return bool(self._to_retry) or self.journal.done < len(self._cases)
+
+    def note_other_versions(self, versions: dict[str, str]) -> None:
+        before = self.manifest["versions"]
+        if other := [f"{name} {number}" for name, number in versions.items() if before.get(name) != number]:
+            self._add_notes([f"The sweep was resumed with other versions: {', '.join(other)}."])
+
+    def solve(self, submit: Submit, slots: int, show: Callable[[int], None]) -> None:
+        """Returns early, with the journal empty, if the sweep must begin again cold."""
+        retries, self._to_retry = self._to_retry, []
+        fresh = map(self._chunk_of, range(self.journal.done + 1, len(self._cases) + 1, self._size))
+        again: dict[range, list[Rows]] = {}
+        saved = time.monotonic()
+        for chunk, parts in _in_order(self._cases, itertools.chain(retries, fresh), submit, slots):
+            self.manifest["timings"]["seconds"] = time.perf_counter() - self._clock
+            if any(rows.warm_start_misled for rows in parts):
+                self.manifest["lost"] = []
+                self.manifest["notes"].append(_SEVERAL_OPTIMA)
+                self._name_first_failure("")
+                self.journal.clear()
+                return
+            if chunk.start > self.journal.done:
+                self._append(parts)
+                show(self.journal.done)
+                continue
+            again[chunk] = parts
+            if chunk == retries[-1] or time.monotonic() - saved > _REWRITE_EVERY:
+                self._replace(again)
+                again, saved = {}, time.monotonic()
+
+    def _append(self, parts: list[Rows]) -> None:
+        if not self.journal.statuses["failed"]:
+            self._name_first_failure(next((rows.first_failure for rows in parts if rows.first_failure), ""))
+        for rows in parts:
+            self._add_notes(rows.notes)
+            self.manifest["lost"] += rows.lost
+        self.journal.append(*parts)
+
+    def _replace(self, again: dict[range, list[Rows]]) -> None:
+        """A second try that loses a case which the first had solved is not kept."""
+        lost, kept = set(self.manifest["lost"]), {}
+        for chunk, parts in again.items():
+            if (still_lost := {number for rows in parts for number in rows.lost}) <= lost:
+                lost, kept[chunk] = lost - set(chunk) | still_lost, parts
+                self._add_notes([note for rows in parts for note in rows.notes])
+        self.manifest["lost"] = sorted(lost)
+        self.journal.replace(kept)
+        failed = next((row for row in self.journal.results() if row["status"] == "failed"), None)
+        self._name_first_failure(f"Case {failed['case']} failed: {failed['message']}" if failed else "")
+        self.journal.commit()
+
+    def _name_first_failure(self, message: str) -> None:
+        others = [note for note in self.manifest["notes"] if not re.match(r"Case \d+ failed: ", note)]
+        self.manifest["notes"] = [message, *others] if message else others
+
+    def _add_notes(self, notes: list[str]) -> None:
+        if len(self.manifest["notes"]) < _MOST_NOTES:
+            self.manifest["notes"] = list(dict.fromkeys(self.manifest["notes"] + notes))[:_MOST_NOTES]
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """A study: a target, its cases and a solver. It can be saved as TOML."""
 
 import os
+import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
@@ -11,6 +12,7 @@ from ...data.files.text import read_toml
 from ...data.inputs.calibration import bundled
 from ...formulations.schema import Fault, InputError, suggest
 from ..engine.target import Target
+from ..storage.disk import write_whole
 
 STUDIES = Path(__file__).parents[1] / "studies"
 _KINDS: dict[str, type] = {
@@ -51,20 +53,37 @@ class Study:
         return replace(study, **given)
 
     def save(self, path: Path) -> None:
+        """Saving the same study again, as a resumed command does, leaves the file as it is."""
         import tomli_w
 
         def moved(value: Any) -> Any:
-            is_file = isinstance(value, (str, Path)) and Path(str(value).partition("#")[0]).is_file()
-            return Path(os.path.relpath(value, path.absolute().parent)).as_posix() if is_file else value
+            is_file = isinstance(value, (str, Path)) and os.path.isfile(str(value).partition("#")[0])
+            return _as_seen_from(path.absolute().parent, value) if is_file else value
 
-        if path.exists():
-            raise InputError(Fault(str(path), "exists already. Give --save-study a new name."))
         defaults = vars(Study([]))
         saved = {name: moved(value) for name, value in vars(self).items() if value != defaults[name]}
         saved["target"] = [moved(target) for target in self.target]
         if self.set:
             saved["set"] = {key: "none" if value is None else moved(value) for key, value in self.set.items()}
-        path.write_text(tomli_w.dumps(saved), encoding="utf-8")
+        text = tomli_w.dumps(saved)
+        if not path.exists():
+            write_whole(path, [text.encode()])
+        elif not _says_the_same(path, text):
+            raise InputError(Fault(str(path), "exists already. Give --save-study a new name."))
+
+
+def _as_seen_from(folder: Path, file: str | Path) -> str:
+    try:
+        return Path(os.path.relpath(file, folder)).as_posix()
+    except ValueError:  # Windows has no relative path from one drive to another
+        return Path(file).absolute().as_posix()
+
+
+def _says_the_same(path: Path, text: str) -> bool:
+    try:
+        return read_toml(path) == tomllib.loads(text)
+    except InputError:
+        return False
 
 
 def _dotted(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

@@ -7,6 +7,7 @@ import contextlib
 import os
 import pickle
 import queue
+import signal
 import subprocess
 import sys
 import tempfile
@@ -17,6 +18,7 @@ from typing import Any
 
 from ...solvers.errors import SolverError
 from .chunks import Case, Rows, failure
+from .lifetime import PARENT, end_with_this_process
 
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -25,6 +27,10 @@ class CaseLost(Exception):
     def __init__(self, number: int, reason: str) -> None:
         super().__init__(reason)
         self.number = number
+
+
+class WorkerDied(CaseLost):
+    pass
 
 
 class Worker:
@@ -38,11 +44,12 @@ class Worker:
             [sys.executable, "-P", "-m", f"{__package__}.worker", name],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=os.environ | _ONE_THREAD,
+            env=os.environ | _ONE_THREAD | {PARENT: str(os.getpid())},
             start_new_session=True,
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
-        self._answers: queue.SimpleQueue[Rows | None] = queue.SimpleQueue()
+        end_with_this_process(self._process.pid)
+        self._answers: queue.SimpleQueue[Rows | SolverError | None] = queue.SimpleQueue()
         self._unsent: list[Any] = [job]
         threading.Thread(target=self._listen, daemon=True).start()
 
@@ -77,12 +84,17 @@ class Worker:
                     raise CaseLost(case, f"Stopped at the time limit of {time_limit:g} s.") from None
                 continue
             if rows is None:
-                raise CaseLost(
+                raise WorkerDied(
                     self._current_case(), f"Its worker died, with exit code {self._process.wait()}."
                 )
+            if isinstance(rows, SolverError):
+                raise rows
             return rows
 
     def stop(self) -> None:
+        if hasattr(os, "killpg") and self._process.returncode is None:
+            with contextlib.suppress(OSError):
+                os.killpg(self._process.pid, signal.SIGKILL)  # with any solver program that it is running
         self._process.kill()
         self._process.wait()
         with contextlib.suppress(OSError):
@@ -101,10 +113,13 @@ class Crew:
         self._idle: list[Worker] = []
 
     def solve(self, cases: list[Case], time_limit: float) -> list[Rows]:
-        """Rows for the cases, in order. A lost case gets its reason, and those around it are solved again."""
+        """Rows for the cases, in order. A lost case gets its reason, and those around it are solved again.
+
+        A worker may have been killed from outside, so a case is lost only to its second death.
+        """
         done: list[Rows] = []
         waiting: list[list[Case] | Rows] = [cases]
-        false_starts = 0
+        false_starts, died_at = 0, set[int]()
         while waiting:
             part = waiting.pop()
             if isinstance(part, Rows):
@@ -121,11 +136,13 @@ class Crew:
                         f"A worker could not start. {lost} Its own error is printed above."
                     ) from None
                 at = next((i for i, (number, _) in enumerate(part) if number == lost.number), None)
-                parts = (
-                    [part]
-                    if at is None
-                    else [part[at + 1 :], Rows.of([(part[at], failure(str(lost)))]), part[:at]]
-                )
+                if at is None or (isinstance(lost, WorkerDied) and lost.number not in died_at):
+                    died_at.add(lost.number)
+                    waiting.append(part)
+                    continue
+                row = Rows.of([(part[at], failure(str(lost)))])
+                row.lost = [lost.number]
+                parts = [part[at + 1 :], row, part[:at]]
                 waiting += [each for each in parts if each]  # type: ignore[misc]
         return done
 

@@ -1,24 +1,30 @@
 """`optcap report`."""
 
+import tempfile
 from pathlib import Path
 
 from ...formulations.schema import Fault, InputError
-from ..display.charts.saved_run import charts_of, save_charts
+from ..display.charts.saved_run import charts_of
 from ..display.report.page import page
 from ..display.report.workbook import write_results
 from ..storage.folder import read_run
+from ..storage.reports import save_reports
 
 
 def write_report(folder: str | Path, charts: str | None = None, excel: bool = False) -> list[Path]:
-    """Write report.html into a run folder; also its charts as "png" or "svg", and a workbook, if asked."""
+    """Write report.html into a run folder; also its charts as "png" or "svg", and a workbook, if asked.
+
+    A file that a person has changed is left as it is, and the new one gets a number: report-2.html.
+    """
     if charts not in (None, "png", "svg"):
         raise InputError(Fault("--charts", f"must be png or svg, not {charts!r}."))
     run = read_run(folder)
-    drawn, written = charts_of(run), [run.folder / "report.html"]
-    written[0].write_text(page(run, drawn), encoding="utf-8")
+    drawn = charts_of(run)
+    contents = {"report.html": page(run, drawn).encode()}
     if charts:
-        written += save_charts(drawn, run.folder / "charts", charts)
+        contents |= {f"charts/{chart.name}.{charts}": chart.image(charts) for chart in drawn}
     if excel:
-        written.append(run.folder / "results.xlsx")
-        write_results(run, written[-1])
-    return written
+        with tempfile.TemporaryDirectory() as scratch:
+            write_results(run, book := Path(scratch, "results.xlsx"))
+            contents[book.name] = book.read_bytes()
+    return save_reports(run.folder, contents)

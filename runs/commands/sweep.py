@@ -44,7 +44,7 @@ def sweep(
     study = Study.of(target, set=changes, solver=solver, starts=starts, calibration=calibration, **sources)
     with tempfile.TemporaryDirectory() as scratch:
         manifest = run_study(study, Path(out or scratch), workers, scheduler, time_limit, ipopt_path)
-        for message in manifest["notes"]:
+        for message in manifest["notes"] + _advice(manifest):
             note(message)
         return read_run(out or scratch).results
 
@@ -63,4 +63,13 @@ def print_sweep(manifest: dict[str, Any], folder: Path, as_json: bool) -> None:
         print_json(head | {"message": message, "outputs": statuses, "tables": {}, "notes": manifest["notes"]})
     else:
         print_text(message)
-    say_notes(manifest["notes"])
+    say_notes(manifest["notes"] + _advice(manifest))
+
+
+def _advice(manifest: dict[str, Any]) -> list[str]:
+    if not (lost := len(manifest.get("lost", ()))):
+        return []
+    return [
+        f"{lost:,} {'case' if lost == 1 else 'cases'} ran out of time or memory, or lost a worker or a file. To "
+        "try again, run the same command, with a longer --time-limit if need be."
+    ]

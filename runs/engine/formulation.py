@@ -1,23 +1,23 @@
 """A formulation as loaded code: a bundled model, or an analyst's file over its BASE."""
 
-import hashlib
-import sys
 import traceback
 import types
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from ... import formulations
 from ...formulations import MODELS
 from ...formulations.contract import Answer, NoOptimum, Output, Solve, Summary
 from ...formulations.schema import BaseInputs, Fault, InputError, suggest
 from ...solvers.errors import ModelError, SolverError
+from ..storage.json_values import digest
 from .editable_copy import bundled_module
 from .formulation_errors import explain, refuse_unattached_constraints
+from .local_modules import LocalModules, ModuleText
+from .own_code import formulations_digest
 
 
 class NoInputs(BaseInputs):
@@ -28,6 +28,12 @@ def _solve_once(inputs: Any, solve: Solve) -> Answer:
     return Answer.of(solve(inputs))
 
 
+def _unpickled(
+    name: str, path: str | None, source: str | None, texts: dict[str, ModuleText]
+) -> "Formulation":
+    return Formulation(name, Path(path) if path else None, source, texts)
+
+
 @dataclass(frozen=True)
 class Formulation:
     """A bundled model's name, or an analyst's file with its text, so that a worker can load it too."""
@@ -35,24 +41,28 @@ class Formulation:
     name: str
     path: Path | None = None
     source: str | None = None
+    texts: dict[str, ModuleText] | None = field(default=None, compare=False, repr=False)
+    """Its local modules, if they have been read already."""
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Formulation, (self.name, self.path, self.source)
+        return _unpickled, (self.name, self.path and str(self.path), self.source, self.local_modules)
+
+    @cached_property
+    def _local(self) -> LocalModules:
+        return LocalModules((self.path or Path()).parent, self.texts)
+
+    @property
+    def local_modules(self) -> dict[str, ModuleText]:
+        """The analyst's own modules that the file imports, as they were when it was loaded."""
+        return dict(sorted(self._local.texts.items())) if self.path and self._modules else {}
 
     @cached_property
     def _modules(self) -> list[types.ModuleType]:
         if self.source is None or self.path is None:
             return [bundled_module(self.name)]
-        module = types.ModuleType(
-            f"optcap_formulation_{hashlib.sha256(self.source.encode()).hexdigest()[:12]}"
-        )
-        module.__file__ = str(self.path)
-        sys.modules[module.__name__] = module
-        if str(self.path.parent) not in sys.path:
-            sys.path.append(str(self.path.parent))
         with self.blame():
             refuse_unattached_constraints(self.path, self.source)
-            exec(compile(self.source, self.path, "exec"), vars(module))
+            module = self._local.run(self.path, self.source)
         base = getattr(module, "BASE", None)
         if base is not None and base not in MODELS:
             raise InputError(
@@ -111,10 +121,9 @@ class Formulation:
 
     @cached_property
     def digest(self) -> str:
-        """A hash of the equations: the analyst's file, and the bundled code that it may call."""
-        root = Path(formulations.__file__).parent
-        texts = [file.read_text(encoding="utf-8") for file in sorted(root.rglob("*.py"))]
-        return hashlib.sha256("".join([self.source or "", *texts]).encode()).hexdigest()
+        """A hash of the equations: the analyst's file and modules, and the bundled code that they may call."""
+        modules = {name: text.source for name, text in self.local_modules.items()}
+        return digest([self.source, modules, formulations_digest()])
 
     def run(self, inputs: Any, solve: Solve) -> Answer:
         with self.blame():
@@ -141,11 +150,14 @@ class Formulation:
             if self.path is None:
                 raise
             frames = traceback.extract_tb(error.__traceback__)
-            lines = [frame.lineno for frame in frames if frame.filename == str(self.path)]
-            if isinstance(error, SyntaxError) and error.filename == str(self.path):
-                lines.append(error.lineno)
-            place, problem = str(self.path), explain(error, Path(frames[-1].filename))
-            if lines and (line := lines[-1]):
+            sources = {text.file: text.source for text in self._local.texts.values()}
+            sources[str(self.path)] = self.source or ""
+            places = [(frame.filename, frame.lineno) for frame in frames if frame.filename in sources]
+            if isinstance(error, SyntaxError) and error.filename in sources:
+                places.append((error.filename, error.lineno))
+            place, line = places[-1] if places else (str(self.path), None)
+            problem = explain(error, Path(frames[-1].filename))
+            if line:
+                problem += "\n    " + "".join(sources[place].splitlines()[line - 1 : line]).strip()
                 place += f", line {line}"
-                problem += "\n    " + "".join((self.source or "").splitlines()[line - 1 : line]).strip()
             raise InputError(Fault(place, problem)) from error

@@ -1,6 +1,5 @@
 """What a run records of itself: its inputs, its formulation and its results."""
 
-import hashlib
 import platform
 from collections.abc import Mapping
 from dataclasses import asdict
@@ -14,10 +13,14 @@ from ...data.inputs.overrides import kind_of
 from ...formulations.contract import Output, Row
 from ...formulations.schema import Frame, about, field_at
 from ..display.result import Result
-from ..storage.csv_files import file_of, write_csv
-from ..storage.folder import FORMAT, Manifest, claim, write_manifest
-from ..storage.json_values import digest, json_ready
+from ..storage.csv_files import csv_content
+from ..storage.disk import write_whole
+from ..storage.folder import claim
+from ..storage.json_values import array_digest, digest, json_ready
+from ..storage.manifest import FORMAT, Manifest
+from ..storage.result_files import RESULTS, ResultFiles, side_table
 from .formulation import Formulation
+from .own_code import code_digest
 
 _LIBRARIES = ("optcap", "pyomo", "casadi", "numpy", "scipy", "pandas", "pydantic")
 
@@ -25,10 +28,8 @@ _LIBRARIES = ("optcap", "pyomo", "casadi", "numpy", "scipy", "pandas", "pydantic
 _LONG_FRAME = 1000
 
 
-def _frame_digest(frame: Frame) -> str:
-    return digest(
-        {name: hashlib.sha256(column.tobytes()).hexdigest() for name, column in frame.columns.items()}
-    )
+def frame_digest(frame: Frame) -> str:
+    return digest([[name, array_digest(column)] for name, column in frame.stored.items()])
 
 
 def _is_long(value: Any) -> bool:
@@ -43,7 +44,7 @@ def full_inputs(calibration: Calibration) -> dict[str, Any]:
     for name, value in inputs.items():
         if isinstance(value, Frame):
             inputs[name] = (
-                {"path": f"input-{_frame_digest(value)[:16]}.parquet"} if _is_long(value) else value.columns
+                {"path": f"input-{frame_digest(value)[:16]}.parquet"} if _is_long(value) else value.stored
             )
     return json_ready({name: inputs[name] for name in fields if name in inputs})
 
@@ -54,8 +55,9 @@ def save_long_inputs(folder: Path, calibration: Calibration) -> None:
             import pyarrow
             import pyarrow.parquet
 
-            pyarrow.parquet.write_table(pyarrow.table(value.columns), path.with_suffix(".part"))
-            path.with_suffix(".part").replace(path)
+            content = pyarrow.BufferOutputStream()
+            pyarrow.parquet.write_table(pyarrow.table(value.stored), content)
+            write_whole(path, [content.getvalue()])
 
 
 def new_manifest(
@@ -77,7 +79,7 @@ def new_manifest(
     }
     return {
         "format": FORMAT,
-        "fingerprint": digest([identity, formulation.digest]),
+        "fingerprint": digest([identity, formulation.digest, code_digest()]),
         **identity,
         "sources": calibration.sources,
         "matrices": {
@@ -85,7 +87,13 @@ def new_manifest(
             for name in schema.model_fields
             if kind_of(schema, name) == "matrix"
         },
-        "formulation": {"base": formulation.base, "sha256": formulation.digest, "source": formulation.source},
+        "formulation": {
+            "base": formulation.base,
+            "sha256": formulation.digest,
+            "source": formulation.source,
+            "modules": {name: text.source for name, text in formulation.local_modules.items()},
+        },
+        "code": code_digest(),
         "summary": asdict(formulation.summary),
         "labels": {name: asdict(output) for name, output in (formulation.outputs | labels).items()},
         "versions": {"python": platform.python_version(), **{name: version(name) for name in _LIBRARIES}},
@@ -99,14 +107,14 @@ def new_manifest(
 def save_run(
     folder: Path, manifest: Manifest, calibration: Calibration, tables: Mapping[str, list[Row]]
 ) -> None:
-    with claim(folder, manifest):
-        write_manifest(folder, manifest)
+    with claim(folder, manifest) as existing:
+        files = ResultFiles(folder, existing or manifest)
+        for name in dict.fromkeys([*files.files, *tables]):
+            files[name].replace([csv_content(tables[name])] if name in tables else [])
+        files.manifest = manifest
+        files.commit()
         save_long_inputs(folder, calibration)
-        for name, rows in tables.items():
-            write_csv(file_of(folder, name), rows)
-        write_manifest(
-            folder, manifest | {"complete": True, "tables": [name for name in tables if name != "results"]}
-        )
+        files.finish()
 
 
 def save_solve(
@@ -117,5 +125,5 @@ def save_solve(
     manifest["labels"] = {name: asdict(output) for name, output in result.labels.items()}
     manifest |= {"message": result.message, "notes": result.notes, "checks": result.checks}
     row = {"case": 1, "status": result.status, "solver": result.solver, **result.outputs}
-    tables = {name: rows for name, rows in result.rows.items() if rows}
-    save_run(folder, manifest, calibration, tables | {"results": [row]})
+    tables = {side_table(name): rows for name, rows in result.rows.items() if rows}
+    save_run(folder, manifest, calibration, tables | {RESULTS: [row]})

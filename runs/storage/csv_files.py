@@ -58,14 +58,18 @@ def file_of(folder: Path, table: str) -> Path:
     return folder / f"{re.sub(r'[^A-Za-z0-9_-]', '_', table)}.csv"
 
 
-def write_csv(path: Path, rows: Sequence[Row]) -> None:
+def csv_content(rows: Sequence[Row]) -> bytes:
     columns = columns_of(rows)
     text = csv_lines([columns]) + csv_body(columns, rows)
     # Excel needs the mark to read accents, and other readers are better off without it.
-    path.write_text(text, encoding="utf-8" if text.isascii() else "utf-8-sig", newline="")
+    return text.encode("utf-8" if text.isascii() else "utf-8-sig")
 
 
-def read_csv(path: Path) -> "pd.DataFrame":
+def write_csv(path: Path, rows: Sequence[Row]) -> None:
+    path.write_bytes(csv_content(rows))
+
+
+def read_csv(path: Path | io.BytesIO, **dialect: Any) -> "pd.DataFrame":
     import pandas as pd
 
     frame = pd.read_csv(
@@ -75,6 +79,7 @@ def read_csv(path: Path) -> "pd.DataFrame":
         na_values=[""],
         dtype=dict.fromkeys(TEXT_COLUMNS, str),
         low_memory=False,
+        **dialect,
     )
     for name in frame.columns[[kind.kind == "O" for kind in frame.dtypes]]:
         frame[name] = frame[name].map(lambda cell: cell.removeprefix("'") if isinstance(cell, str) else cell)

@@ -19,3 +19,8 @@ def json_ready(value: Any) -> Any:
 
 def digest(value: Any) -> str:
     return hashlib.sha256(json.dumps(json_ready(value), sort_keys=True, default=str).encode()).hexdigest()
+
+
+def array_digest(array: Any) -> str:
+    """Of a NumPy column. The bytes of one that holds objects are only their addresses."""
+    return digest(array) if array.dtype.kind in "OT" else hashlib.sha256(array.tobytes()).hexdigest()
