@@ -1,7 +1,6 @@
-"""Tables that single cases name or hold. Each is read once, before any case is solved, and travels with its cases."""
+"""Tables that single cases name or hold. Each is read once, at the start, and travels with its cases."""
 
 import hashlib
-import os
 import tempfile
 import warnings
 from collections.abc import Iterator
@@ -104,7 +103,7 @@ class CaseTables:
 
     def _bytes_of(self, path: Path) -> bytes | list[Fault]:
         if str(path) not in self._files:
-            if os.path.isfile(path):
+            if path.is_file():
                 patiently(path, lambda: path.open("rb").close())
             try:
                 check_file(path, MOST_FILE_BYTES)

@@ -140,7 +140,7 @@ def _case_cell(schema: type[Record], key: str, cell: Any, table: Table) -> Any:
 
 
 def _without_tables(frame: Any) -> tuple[Any, dict[str, Any]]:
-    """A DataFrame of cases with a token in each cell that holds a table or a list, and what each stands for."""
+    """The cases with a token in each cell that holds a table or a list, and what each token stands for."""
     held: dict[str, Any] = {}
 
     def token(cell: Any) -> Any:

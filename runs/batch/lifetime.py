@@ -57,7 +57,7 @@ def end_with_this_process(worker: int) -> None:
 
 
 def wait_for_end_of(parent: int) -> None:
-    """For the worker. It cannot watch its input: on Windows, a blocked read stalls the loading of libraries."""
+    """For the worker. It cannot watch its input: on Windows, a blocked read stalls library loading."""
     if kernel := _windows():
         if handle := kernel.OpenProcess(_SYNCHRONIZE, False, parent):
             kernel.WaitForSingleObject(ctypes.c_void_p(handle), ctypes.c_uint32(_FOREVER))

@@ -64,13 +64,15 @@ def run_study(
     warm = study.solver == "auto" and study.starts == 1
     job = Job(opened.formulation, values, study.solver, ipopt_path, study.starts, warm)
     manifest = new_manifest("sweep", opened.formulation, opened.base, settings)
-    manifest.update(title=study.title or manifest.get("title", ""), notes=notes, lost=[])
+    manifest.update(title=study.title or manifest["title"], notes=notes, lost=[])
 
     with claim(folder, manifest) as existing:
         sweep = _Sweep(opened.cases, folder, existing or manifest, began)
-        if sweep.manifest["complete"]:
+        captions = {key: manifest[key] for key in ("title", "money_unit") if manifest[key]}
+        if sweep.manifest["complete"] and captions.items() <= sweep.manifest.items():
             sweep.journal.restore()
         else:
+            sweep.manifest |= captions
             sweep.journal.commit()
         for calibration in opened.calibrations.values():
             save_long_inputs(folder, calibration)
@@ -182,7 +184,7 @@ class _Sweep:
 
     def _name_first_failure(self, message: str) -> None:
         others = [note for note in self.manifest["notes"] if not re.match(r"Case \d+ failed: ", note)]
-        self.manifest["notes"] = [message, *others] if message else others
+        self.manifest["notes"] = [" ".join(message.split()), *others] if message else others
 
     def _add_notes(self, notes: list[str]) -> None:
         if len(self.manifest["notes"]) < _MOST_NOTES:

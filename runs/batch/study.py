@@ -57,7 +57,7 @@ class Study:
         import tomli_w
 
         def moved(value: Any) -> Any:
-            is_file = isinstance(value, (str, Path)) and os.path.isfile(str(value).partition("#")[0])
+            is_file = isinstance(value, (str, Path)) and Path(str(value).partition("#")[0]).is_file()
             return _as_seen_from(path.absolute().parent, value) if is_file else value
 
         defaults = vars(Study([]))

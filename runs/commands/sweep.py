@@ -70,6 +70,6 @@ def _advice(manifest: dict[str, Any]) -> list[str]:
     if not (lost := len(manifest.get("lost", ()))):
         return []
     return [
-        f"{lost:,} {'case' if lost == 1 else 'cases'} ran out of time or memory, or lost a worker or a file. To "
-        "try again, run the same command, with a longer --time-limit if need be."
+        f"{lost:,} {'case' if lost == 1 else 'cases'} ran out of time or memory, or lost a worker or a file. "
+        "To try again, run the same command, with a longer --time-limit if need be."
     ]

@@ -121,7 +121,7 @@ class Formulation:
 
     @cached_property
     def digest(self) -> str:
-        """A hash of the equations: the analyst's file and modules, and the bundled code that they may call."""
+        """A hash of the equations: the analyst's file and modules, and the bundled code that they call."""
         modules = {name: text.source for name, text in self.local_modules.items()}
         return digest([self.source, modules, formulations_digest()])
 

@@ -1,7 +1,7 @@
 """The analyst's own modules that a formulation imports.
 
-They are read once, when the formulation is loaded, and travel with it as text. Each formulation imports them
-under a package name of its own, so two folders can each have a house.py, and an edit is seen at the next load.
+They are read once, when the formulation is loaded, and travel with it as text. Each formulation imports
+them under a package name of its own, so two folders can each have a house.py, and the next load sees an edit.
 """
 
 import ast

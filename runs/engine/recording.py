@@ -81,6 +81,8 @@ def new_manifest(
         "format": FORMAT,
         "fingerprint": digest([identity, formulation.digest, code_digest()]),
         **identity,
+        "title": calibration.title,
+        "money_unit": calibration.money_unit,
         "sources": calibration.sources,
         "matrices": {
             name: about(schema, name, "over")

@@ -31,7 +31,7 @@ def tell(message: str) -> None:
 
 def is_locked(path: Path, error: OSError) -> bool:
     """Windows reports a file that Excel or a virus scanner holds as a lack of permission."""
-    allowed = os.access(path if os.path.exists(path) else path.parent, os.W_OK)
+    allowed = os.access(path if os.access(path, os.F_OK) else path.parent, os.W_OK)
     return allowed and (isinstance(error, PermissionError) or error.errno == errno.EBUSY)
 
 

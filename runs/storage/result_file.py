@@ -1,7 +1,7 @@
 """One CSV file of a run, which people may open and change, and optcap's own copy of it, which they do not.
 
 New content goes to the copy, then its checksum to the manifest, and only then to the file that people see.
-So after a stop at any moment, that file is either optcap's, perhaps a step behind, or somebody has changed it.
+So after a stop at any moment, that file is either optcap's, perhaps a step behind, or a person changed it.
 """
 
 import hashlib
@@ -14,6 +14,7 @@ from typing import Any, Literal
 
 from ...formulations.schema import Fault, InputError
 from .disk import Checksum, blocks_of, drafted, explained, hash_of, patiently, tell, write_whole
+from .resaved import first_difference
 
 State = Literal["current", "behind", "resaved", "missing"]
 _START_AGAIN = "Put it back as it was, or run again with another --out."
@@ -37,8 +38,6 @@ class ResultFile:
 
     def _examine(self) -> tuple[State, Checksum]:
         """Raises an InputError if a person has changed what the file says."""
-        from .resaved import first_difference
-
         exists = self.path.exists()
         found = hash_of(self.path)[0] if exists else Checksum()
         if found == self.checksum:
