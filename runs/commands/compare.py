@@ -12,10 +12,13 @@ import numpy as np
 from ...formulations.contract import Row, Summary
 from ...formulations.wording import listed
 from ...solvers import SolverRefused, SolverUnavailable
+from ...solvers.errors import ProgramFailed
 from ...solvers.ipopt_exe import find_program
+from ...solvers.watch import watched
 from ..batch.cases import as_shown
 from ..batch.open_study import OpenStudy, case_inputs
 from ..batch.study import Study
+from ..display.progress import progress_line
 from ..display.terminal import print_json, print_table, print_text, say_notes
 from ..display.text_tables import SOLVER_LABELS, text_table
 from ..engine.case import CaseSolver, collect_notes
@@ -27,9 +30,11 @@ if TYPE_CHECKING:
     import pandas as pd
 
 SOLVERS = ("ipopt", "ipopt-exe", "pattern")
+"""Those that are always compared. HiGHS joins them on a linear program."""
 SAME_OBJECTIVE = 1e-6
 SAME_DECISIONS = 1e-3
 _ABSENT = ("not installed", "refused")
+_EXPLAINED = (*_ABSENT, "failed", "inaccurate")
 
 
 @dataclass(eq=False)
@@ -84,7 +89,7 @@ def compare(
     vary: Mapping[str, Any] | None = None,
     *,
     cases: Any = None,
-    solvers: Sequence[str] = SOLVERS,
+    solvers: Sequence[str] | None = None,
     starts: int | None = None,
     calibration: Target | None = None,
     ipopt_path: str | Path | None = None,
@@ -101,7 +106,15 @@ def compare(
 
 
 def run_comparison(
-    study: Study, names: Sequence[str], ipopt_path: str | Path | None, out: str | Path | None
+    study: Study, names: Sequence[str] | None, ipopt_path: str | Path | None, out: str | Path | None
+) -> Comparison:
+    """Without `names`, by every solver that applies."""
+    with progress_line("Comparing solvers") as show, watched(show=show):
+        return _compare(study, names, ipopt_path, out)
+
+
+def _compare(
+    study: Study, names: Sequence[str] | None, ipopt_path: str | Path | None, out: str | Path | None
 ) -> Comparison:
     began = time.perf_counter()
     with collect_notes() as notes:
@@ -112,13 +125,20 @@ def run_comparison(
     formulation, rows, disputed = opened.formulation, list[Row](), []
     solvers = {
         name: CaseSolver(formulation, name, ipopt_path=ipopt_path, starts=study.starts, brief=True)
-        for name in names
+        for name in names or (*SOLVERS, "highs")
     }
     for index in range(len(opened.cases)):
         case = opened.cases[index]
         with collect_notes():
             inputs = case_inputs(opened.calibrations, case)
-        entries = [_solve(name, solver, inputs) for name, solver in solvers.items()]
+        entries = []
+        for name, solver in solvers.items():
+            if names or name in SOLVERS:
+                entries.append(_solve(name, solver, inputs))
+            elif (
+                _was_linear(solvers["ipopt"]) and (entry := _solve(name, solver, inputs)).status != "refused"
+            ):
+                entries.append(entry)
         if known := formulation.closed_form(inputs):
             decisions = [np.atleast_1d(known[name]) for name in formulation.summary.decisions]
             entries.append(
@@ -130,7 +150,7 @@ def run_comparison(
         rows += [{"case": index + 1, **as_shown(case), **row} for row in judged]
         if any(row["agrees"] is False for row in judged):
             disputed.append(str(index + 1))
-        notes += [f"{entry.solver}: {entry.message}" for entry in entries if entry.status in _ABSENT]
+        notes += [f"{entry.solver}: {entry.message}" for entry in entries if entry.status in _EXPLAINED]
     if any(row["agrees"] and (row["decision_difference"] or 0) > SAME_DECISIONS for row in rows):
         notes.append("Different decisions reach the same objective, so the optimum is flat or not unique.")
 
@@ -140,7 +160,7 @@ def run_comparison(
     )
     if out is not None:
         manifest = new_manifest(
-            "compare", formulation, opened.base, opened.settings() | {"solver": list(names)}
+            "compare", formulation, opened.base, opened.settings() | {"solver": list(names or SOLVERS)}
         )
         manifest["timings"]["seconds"] = time.perf_counter() - began
         manifest |= {"agree": agree, "message": comparison.message, "notes": comparison.notes}
@@ -148,11 +168,23 @@ def run_comparison(
     return comparison
 
 
+def _was_linear(solver: CaseSolver) -> bool:
+    solved = solver.engine.ledger.results
+    return bool(solved) and all(result.problem.program.is_linear for result in solved)
+
+
 def _solve(name: str, solver: CaseSolver, inputs: Any) -> _Entry:
     try:
         result = solver(inputs)
+    except ProgramFailed as error:
+        return _Entry(name, "failed", str(error))
     except (SolverUnavailable, SolverRefused) as error:
         return _Entry(name, _ABSENT[isinstance(error, SolverRefused)], str(error))
+    solved = solver.engine.ledger.results
+    checks = result.checks | ({"seconds": sum(each.seconds for each in solved)} if solved else {})
+    # An answer that optcap's own steps or another solver reached says nothing of this solver.
+    if own := next((each.unaided or each for each in solved if each.unaided or each.halted), None):
+        return _Entry(name, own.status, own.message, checks=checks | {"violation": own.check.violation})
     summary, solution = solver.formulation.summary, solver.answer.solution
     outputs, tables, feasible = result.outputs, result.rows, result.status == "optimal"
     if result.status in ("inaccurate", "failed") and isinstance(solution, Solution):
@@ -167,8 +199,6 @@ def _solve(name: str, solver: CaseSolver, inputs: Any) -> _Entry:
         )
     if not summary.decisions and isinstance(solution, Solution):
         decisions = [solution.result.x]
-    solved = solver.engine.ledger.results
-    checks = result.checks | ({"seconds": sum(each.seconds for each in solved)} if solved else {})
     message = "" if result.status == "optimal" else result.message
     return _Entry(
         name if solved or result.status != "optimal" else "direct",

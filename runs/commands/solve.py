@@ -5,8 +5,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ...data.inputs.calibration import Calibration
+from ...solvers.driver import choose_solver, unused_options
+from ...solvers.watch import OutOfTime, watched
+from ..display.progress import progress_line
 from ..display.result import Result
 from ..engine.case import CaseSolver, collect_notes
+from ..engine.formulation import Formulation
 from ..engine.target import Target, open_target
 
 
@@ -20,24 +25,69 @@ def solve(
     sensitivity: bool = False,
     ipopt_path: str | Path | None = None,
     out: str | Path | None = None,
+    options: Mapping[str, Any] | None = None,
+    log: bool | None = None,
+    time_limit: float | None = None,
     **inputs: Any,
 ) -> Result:
     """Solve one case. `set`, and any other keyword, overrides an input as `--set` does.
 
+    `options` are the solver's own, `log` prints its log, and `time_limit` is in seconds for the whole case.
+    If the formulation has an input with one of those three names, the keyword means that input.
     Bad input raises InputError. A case with no optimum returns normally, with its status and reason.
     """
+    given = {"options": options, "log": log, "time_limit": time_limit}
+    controls: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
     with collect_notes() as notes:
         formulation, values = open_target(target, calibration, {**(set or {}), **inputs})
-        checked = values.inputs()
-    case_solver = CaseSolver(formulation, solver, ipopt_path=ipopt_path, starts=starts)
-    result = case_solver(checked)
-    result = replace(result, notes=notes + result.notes)
-    if sensitivity and result.status == "optimal":
-        from ..engine.sensitivity import with_sensitivities
+        if own := {name: controls.pop(name) for name in formulation.schema.model_fields if name in controls}:
+            values = values.override(own)
+    return solve_opened(formulation, values, notes, solver, starts, sensitivity, ipopt_path, out, **controls)
 
-        result = with_sensitivities(result, values, case_solver)
+
+def solve_opened(
+    formulation: Formulation,
+    values: Calibration,
+    notes: list[str],
+    solver: str,
+    starts: int,
+    sensitivity: bool,
+    ipopt_path: str | Path | None,
+    out: str | Path | None,
+    options: Mapping[str, Any] | None = None,
+    log: bool = False,
+    time_limit: float | None = None,
+) -> Result:
+    """`notes` are those that opening the target gave rise to."""
+    chosen = choose_solver(solver, ipopt_path, options, log)
+    case_solver, result = CaseSolver(formulation, chosen, starts=starts), None
+    try:
+        with (
+            progress_line(f"Solving {formulation.name}", not log) as show,
+            watched(time_limit, show) as watch,
+        ):
+            with collect_notes() as on_inputs:
+                checked = values.inputs()
+            notes = list(dict.fromkeys(notes + on_inputs))
+            result = case_solver(checked)
+            idle = unused_options(chosen, case_solver.engine.ledger.results)
+            result = replace(result, notes=notes + result.notes + [idle] * bool(idle))
+            if sensitivity and result.status == "optimal":
+                from ..engine.sensitivity import with_sensitivities
+
+                result = with_sensitivities(result, values, case_solver)
+    except OutOfTime as late:
+        if result and result.status == "optimal" and sensitivity and "sensitivity" not in result.rows:
+            result = replace(result, notes=[*result.notes, "The time limit left out the sensitivities."])
+        else:
+            checks = {"programs": watch.programs, "seconds": watch.seconds}
+            result = Result(formulation.name, "failed", chosen.name, str(late), {}, {}, notes, checks)
     if out is not None:
         from ..engine.recording import save_solve
 
-        save_solve(Path(out), result, formulation, values, {"solver": solver, "starts": starts})
+        settings = {"solver": chosen.name, "starts": starts}
+        settings |= {
+            name: value for name, value in (("options", options), ("time_limit", time_limit)) if value
+        }
+        save_solve(Path(out), result, formulation, values, settings)
     return result

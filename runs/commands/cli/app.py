@@ -1,8 +1,10 @@
 """The `optcap` program: its commands, and how an error ends it."""
 
+import errno
 import gc
 import os
 import sys
+from contextlib import suppress
 from typing import Annotated
 
 import typer
@@ -55,21 +57,46 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a Windows code page has no Greek
     try:
-        app(prog_name="optcap")
+        _run()
     except Exception as error:
         from ....formulations.schema import InputError
         from ....solvers.errors import SolverError
         from ...display.terminal import say
 
-        if isinstance(error, OSError) and error.filename:
-            say(
-                f"Error: {error.filename}: {error.strerror}. Check the path, and close the file if it is "
-                "open."
-            )
-        elif isinstance(error, (InputError, SolverError)):
-            say(f"Error: {error}")
-        else:
+        if not isinstance(error, (OSError, InputError, SolverError)):
             raise
+        with suppress(OSError):
+            say(f"Error: {_explain(error) if isinstance(error, OSError) else error}")
+        _drop_unwritable_output()
         sys.exit(2)
     finally:
         gc.freeze()
+
+
+def _run() -> None:
+    try:
+        app(prog_name="optcap")
+    except SystemExit as ending:
+        if isinstance(ending.__context__, OSError):
+            raise ending.__context__ from None  # Typer and Rich end a closed pipe with 1, our "no optimum"
+        raise
+    finally:
+        if sys.stdout:
+            sys.stdout.flush()  # now, while a full disk can still be reported
+
+
+def _explain(error: OSError) -> str:
+    place = f"{error.filename}: " if error.filename else ""
+    said = (error.strerror or str(error) or type(error).__name__).rstrip(".")
+    if error.errno in (errno.ENOSPC, errno.EDQUOT):
+        return f"{place}{said}. The disk is full: free some space, or write somewhere else."
+    return f"{place}{said}." + " Check the path, and close the file if it is open." * bool(place)
+
+
+def _drop_unwritable_output() -> None:
+    """Python would try it again on its way out, and end with a message and a status of its own."""
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

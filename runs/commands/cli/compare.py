@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from .interrupt import ending_on_interrupt
 from .options import AsJson, CalibrationFile, CaseTable, Folder, IpoptPath, Settings, Starts, Targets, Vary
 
 
@@ -22,14 +23,15 @@ def compare(
     ipopt_path: IpoptPath = None,
 ) -> None:
     """Solve with every solver, and say whether they agree."""
-    from ....data.inputs.overrides import parse_settings, split_pairs
-    from ...batch.study import Study
-    from ...display.terminal import only_messages
-    from ..compare import SOLVERS, print_comparison, run_comparison
+    with ending_on_interrupt():
+        from ....data.inputs.overrides import parse_settings, split_pairs
+        from ...batch.study import Study
+        from ...display.terminal import only_messages
+        from ..compare import print_comparison, run_comparison
 
-    changes = {"set": parse_settings(settings), "vary": split_pairs("--vary", vary), "cases": cases}
-    study = Study.of([*targets], starts=starts, calibration=calibration, **changes)
-    with only_messages():
-        comparison = run_comparison(study, solvers or SOLVERS, ipopt_path, out)
-    print_comparison(comparison, as_json)
+        changes = {"set": parse_settings(settings), "vary": split_pairs("--vary", vary), "cases": cases}
+        study = Study.of([*targets], starts=starts, calibration=calibration, **changes)
+        with only_messages():
+            comparison = run_comparison(study, solvers or None, ipopt_path, out)
+        print_comparison(comparison, as_json)
     raise typer.Exit(0 if comparison.agree else 1)

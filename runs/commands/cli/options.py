@@ -55,4 +55,4 @@ CaseTable = Annotated[
 ]
 
 
-SOLVER_HELP = "auto, ipopt, ipopt-exe or pattern."
+SOLVER_HELP = "auto, ipopt, ipopt-exe, pattern, or highs for a linear program."

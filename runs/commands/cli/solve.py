@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from .interrupt import ending_on_interrupt
 from .options import SOLVER_HELP, AsJson, CalibrationFile, Folder, IpoptPath, Settings, Starts, TargetArgument
 
 
@@ -19,22 +20,29 @@ def solve(
     starts: Starts = None,
     calibration: CalibrationFile = None,
     ipopt_path: IpoptPath = None,
+    options: Annotated[
+        list[str] | None,
+        typer.Option("--option", metavar="NAME=VALUE", help="A solver's own option, as in max_iter=3000."),
+    ] = None,
+    log: Annotated[bool, typer.Option("--log", help="Print the solver's log on standard error.")] = False,
+    time_limit: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Stop the whole solve after this long.")
+    ] = None,
 ) -> None:
     """Solve one case."""
-    from ....data.inputs.overrides import parse_settings
-    from ...display.terminal import only_messages, print_result
-    from ..solve import solve
+    with ending_on_interrupt():
+        from ....data.inputs.overrides import parse_settings, split_pairs
+        from ...display.terminal import only_messages, print_result
+        from ...engine.case import collect_notes
+        from ...engine.target import open_target
+        from ..solve import solve_opened
 
-    with only_messages():
-        result = solve(
-            target,
-            parse_settings(settings),
-            solver=solver,
-            calibration=calibration,
-            starts=starts or 1,
-            sensitivity=sensitivity,
-            ipopt_path=ipopt_path,
-            out=out,
-        )
-    print_result(result, as_json)
+        controls = (split_pairs("--option", options), log, time_limit)
+        with only_messages():
+            with collect_notes() as notes:
+                opened = open_target(target, calibration, parse_settings(settings))
+            result = solve_opened(
+                *opened, notes, solver, starts or 1, sensitivity, ipopt_path, out, *controls
+            )
+        print_result(result, as_json)
     raise typer.Exit(0 if result.status == "optimal" else 1)
