@@ -5,7 +5,8 @@ plain numbers give, later cases only change the Params. An input whose number `b
 an `if`, is frozen: each new value of it gets a model of its own.
 """
 
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import Any
 
@@ -18,6 +19,7 @@ from .formulation_errors import refuse_loose_comparisons, watched_pyomo
 from .parameters import keyed_numbers, swap_numbers
 
 Builder = Callable[[Any], Model]
+_MANY = 2000
 
 
 def field_of(key: str) -> str:
@@ -33,16 +35,26 @@ class Builds:
         self._numbers = dict(keyed_numbers(inputs))
         self._fields = frozenset(map(field_of, self._numbers))
 
-    def best(self, frozen: frozenset[str], for_reuse: bool = False) -> tuple[Model, frozenset[str]]:
-        """The model, and the inputs that had to be frozen. `frozen` is the first guess at those."""
-        if (model := self._faithful(frozen, for_reuse)) is not None:
-            return model, frozen
+    def best(
+        self, frozen: frozenset[str], for_reuse: bool = False, guesses: Iterable[frozenset[str]] = ()
+    ) -> tuple[Model, frozenset[str]]:
+        """The model, and the inputs that had to be frozen. `frozen`, then `guesses`, are tried first."""
+        for guess in dict.fromkeys([frozen, *(frozen | each & self._fields for each in guesses)]):
+            if (model := self._faithful(guess, for_reuse)) is not None:
+                return model, guess
         # A mistake in the formulation shows itself here, with plain numbers.
         model, frozen = self._with_frozen(self._fields), self._fields
         for field in sorted(self._fields):
             if (thawed := self._faithful(frozen - {field}, for_reuse)) is not None:
                 model, frozen = thawed, frozen - {field}
         return model, frozen
+
+    @property
+    def large(self) -> frozenset[str]:
+        """Inputs with so many numbers that a Param for each would cost more than the solve."""
+        return frozenset(
+            name for name, count in Counter(map(field_of, self._numbers)).items() if count > _MANY
+        )
 
     def serves_other_numbers(self, frozen: frozenset[str]) -> bool:
         """Whether Params take `build` the way that numbers do.

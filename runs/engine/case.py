@@ -59,6 +59,7 @@ class CaseSolver:
             brief=brief,
             trusted=formulation.path is None,
         )
+        self.engine.freezes_large_inputs = formulation.base is None and not brief
         self.answer = Answer("failed")
         """The formulation's own answer to the last case."""
 
@@ -67,6 +68,9 @@ class CaseSolver:
         self.engine.begin_case(warm)
         answer = self.answer = self.run(inputs, self.engine)
         solved = self.engine.ledger.results
+        if halted := next((result for result in solved if result.halted), None):
+            # A solve that the user's options cut short is not an alternative that lost.
+            answer = self.answer = Answer(halted.status, message=halted.message, solution=answer.solution)
         # An answer rests on its optimal solves. The others were alternatives that it looked at.
         optima = [result for result in solved if result.status == "optimal"]
         checks: dict[str, float] = {
@@ -79,7 +83,8 @@ class CaseSolver:
         elif solved:
             checks["violation"] = solved[0].check.violation
         checks["seconds"] = time.perf_counter() - began
-        solver = "+".join(sorted({result.solver for result in optima or solved})) or "direct"
+        names = {name for result in optima or solved for name in result.solver.split("+")}
+        solver = "+".join(sorted(names)) or "direct"
         result = self.result_of(answer, solver, list(self.engine.ledger.unused))
         result.checks.update(checks)
         return result

@@ -100,6 +100,8 @@ class Engine:
         """`trusted` is for a bundled model, whose `build` is tested to treat Params as it does numbers."""
         self.trusted = trusted
         self.build, self.outputs, self.solver, self.starts, self.brief = build, outputs, solver, starts, brief
+        self.freezes_large_inputs = False
+        """Whether an input of thousands of numbers, such as a matrix of returns, is left as numbers."""
         self.warm = False
         """Whether to begin from the optimum of the case before."""
         self.frozen: dict[Hashable, frozenset[str]] = {}
@@ -234,7 +236,9 @@ class Engine:
             self._templates.move_to_end(key)
             return self._templates[key]
         builds = Builds(amended, inputs, self.trusted)
-        model, frozen = builds.best(frozen, for_reuse)
+        if self.freezes_large_inputs and family not in self.frozen:
+            frozen = builds.large
+        model, frozen = builds.best(frozen, for_reuse, set(self.frozen.values()))
         self.frozen[family], key = frozen, key_with(frozen)
         template = self._templates[key] = Template(model, self.outputs)
         if not (for_reuse or self.trusted):

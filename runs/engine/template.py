@@ -27,7 +27,7 @@ class Template:
         self.model = model
         self.keys = {key: position for position, key in enumerate(model.input_values)}
         self.program = Program(model, list(model.input_values.values()))
-        current = self.program.current()
+        current = self.program.as_translated()
         self.own_parameters, self.initial = current.p[len(self.keys) :], current.start()
         self.outputs = outputs
         self._readers: dict[tuple[str, ...], Compiled] = {}
