@@ -19,7 +19,7 @@ from .calendar_labels import PERIOD_NAMES
 from .periods import Cells as Cells
 from .triangle_basis import settle_basis, stated_basis
 from .triangle_choices import Choices as Choices
-from .triangle_columns import INCURRED, distinct, key, words
+from .triangle_columns import INCURRED, PAID, distinct, key, words
 from .triangle_entries import Entries, read_entries
 from .triangle_gaps import cumulative_claims
 from .triangle_time import Calendar, read_timeline
@@ -27,7 +27,7 @@ from .triangle_valuation import History, check_stated_date, lay_out, steps, valu
 
 MOST_PERIODS = 120
 
-_KIND = re.compile(rf"paid|payment|{INCURRED.pattern}")
+_KINDS = {"incurred": INCURRED, "paid": PAID}
 
 _HEADERS = (
     "origin",
@@ -52,7 +52,8 @@ class Triangle:
     basis_reason: str = ""
     column: str = ""
     book: str = ""
-    is_incurred: bool = False
+    kind: str = ""
+    """Whether the claims are "paid" or "incurred", if the file says."""
     calendar: Calendar = Calendar("numbered", 12)
     today: float = 0
     """The valuation date. This and what follows are in months, as `calendar` counts them."""
@@ -76,7 +77,7 @@ class Triangle:
 
 
 def triangle_table(source: Any) -> Table:
-    """The table that holds one or more triangles. `read_triangle` takes it, to read many books of one file."""
+    """The table of one or more triangles. `read_triangle` takes it, to read many books of one file."""
     return source if isinstance(source, Table) else read_table(source, "triangle", _HEADERS, Path())
 
 
@@ -88,11 +89,12 @@ def read_triangle(source: Any, choices: Choices) -> Triangle:
     history, calendar = lay_out(entries, timeline, choices.add_rows), timeline.calendar
 
     texts = _descriptions(entries)
-    is_incurred = bool(INCURRED.search(next((t for t in map(words, texts.values()) if _KIND.search(t)), "")))
-    if is_incurred:
+    kinds = (name for text in texts.values() for name, marks in _KINDS.items() if marks.search(words(text)))
+    kind = next(kinds, "")
+    if kind == "incurred":
         note(f"{table.label}: the claims are incurred, so the reserve leaves out case reserves.")
     past = history.values[:, history.dates <= history.last_claim]
-    basis = settle_basis(table.label, past, stated_basis(choices.incremental, texts), is_incurred)
+    basis = settle_basis(table.label, past, stated_basis(choices.incremental, texts), kind == "incurred")
 
     given = calendar.read_date(as_at, "--as-at") if as_at else _schedule_p_date(table, history)
     today = valuation_date(history, basis.incremental, given)
@@ -118,7 +120,7 @@ def read_triangle(source: Any, choices: Choices) -> Triangle:
         basis.reason,
         entries.name,
         entries.book,
-        is_incurred,
+        kind,
         calendar,
         today,
         period,

@@ -35,7 +35,7 @@ _LINE = re.compile(r"lob|line(ofbusiness)?")
 _CAS_LINES = {"b": "ppauto", "c": "comauto", "d": "wkcomp", "f2": "medmal", "h1": "othliab", "r1": "prodliab"}
 
 INCURRED = re.compile(r"incur|\binc\b|\breported|\brptd|\bnotified")
-_PAID = re.compile(r"(?<!un)paid|payment|\bpmt")
+PAID = re.compile(r"(?<!un)paid|payment|\bpmt")
 _AMOUNT = re.compile(r"amount|\bamt|value|loss|claim|cost")
 _NOT_CLAIMS = re.compile(
     r"count|\b(cnt|number|num|no|nbr|n|id|index|unnamed|code|ratio|rate|factor|pct|percent|avg|average|os|ep)\b"
@@ -129,7 +129,7 @@ def pick_claims(label: str, names: list[str], wanted: str | None) -> str:
         found = found or [name for name in names if key(name).startswith(key(wanted))]
     else:
         found = [name for name in names if name and not _NOT_CLAIMS.search(words(name))]
-        paid = [name for name in found if _PAID.search(words(name))]
+        paid = [name for name in found if PAID.search(words(name))]
         # Beside "Paid ALAE", a plain "Losses" may well be the paid claims.
         plain = [name for name in found if _AMOUNT.search(words(name)) and not INCURRED.search(words(name))]
         found = list(dict.fromkeys(paid + plain)) if paid else found

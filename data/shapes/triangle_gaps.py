@@ -98,8 +98,9 @@ def _check_increments(
     """A list of increments may leave out its zeros, unless the gaps have the shape of something else."""
     if _count(before_records) > 1 or (gaps == "unknown" and holes.any()):
         begin = history.calendar.date_name(history.dates[filled.any(axis=0)].min())
+        when = "" if gaps else f" before {begin}"
         raise history.error(
-            f"lacks increments{'' if gaps else f' before {begin}'}, so the claims to date of some origins are not known. Give "
+            f"lacks increments{when}, so the claims to date of some origins are not known. Give "
             f"cumulative figures, or remove those origins. {_NO_CLAIMS}"
         )
     inside = holes & ~_after_last(filled)

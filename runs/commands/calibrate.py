@@ -84,9 +84,11 @@ def _project(read: Triangle, tail: Tail, excluded: Any) -> Projection:
         problem = f"no factor can be fitted from age {read.age_names[error.step]}: {error.reason} {advice}"
         raise InputError(Fault(read.label, problem)) from None
     if reserve.amount <= 0:
-        advice = "If the claims go on past its last age, give a --tail."
-        if read.is_incurred or reserve.amount < 0:
-            advice = "If these are incurred claims, which leave out case reserves, use paid claims."
+        advice = {
+            "paid": "Give a --tail if claims go on past its last age, or --exclude any one-off recovery.",
+            "incurred": "Use paid claims.",
+            "": "Use paid claims, if these are not. If claims go on past its last age, give a --tail.",
+        }[read.kind]
         problem = f"gives a reserve of {amount(reserve.amount)}, so there is nothing to fund. {advice}"
         raise InputError(Fault(read.label, problem))
     return reserve

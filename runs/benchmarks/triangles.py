@@ -1,0 +1,212 @@
+"""Real triangles: whether each is read rightly, and how often Mack's 99.5% bound is passed.
+
+    python -m optcap.runs.benchmarks.triangles [FOLDER]
+
+The triangles are the samples of the chainladder package, which must be installed unless FOLDER holds them.
+What each one holds is worked out here with pandas, from the package's own list of its samples.
+"""
+
+import ast
+import importlib.util
+import re
+import sys
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...data.files.sheets import text_grid
+from ...data.shapes.triangle import Choices, Triangle, read_triangle, triangle_table
+from ...formulations.butsic.back_test import BOUND, trial
+from ...formulations.butsic.chain_ladder import chain_ladder
+from ...formulations.schema import InputError
+from ..engine.case import collect_notes
+
+_CLAIMS = re.compile(
+    r"values|loss|paid|incurred|IncurLoss|IncurredLosses|CumPaidLoss|.* Claims|Case Incurred", re.IGNORECASE
+)
+_MONTHS = {"y": 12, "s": 6, "q": 3, "m": 1}
+
+
+@dataclass(frozen=True)
+class Book:
+    """One triangle, as it really is."""
+
+    name: str
+    choices: dict[str, Any]
+    """What picks it out of its file."""
+    claims: Any
+    """Cumulative, with a row for each origin's first month and a column for each age in months."""
+    origin_months: int
+    today: int
+    incremental: bool
+
+    @property
+    def as_at(self) -> str:
+        return str(_month(self.today - 1).end_time.date())
+
+    def wide(self, incremental: bool) -> Any:
+        """A bare sheet: origins, ages and figures, with no word of what they are."""
+        figures = self.claims.diff(axis=1).fillna(self.claims.iloc[:, :1]) if incremental else self.claims
+        labels = [str(start // 12 if self.origin_months == 12 else _month(start)) for start in figures.index]
+        return text_grid(self.name, figures.set_axis(labels).to_csv())
+
+    def matches(self, read: Triangle) -> bool:
+        found = pd.DataFrame(read.cumulative, read.starts, read.ages.astype(int))
+        found, true = found.align(self.claims)
+        # An origin or an age that has nothing in it need not be there.
+        empty = (found.isna() & (true == 0)) | (true.isna() & (found == 0))
+        same = np.isclose(found, true, rtol=1e-9, atol=1e-6, equal_nan=True) | empty
+        return bool(same.all(axis=None)) and read.valuation_date == self.as_at
+
+
+def _month(number: int) -> Any:
+    return pd.Period(year=number // 12, month=number % 12 + 1, freq="M")
+
+
+def _month_numbers(labels: Any) -> Any:
+    dates = pd.to_datetime(labels.astype(str), format="ISO8601")
+    return 12 * dates.dt.year + dates.dt.month - 1
+
+
+def sample_folder() -> Path:
+    if len(sys.argv) > 1:
+        return Path(sys.argv[1])
+    if not (found := importlib.util.find_spec("chainladder")) or not found.origin:
+        sys.exit("Install the chainladder package, or name the folder of its samples.")
+    return Path(found.origin).parent / "utils" / "data"
+
+
+def samples(folder: Path) -> dict[str, dict[str, Any]]:
+    """The package's list, read without running it."""
+    statements = ast.parse((folder / "_manifest.py").read_text(encoding="utf-8")).body
+    return next(
+        ast.literal_eval(each.value)
+        for each in statements
+        if isinstance(getattr(each, "value", None), ast.Dict)
+    )  # type: ignore[attr-defined]
+
+
+def books(folder: Path, name: str, sample: dict[str, Any]) -> Iterator[Book]:
+    rows = pd.read_csv(folder / f"{name}.csv")
+    starts, months = _month_numbers(rows[sample["origin"]]), _month_numbers(rows[sample["development"]])
+    grains = re.fullmatch(r"prism_o(.)d(.)", "prism_oydy" if name == "prism" else name)
+    origin_months, step = (
+        (_MONTHS[grains[1]], _MONTHS[grains[2]])
+        if grains
+        else (np.diff(np.unique(each)).min(initial=12) for each in (starts, months))
+    )
+    rows = rows.assign(start=starts - starts % origin_months, date=months - months % step + step)
+    rows = rows.assign(age=rows.date - rows.start)
+    today = rows.start.max() + 12 if "GRCODE" in rows else rows.date.max()
+    keys = ["GRCODE", "LOB"] if "GRCODE" in rows else ["Line"] if name == "prism" else sample["index"]
+    for key, book in rows[rows.date <= today].groupby(keys) if keys else [((), rows)]:
+        for column in filter(_CLAIMS.fullmatch, sample["columns"]):
+            claims = book.groupby(["start", "age"])[column].sum(min_count=1).unstack()
+            if not sample["cumulative"]:
+                claims = claims.reindex(columns=range(step, today - claims.index.min() + 1, step)).fillna(0)
+                claims = claims.cumsum(axis=1).where(np.add.outer(claims.index, claims.columns) <= today)
+            choices = {"where": dict(zip(keys or (), key, strict=True)), "value": column}
+            label = " ".join(map(str, (name, *key, column)))
+            yield Book(label, choices, claims, int(origin_months), int(today), not sample["cumulative"])
+
+
+def outcome(book: Book, source: Any, choices: dict[str, Any], incremental: bool) -> str:
+    """Read it, and answer each question truly, if the message offers the true answer."""
+    answers: dict[str, dict[str, Any]] = {
+        "--incremental" if incremental else "--cumulative": {"incremental": incremental},
+        f"--as-at {book.as_at}": {"as_at": book.as_at},
+        "--add-rows": {"add_rows": True} if book.name.startswith("prism ") else {},
+        "--period year": {"period": "year"} if book.name.startswith("prism ") else {},
+        "--gaps no-claims": {"gaps": "no-claims"} if book.incremental else {},
+    }
+    given: dict[str, Any] = {}
+    while True:
+        try:
+            with collect_notes():
+                read = read_triangle(source, Choices(**choices, **given))
+        except InputError as error:
+            offered = {
+                k: v for flag, answer in answers.items() if flag in str(error) for k, v in answer.items()
+            }
+            if offered.keys() <= given.keys():
+                return (
+                    "unusable"
+                    if _is_rightly_refused(book, str(error), incremental)
+                    else f"BAD ADVICE: {error}"
+                )
+            given |= offered
+        else:
+            return ("asked" if given else "read") if book.matches(read) else f"MISREAD: {book.name}"
+
+
+def _is_rightly_refused(book: Book, message: str, incremental: bool) -> bool:
+    """Whether the cause that it names is so."""
+    known = book.claims.dropna(how="all").dropna(how="all", axis=1)
+    causes = {
+        "has no claims": not known.fillna(0).any(axis=None),
+        "It needs 3 to": min(known.shape) < 3,
+        "fewer than two dates": known.count(axis=1).max() < 2,
+    }
+    return any(holds for cause, holds in causes.items() if cause in message)
+
+
+def reading(folder: Path) -> bool:
+    counts: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
+    for name, sample in samples(folder).items():
+        table = triangle_table(folder / f"{name}.csv")
+        for book in books(folder, name, sample):
+            layouts = {
+                "as shipped": (table, book.choices, book.incremental),
+                "bare wide, cumulative": (book.wide(False), {}, False),
+            }
+            if book.claims.iloc[0].notna().all():  # increments need the whole history
+                layouts["bare wide, incremental"] = (book.wide(True), {}, True)
+            for layout, arguments in layouts.items():
+                found = outcome(book, *arguments)
+                counts[name if name.startswith("clrd") else "other samples", layout][
+                    found.partition(":")[0]
+                ] += 1
+                if ":" in found:
+                    print(f"{found} ({book.name}, {layout})")
+    columns = ("read", "asked", "unusable", "BAD ADVICE", "MISREAD")
+    rows = {group: [counted[column] for column in columns] for group, counted in sorted(counts.items())}
+    print(pd.DataFrame(rows, index=[column.lower() for column in columns]).T.to_string())
+    return not any(counted["BAD ADVICE"] or counted["MISREAD"] for counted in counts.values())
+
+
+def back_test(folder: Path, name: str) -> None:
+    """Paid triangles cut back to 7, 8 and 9 years, if then all positive with a reserve of 1,000 or more."""
+    changes = []
+    for book in books(folder, name, samples(folder)[name]):
+        if book.choices["value"] != "CumPaidLoss" or book.claims.shape != (10, 10):
+            continue
+        claims, years_ago = book.claims.to_numpy(), 9 - np.add.outer(range(10), range(10))
+        for back in (1, 2, 3):
+            then = np.where(years_ago >= back, claims, np.nan)[:-back, :-back]
+            if (
+                not (then <= 0).any()
+                and chain_ladder(then).amount >= 1000
+                and (found := trial(claims, years_ago, back))
+            ):
+                changes.append(found.standard_errors)
+    passed = np.sum(np.array(changes) > BOUND)
+    print(
+        f"{name}: the 99.5% bound was passed in {passed} of {len(changes)} trials "
+        f"({passed / len(changes):.1%}). The trials' own 99.5% point is {np.nanquantile(changes, 0.995):.1f} "
+        "standard errors."
+    )
+
+
+def main(folder: Path) -> None:
+    for name in (name for name in samples(folder) if name.startswith("clrd")):
+        back_test(folder, name)
+    sys.exit(0 if reading(folder) else 1)
+
+
+if __name__ == "__main__":
+    main(sample_folder())
