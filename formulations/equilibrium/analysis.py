@@ -4,30 +4,15 @@ import math
 
 import numpy as np
 
-from ..contract import Answer, NoOptimum, Row, Solve
-from ..wording import amount, percent
+from ..additions import report_additions
+from ..contract import Answer, Row, Solve
+from ..wording import amount, listed, percent
+from .clearing import Clearing
 from .economy import Array, Economy, Security
 from .inputs import Inputs
 from .insurers import Industry
 
-
-def _clear(economy: Economy, securities: list[Security], solve: Solve) -> tuple[dict[str, float], Array]:
-    """Today's prices, from the duals, and each household's holdings."""
-    market = economy.market(securities)
-    solution = solve(market)
-    if solution.status != "optimal":
-        raise NoOptimum(solution.status, solution.message)
-    prices = solution.dual("clearing") * market.money / economy.growth
-    holdings = solution["holding"].reshape(len(market.households), -1)
-
-    # Where securities duplicate each other, many holdings give the same wealth. Report the most even.
-    sd = np.sqrt(market.covariance.diagonal())
-    sd = np.where(sd > 0, sd, 1.0)
-    values, vectors = np.linalg.eigh(market.covariance / np.outer(sd, sd))
-    riskless = vectors[:, values < 1e-7]
-    even = np.outer(economy.price_of_risk / market.risk_aversion, market.supply)
-    holdings -= ((holdings - even) * sd) @ riskless @ riskless.T / sd
-    return dict(zip(market.securities, prices.tolist(), strict=True)), holdings
+_NOTICEABLE_GAP = 1e-5
 
 
 def _listed_securities(economy: Economy, industry: Industry | None) -> list[Security]:
@@ -38,37 +23,41 @@ def _listed_securities(economy: Economy, industry: Industry | None) -> list[Secu
 
 def analyse(inputs: Inputs, solve: Solve) -> Answer:
     economy = Economy(inputs)
-    held = economy.securities
-    prices, holdings = _clear(economy, held, solve)
-    value = sum(security.supply * prices[security.name] for security in held)
-    industry = Industry(economy, prices) if inputs.insurers or inputs.asset_liability_ratios else None
+    first = final = Clearing(economy, economy.securities, solve)
+    industry = Industry(economy, first.prices) if inputs.insurers or inputs.asset_liability_ratios else None
     if industry and inputs.insurers:
-        held = industry.securities()
-        with_insurers, holdings = _clear(economy, held, solve)
-        prices = prices | with_insurers
+        final = Clearing(economy, industry.securities(), solve)
 
-    wealth, variance = economy.mean(economy.wealth), economy.covariance(economy.wealth, economy.wealth)
-    risky = variance > (1e-9 * wealth) ** 2
-    price_of_risk = (wealth - economy.growth * value) / variance if risky else economy.price_of_risk
-    rows = [
-        _price_row(economy, security, prices[security.name], value * risky)
-        for security in _listed_securities(economy, industry)
-    ]
+    value = final.value
+    wealth, variance = (float(final.supply @ moment) for moment in final.moments)
+    risky = variance > (1e-7 * wealth) ** 2
+    # With no risk to price, the market says nothing of it.
+    price_of_risk = (wealth - final.growth * value) / variance if risky else economy.price_of_risk
+    by_name = {
+        row["name"]: row
+        for clearing in dict.fromkeys((first, final))
+        for row in _price_rows(economy, clearing, value / variance if risky else 0.0)
+    }
+    rows = list(by_name.values())
     gap = max(
         abs(row["price"] - row["closed_form_price"]) / (abs(row["expected_payoff"]) + 1e-6 * abs(wealth))
         for row in rows
     )
     outputs = {
         "price_of_risk": price_of_risk,
-        "sharpe_ratio": price_of_risk * math.sqrt(variance),
+        "sharpe_ratio": price_of_risk * math.sqrt(variance * risky),
         "market_value": value,
     }
     outputs |= {"market_return": wealth / value - 1} if value > 0 else {}
-    tables = {"prices": rows, "holdings": _holding_rows(inputs, held, holdings, prices, value)}
+    holdings = final.even_holdings(economy.price_of_risk / final.market.risk_aversion)
+    tables = {
+        "prices": rows,
+        "holdings": _holding_rows(inputs, final.securities, holdings, final.prices, value),
+    }
     if industry:
-        tables["policies"] = industry.policy_rows(prices)
+        tables["policies"] = industry.policy_rows(final.prices)
         tables["capital_structure"] = [
-            industry.structure_row(ratio) for ratio in inputs.asset_liability_ratios or ()
+            _structure_row(industry, ratio, first, solve) for ratio in inputs.asset_liability_ratios or ()
         ]
 
     message = f"Markets clear at a price of risk of {price_of_risk:.4g}, with wealth worth {amount(value)}."
@@ -77,40 +66,64 @@ def analyse(inputs: Inputs, solve: Solve) -> Answer:
             " Policies and equity are worth the assets at every ratio, so without frictions no capital "
             "is optimal."
         )
-    negative = economy.mean(economy.price_of_risk * (economy.wealth - wealth) > 1)
-    notes = []
-    if negative > 0.01:
-        notes.append(f"Mean-variance pricing values the richest {percent(negative)} of outcomes below zero.")
-    return Answer(
+    answer = Answer(
         "optimal",
         outputs | {"closed_form_gap": gap},
         {name: rows for name, rows in tables.items() if rows},
         message,
-        notes,
+        _notes(economy, price_of_risk, gap, list(dict.fromkeys(first.unquoted + final.unquoted))),
+    )
+    report_additions(answer, final.solution, ("clearing",), final.market.money)
+    return answer
+
+
+def _notes(economy: Economy, price_of_risk: float, gap: float, unquoted: list[str]) -> list[str]:
+    notes = []
+    negative = economy.mean(price_of_risk * (economy.wealth - economy.mean(economy.wealth)) > 1)
+    if negative > 0.01:
+        notes.append(f"Mean-variance pricing values the richest {percent(negative)} of outcomes below zero.")
+    if gap > _NOTICEABLE_GAP:
+        notes.append(
+            "The model's prices differ from the closed forms, which are the paper's and know of no edit."
+        )
+    if unquoted:
+        notes.append(
+            f"Nobody trades {listed(unquoted)}, so a range of prices clears the market. The one shown is "
+            "that at which the first household would start to trade."
+        )
+    return notes
+
+
+def _structure_row(industry: Industry, ratio: float, first: Clearing, solve: Solve) -> Row:
+    """The industry's policies and shares are priced by adding them to the market, in zero net supply."""
+    extra = industry.whole_securities(ratio)
+    start = np.pad(first.holdings, ((0, 0), (0, len(extra))))
+    return industry.structure_row(
+        ratio, Clearing(industry.economy, first.securities + extra, solve, start).prices
     )
 
 
-def _price_row(economy: Economy, security: Security, price: float, market_value: float) -> Row:
-    mean, wealth = economy.mean(security.payoff), economy.wealth
-    row: Row = {"name": security.name, "kind": security.kind, "expected_payoff": mean, "price": price}
-    row |= {
-        "closed_form_price": economy.price(security.payoff),
-        "expected_return": None,
-        "beta": None,
-        "loading": None,
-    }
-    if price > 1e-9 * abs(economy.mean(wealth)):
-        row["expected_return"] = mean / price - 1
-        if market_value > 0:
-            row["beta"] = (
-                economy.covariance(security.payoff, wealth)
-                / economy.covariance(wealth, wealth)
-                * market_value
-                / price
-            )
-    if security.kind == "policy" and mean > 0:
-        row["loading"] = price * economy.growth / mean - 1
-    return row
+def _price_rows(economy: Economy, clearing: Clearing, value_per_variance: float) -> list[Row]:
+    rows = []
+    means, covariances = (moment.tolist() for moment in clearing.moments)
+    least_price = 1e-9 * abs(economy.mean(economy.wealth))
+    for security, mean, covariance in zip(clearing.securities, means, covariances, strict=True):
+        price = clearing.prices[security.name]
+        has_price, is_policy = price > least_price, security.kind == "policy"
+        has_beta = has_price and value_per_variance > 0
+        rows.append(
+            {
+                "name": security.name,
+                "kind": security.kind,
+                "expected_payoff": mean,
+                "price": price,
+                "closed_form_price": economy.price(security.payoff),
+                "expected_return": mean / price - 1 if has_price else None,
+                "beta": covariance * value_per_variance / price if has_beta else None,
+                "loading": price * clearing.growth / mean - 1 if is_policy and mean > 0 else None,
+            }
+        )
+    return rows
 
 
 def _holding_rows(

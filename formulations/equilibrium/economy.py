@@ -36,6 +36,8 @@ class Market:
     money: float
     inputs: Any
     """The calibration, less its scenarios."""
+    wanted: Any = None
+    """Holdings to test against the model's limits. `build` has no use for them."""
 
 
 class Economy:

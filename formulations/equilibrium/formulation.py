@@ -1,6 +1,7 @@
 """The competitive equilibrium, as the sharing of risk that is best for the households together.
 
-The dual of each market-clearing constraint is that security's price at the year's end.
+The dual of each market-clearing constraint is that security's price at the year's end. `build` is called
+for several markets with different securities, so test `if name in m.securities` before you use one.
 """
 
 import pyomo.core as pyo
@@ -17,23 +18,23 @@ OUTPUTS = {
     "sharpe_ratio": Output("Price of risk per standard deviation λ*"),
     "market_value": Output("Value of the economy's wealth", "money"),
     "market_return": Output("Its expected return", "fraction"),
-    "closed_form_gap": Output("Largest relative gap between a dual and its closed form"),
+    "closed_form_gap": Output("Largest relative gap between a price and the paper's closed form"),
     "expected_payoff": Output("Expected payoff", "money"),
     "price": Output("Price", "money"),
-    "closed_form_price": Output("Closed form", "money"),
+    "closed_form_price": Output("Paper's closed form", "money"),
     "expected_return": Output("Expected return", "fraction"),
     "loading": Output("Loading", "fraction"),
     "units": Output("Share held", "fraction"),
     "value": Output("Value", "money"),
     "unlimited_premium": Output("Premium, unlimited liability", "money"),
     "premium": Output("Premium", "money"),
-    "closed_form_premium": Output("Premium, lognormal formula", "money"),
-    "allocated_equity": Output("Allocated equity", "money"),
+    "closed_form_premium": Output("Premium, paper's formula", "money"),
+    "allocated_equity": Output("Allocated equity, paper's formula", "money"),
     "assets": Output("Assets", "money"),
     "equity": Output("Equity", "money"),
     "value_added": Output("Value added", "money"),
     "default_ratio": Output("Default ratio", "fraction"),
-    "closed_form_default_ratio": Output("Default ratio, lognormal formula", "fraction"),
+    "closed_form_default_ratio": Output("Default ratio, paper's formula", "fraction"),
 }
 
 
@@ -46,6 +47,9 @@ def build(market: Market) -> Model:
     number = {name: position for position, name in enumerate(m.securities)}
     m.holding = pyo.Var(
         m.households, m.securities, initialize=0, doc="Share of a security that is held (a_h)"
+    )
+    m.growth = pyo.Expression(
+        expr=1 + market.inputs.risk_free_rate, doc="A price today is the dual of `clearing` over this"
     )
 
     @m.Expression(m.households, doc="Expected terminal wealth (μ_h)")

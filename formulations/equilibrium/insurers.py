@@ -8,6 +8,8 @@ from ..contract import NoOptimum, Row
 from ..exchange import put_ratio
 from .economy import Array, Economy, Security
 
+_POLICIES, _SHARES = "The industry: policies", "The industry: shares"
+
 
 class Industry:
     """One insurer of every loss, invested in the firms in their market proportions.
@@ -20,15 +22,16 @@ class Industry:
         self.losses = [security for security in economy.securities if security.kind == "policy"]
         self.claims, self.firms = economy.total("policy"), economy.total("firm")
         self.liabilities = sum(prices[loss.name] for loss in self.losses)
-        self.firms_value = sum(
-            prices[security.name] for security in economy.securities if security.kind == "firm"
-        )
+        self.firms_value = self._firms_value(prices)
         if min(self.firms_value, self.liabilities) <= 0:
             reason = "households are so risk-averse that the firms or the claims have no positive value"
             raise NoOptimum(
                 "infeasible",
                 f"No insurer can be formed: {reason}. Lower risk_aversion, which is per unit of money.",
             )
+
+    def _firms_value(self, prices: dict[str, float]) -> float:
+        return sum(prices[security.name] for security in self.economy.securities if security.kind == "firm")
 
     def share_of_firms(self, ratio: float) -> float:
         return ratio * self.liabilities / self.firms_value
@@ -101,13 +104,26 @@ class Industry:
                 )
         return rows
 
-    def structure_row(self, ratio: float) -> Row:
-        """Section 9: policies and equity, each priced on its own, are worth the assets at any ratio."""
+    def whole_securities(self, ratio: float) -> list[Security]:
+        """The whole industry's policies and shares at one ratio, as contracts between households."""
         paid, equity = self.payoffs(ratio)
+        return [
+            Security(_POLICIES, "policy", paid * self.claims, 0.0),
+            Security(_SHARES, "insurer", equity, 0.0),
+        ]
+
+    def structure_row(self, ratio: float, prices: dict[str, float] | None = None) -> Row:
+        """Section 9: policies and equity, each priced on its own, are worth the assets at any ratio.
+
+        `prices` are those of a market that includes `whole_securities`. Without them it uses the paper's.
+        """
+        prices = prices or self.prices | {
+            s.name: self.economy.price(s.payoff) for s in self.whole_securities(ratio)
+        }
         assets, policies, shares = (
-            ratio * self.liabilities,
-            self.economy.price(paid * self.claims),
-            self.economy.price(equity),
+            self.share_of_firms(ratio) * self._firms_value(prices),
+            prices[_POLICIES],
+            prices[_SHARES],
         )
         added = policies + shares - assets
         return {
