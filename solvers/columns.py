@@ -65,7 +65,9 @@ class ColumnFunction:
 
     def __call__(self, *arguments: Entries) -> Any:
         """An array with a row for each output entry, shaped as the arrays among the arguments are."""
-        shape = np.broadcast_shapes(*{np.shape(entry) for entries in arguments for entry in entries})
+        shape = np.broadcast_shapes(
+            *{np.shape(entry) for entries in arguments for entry in entries if not isinstance(entry, float)}
+        )
         # In microseconds, roughly. NumPy's cost per operation is repaid only by enough cases.
         one_by_one = math.prod(shape) * (4 + 0.004 * self.instructions)
         if one_by_one < self.instructions or self._steps is None:
@@ -85,7 +87,10 @@ class ColumnFunction:
         return values.T.reshape(self.size, *shape)
 
     def _replay(self, arguments: Sequence[Entries], values: Any) -> None:
-        given = [[np.asarray(entry, dtype=float)[()] for entry in entries] for entries in arguments]
+        given = [
+            [entry if type(entry) is np.float64 else np.asarray(entry, dtype=float)[()] for entry in entries]
+            for entries in arguments
+        ]
         work: list[Any] = [None] * self._function.sz_w()
         for operation, target, first, second in self._steps or ():
             if second is None:

@@ -41,8 +41,9 @@ class Template:
         """The model's initial point with some values replaced. Names that it lacks are passed over."""
         x = self.initial.copy()
         for name, given in values.items():
-            rows = self.rows(name) if self.has(name) else []
-            for row, value in zip(rows, np.broadcast_to(given, len(rows)), strict=True):
+            rows = self.program.keep(("rows", name), lambda: self.rows(name) if self.has(name) else [])
+            each = [given] * len(rows) if isinstance(given, float) else np.broadcast_to(given, len(rows))
+            for row, value in zip(rows, each, strict=True):
                 if row is not None:
                     x[row] = value
         return problem.clip(x)
@@ -76,10 +77,14 @@ class Template:
         self, names: tuple[str, ...], arguments: tuple[str, ...], x: Entries | Vector, p: Entries | Vector
     ) -> Callable[..., Any]:
         """The named components as a function of some variables and parameters, with the rest at x and p."""
-        evaluate, places = self.column_reader(names), [self._place(name) for name in arguments]
+        evaluate, places = (
+            self.column_reader(names),
+            self.program.keep(("places", arguments), lambda: list(map(self._place, arguments))),
+        )
+        fixed = list(x), list(p)
 
         def at(*values: Any) -> Any:
-            point = [list(x), list(p)]
+            point = [fixed[0].copy(), fixed[1].copy()]
             for (vector, position), value in zip(places, values, strict=True):
                 point[vector][position] = value
             return evaluate(*point)
