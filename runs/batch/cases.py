@@ -14,7 +14,7 @@ from ...data.inputs.overrides import kind_of, parse_value, plain
 from ...data.inputs.workbook import cell_value
 from ...data.shapes.named_rows import REMARKS, header_key
 from ...formulations.schema import Fault, InputError, Record, field_at, suggest, types_in
-from .case_tables import is_table
+from .case_tables import CaseTable, is_table
 
 MOST_CASES = 10_000_000
 LABEL, CALIBRATION = "label", "calibration"
@@ -55,7 +55,10 @@ class Cases:
 
 def as_shown(case: Mapping[str, Any]) -> dict[str, Any]:
     """A case's cells in a table of results."""
-    return {key: None if value is BLANK else value for key, value in case.items()}
+    return {
+        key: None if value is BLANK else value.label if isinstance(value, CaseTable) else value
+        for key, value in case.items()
+    }
 
 
 def _refuse_if_too_many(count: int) -> None:

@@ -116,6 +116,8 @@ class Cluster:
                     future.exception(timeout=1)
                 except TimeoutError:
                     self._wait_for_workers(WORKER_WAIT)
+            if future.status == "error" and not isinstance(error := future.exception(), SolverError):
+                raise self._stopped(f"a worker met {error!r}", "Check its log, and that it has this optcap")
             return future.result()
 
     def close(self) -> None:

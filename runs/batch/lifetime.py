@@ -5,6 +5,7 @@ import functools
 import os
 import sys
 import time
+from contextlib import suppress
 from typing import Any
 
 PARENT = "OPTCAP_PARENT"
@@ -62,5 +63,8 @@ def wait_for_end_of(parent: int) -> None:
         if handle := kernel.OpenProcess(_SYNCHRONIZE, False, parent):
             kernel.WaitForSingleObject(ctypes.c_void_p(handle), ctypes.c_uint32(_FOREVER))
         return
-    while os.getppid() == parent:
-        time.sleep(0.2)
+    launcher = os.getppid()  # the parent, unless `python` is a wrapper or the parent has gone already
+    with suppress(OSError):
+        while os.getppid() == launcher:
+            os.kill(parent, 0)
+            time.sleep(0.2)

@@ -10,7 +10,7 @@ from ..batch.runner import TIME_LIMIT, run_study
 from ..batch.study import Study
 from ..display.terminal import print_json, print_text, say_notes
 from ..engine.target import Target
-from ..storage.folder import read_run
+from ..storage.folder import SavedRun
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -46,7 +46,7 @@ def sweep(
         manifest = run_study(study, Path(out or scratch), workers, scheduler, time_limit, ipopt_path)
         for message in manifest["notes"] + _advice(manifest):
             note(message)
-        return read_run(out or scratch).results
+        return SavedRun(Path(out or scratch), manifest).results
 
 
 def print_sweep(manifest: dict[str, Any], folder: Path, as_json: bool) -> None:

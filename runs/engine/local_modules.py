@@ -6,6 +6,7 @@ them under a package name of its own, so two folders can each have a house.py, a
 
 import ast
 import builtins
+import functools
 import importlib
 import importlib.util
 import itertools
@@ -30,6 +31,7 @@ class ModuleText(NamedTuple):
     is_package: bool
 
 
+@functools.cache
 def _is_library_folder(folder: str) -> bool:
     path = Path(folder)
     installed = {"site-packages", "dist-packages"} & set(path.parts)
@@ -94,9 +96,10 @@ class LocalModules:
 
     def run(self, path: Path, source: str) -> ModuleType:
         """Run the formulation's own file, then read whatever else it may import later."""
-        module = ModuleType(self._package)
-        vars(module).update(__file__=str(path), __path__=[], __loader__=self, __package__="")
-        sys.modules[self._package] = module
+        package, module = ModuleType(self._package), ModuleType(f"{self._package}_formulation")
+        vars(package).update(__path__=[], __loader__=self)
+        module.__file__ = str(path)
+        sys.modules.update({each.__name__: each for each in (package, module)})
         if _Finder not in sys.meta_path:
             sys.meta_path.insert(0, _Finder)
         search_path = list(sys.path)

@@ -49,7 +49,13 @@ class Journal:
     ) -> None:
         """Checks the files that are there. `manifest`, by default the folder's, is kept up to date."""
         if manifest is None:
-            bare = {"format": FORMAT, "kind": "sweep", "fingerprint": "", "inputs": {}, "complete": False}
+            bare: Manifest = {
+                "format": FORMAT,
+                "kind": "sweep",
+                "fingerprint": "",
+                "inputs": {},
+                "complete": False,
+            }
             manifest = read_manifest(folder) if (folder / MANIFEST).exists() else bare
         self._files, self._mark = ResultFiles(folder, manifest), codecs.BOM_UTF8 if needs_mark else b""
         self.statuses: Counter[str] = Counter(manifest.get("statuses", {}))

@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from optcap.runs import InputError, read_run, solve, sweep
+from optcap.runs import InputError, compare, read_run, solve, sweep
 from optcap.runs.batch.chunks import Job
 from optcap.runs.batch.open_study import OpenStudy
 from optcap.runs.batch.study import Study
@@ -67,6 +67,12 @@ ON_PATH = "import os, sys\nsys.path.append(os.path.join(os.path.dirname(__file__
             {"firm/__init__.py": "", "firm/a/b.py": "from .. import rates", "firm/rates.py": "RATE = {}"},
         ),
         ("import importlib", "rate = importlib.import_module('hou' + 'se').RATE", {"house.py": "RATE = {}"}),
+        ("", "from run import RATE as rate", {"run.py": "RATE = {}"}),
+        (
+            "rate = 0",
+            "import rates; rate = globals()['rate'] + rates.R",
+            {"rates.py": "from rate import R", "rate.py": "R = {}"},
+        ),
         (ON_PATH, "from house import RATE as rate", {"lib/house.py": "RATE = {}"}),
         (
             "import random, numpy, house",
@@ -119,6 +125,12 @@ def test_a_file_saved_while_the_sweep_runs_does_not_reach_it(in_process, monkeyp
     assert results.message[2].startswith("absent.csv: there is no such file")
     with pytest.raises(InputError, match=f"have changed since: {name[:5]}"):
         sweep("eva", vary, out="run")
+
+
+def test_a_comparison_shows_a_named_file_as_text(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    book(1).to_csv("a.csv", index=False)
+    assert compare("eva", vary={"lines": ["a.csv"]}, solvers=["ipopt"]).lines[0] == "a.csv"
 
 
 def test_what_is_said_of_a_named_file_names_it(monkeypatch, tmp_path):
