@@ -45,7 +45,7 @@ def ruin_and_shortfall(
         z = -pyo.log(pyo.Expr_if(cover >= 1e-100, cover, 1e-100)) / sigma - sigma / 2
         ruin = cdf(m, z)
         shortfall = mean * (cdf(m, z + sigma) - cover * ruin)
-    vars(m).setdefault("loss_terms", []).append(LossTerms(distribution, mean, sd, capital, ruin))
+    m.loss_terms = [*getattr(m, "loss_terms", ()), LossTerms(distribution, mean, sd, capital, ruin)]
     return ruin, shortfall
 
 

@@ -1,31 +1,158 @@
 """From inputs to the full `chandra` answer."""
 
+from typing import Any
+
 import numpy as np
 
-from ..contract import Answer, Row, Solve
-from ..frictional.analysis import FREE_CAPITAL
-from ..wording import amount, listed
+from ..contract import Answer, Solve
+from ..schema import Fault, InputError
+from ..wording import amount, listed, percent
+from .fitting import FittedPlan
 from .inputs import Inputs, Period
 from .plan import Plan
+from .policy import NoPolicy
+from .random_losses import Figures, add_stochastic_policy, follow_plan
 from .regulator import closed_form_path, stable_root
+from .shadow_prices import report_by_period
+from .simulation import simulate
 from .windows import Windows
 
-_FLOORS = ("min_capital", "max_ruin_probability")
-_BEYOND_CLOSED_FORM = (*_FLOORS, "max_raise", "max_payout", "shedding_cost")
+Array = Any
+_BEYOND_CLOSED_FORM = ("min_capital", "max_ruin_probability", "max_raise", "max_payout", "shedding_cost")
+_FIRST_PERIOD = (
+    "capital_raised",
+    "expected_capital",
+    "target_capital",
+    "ruin_probability",
+    "closed_form_raised",
+    "closed_form_capital",
+)
+_WORTH_SAYING = 0.01
 
 
 def analyse(inputs: Inputs, solve: Solve) -> Answer:
-    if inputs.capital_cost_rate == 0:
-        return Answer("unbounded", message=FREE_CAPITAL)
     solve.expect(decisions=inputs.horizon)
-    plan = Plan(inputs)
+    plan = FittedPlan(inputs, solve)
     if inputs.initial_capital < plan.needed[0] - 1e-9 * plan.money:
         return _out_of_reach(plan)
-    answer = _answer(plan, solve)
-    answer.notes += _gaps_in_schedule(inputs)
-    if inputs.simulated_periods:
-        _add_simulation(answer, inputs, solve)
+    windows, stochastic = Windows(plan, solve), _is_stochastic(inputs)
+    raised, held = windows.path()
+    figures, notes = _planned(plan, raised, held, windows.stretches, stochastic), []
+    try:
+        (add_stochastic_policy if stochastic else follow_plan)(figures, plan, raised, held)
+    except NoPolicy as reason:
+        if stochastic:
+            problem = f'"stochastic" cannot take this formulation, since {reason}. Use "plan".'
+            raise InputError(Fault("policy", problem)) from None
+        notes.append(f"There are no figures under random losses for this formulation, since {reason}.")
+    simulation = simulate(plan, stochastic) if inputs.simulated_periods else {}
+
+    paper, columns = Plan(inputs), figures.columns
+    if inputs.capital_cost_rate:
+        columns["closed_form_raised"], columns["closed_form_capital"] = closed_form_path(paper, for_ever=True)
+    rows = zip(range(1, plan.periods + 1), *(column.tolist() for column in columns.values()), strict=True)
+    names = ("period", *columns)
+    path = [dict(zip(names, row, strict=True)) for row in rows]
+    outputs = {name: path[0][name] for name in _FIRST_PERIOD if name in columns} | figures.outputs
+    answer = Answer("optimal", outputs, {"path": path, **figures.tables, **simulation}, notes=notes)
+    report_by_period(answer, plan, windows.stretches)
+    answer.message = _recommendation(outputs, stochastic)
+    answer.notes += _caveats(plan, paper, answer) + _gaps_in_schedule(inputs)
     return answer
+
+
+def _is_stochastic(inputs: Inputs) -> bool:
+    return getattr(inputs, "policy", None) == "stochastic"  # an older copy has no such input
+
+
+def _planned(plan: FittedPlan, raised: Array, held: Array, stretches: list[Any], stochastic: bool) -> Figures:
+    """The figures of the plan itself, in which every loss is at its mean."""
+    figures, periods = Figures({"capital_raised": raised, "expected_capital": held}), np.arange(plan.periods)
+    if optimum := plan.one_period_optimum:
+        a = max(plan.raising_curvature, 0.0) / float(optimum.curvature[0])
+        figures.columns["target_capital"] = optimum.capital
+        figures.outputs |= {"a": a, "lambda_1": float(stable_root(a, plan.beta))}
+    if stochastic:
+        return figures
+    exact, ruin = plan.exact_cost_and_ruin(periods, raised, held)
+    if not plan.has_period_costs:
+        cost = stretches[0].solution.objective * plan.model.unit + plan.present_value(plan.left_out)
+        figures.outputs["objective_cost"] = cost
+        if not plan.exact.cost_has_own_variables:
+            figures.outputs["ruin_probability"] = float(ruin[0])
+        return figures
+
+    figures.outputs["ruin_probability"] = float(ruin[0])
+    figures.columns["planned_ruin_probability"] = ruin
+    minimised = plan.present_value(plan.model.cost(periods, raised, held) + plan.left_out)
+    figures.outputs |= {"objective_cost": minimised, "planned_cost": plan.present_value(exact)}
+    if plan.inputs.cost_model == "quadratic":
+        figures.outputs["approximation_gap"] = minimised - plan.present_value(exact)
+    elif optimum:
+        target, curvature = optimum
+        expanded = plan.exact.cost(periods, raised, target) + curvature * (held - target) ** 2 / 2
+        figures.outputs["approximation_gap"] = plan.present_value(expanded - exact)
+    return figures
+
+
+def _move(raised: float) -> str:
+    return f"{'raise' if raised >= 0 else 'pay out'} {amount(abs(raised), 4) if raised else 'nothing'}"
+
+
+def _recommendation(found: dict[str, float], stochastic: bool) -> str:
+    message = (
+        f"{_move(found['capital_raised']).capitalize()} now, to end the period with expected capital of "
+        f"{amount(found['expected_capital'], 4)}"
+    )
+    if "ruin_probability" in found:
+        message += f" and a chance of ruin of {percent(found['ruin_probability'])}"
+    if (excess := found.get("plan_excess_share", 0.0)) > _WORTH_SAYING:
+        more = f"{amount(100 * excess, 3)}% more"
+        if stochastic:
+            message += (
+                f"; a plan on expected losses would {_move(found['plan_capital_raised'])} and cost {more}"
+            )
+        else:
+            message += (
+                f", but this plan counts on expected losses and costs {more} than the stochastic policy, which "
+                f"allows for random ones and would {_move(found['stochastic_capital_raised'])}. "
+                'Set policy = "stochastic" to follow that'
+            )
+    if "target_capital" in found:
+        message += (
+            f". If capital cost nothing to move, the best would be {amount(found['target_capital'], 4)}"
+        )
+    return message + "."
+
+
+def _caveats(plan: FittedPlan, paper: Plan, answer: Answer) -> list[str]:
+    pairs = [
+        (plan.target / plan.money, paper.target / plan.money),
+        (plan.curvature / paper.curvature, 1),
+        (plan.limits.income / plan.money, paper.income / plan.money),
+        (plan.adjusting * plan.money**2 / paper.cost_unit, paper.adjusting * plan.money**2 / paper.cost_unit),
+        (plan.beta, paper.beta),
+    ]
+    as_paper = all(np.allclose(own, papers, rtol=1e-6, atol=1e-6) for own, papers in pairs) and (
+        plan.plain_quadratic and plan.has_period_costs and plan.limits.simple
+    )
+    edited = not as_paper or plan.limits.any != paper.limits.any
+    caveats = {
+        "The closed form has no rules, one adjustment cost and quadratic costs.": not _has_closed_form(
+            plan.inputs
+        ),
+        "The closed form is the paper's, for these inputs. It does not follow your edits.": edited,
+        "The second-order cost is minimised as you wrote it, and is no longer the expansion of the exact cost.": (
+            not plan.plain_quadratic and plan.inputs.capital_cost_rate > 0
+        ),
+        "The exact cost does not call ruin_and_shortfall, so ruin is measured on the inputs' distribution.": (
+            not plan.exact.has_loss
+        ),
+        "The shadow prices are those of the plan on expected losses.": (
+            _is_stochastic(plan.inputs) and "constraints" in answer.tables
+        ),
+    }
+    return [caveat for caveat, applies in caveats.items() if applies]
 
 
 def _gaps_in_schedule(inputs: Inputs) -> list[str]:
@@ -38,92 +165,22 @@ def _gaps_in_schedule(inputs: Inputs) -> list[str]:
     ]
 
 
-def _answer(plan: Plan, solve: Solve) -> Answer:
-    inputs = plan.inputs
-    raised, held = Windows(plan, solve).path()
-    closed_raised, closed_held = closed_form_path(plan, for_ever=True)
-    columns = {
-        "capital_raised": raised,
-        "expected_capital": held,
-        "target_capital": plan.target,
-        "ruin_probability": plan.loss.ruin(held),
-        "closed_form_raised": closed_raised,
-        "closed_form_capital": closed_held,
-    }
-    rows = zip(range(1, plan.periods + 1), *(column.tolist() for column in columns.values()), strict=True)
-    path = [dict(zip(("period", *columns), row, strict=True)) for row in rows]
-
-    a = inputs.adjustment_cost / float(plan.curvature[0])
-    exact, approximate = plan.total_costs(raised, held)
-    outputs = {name: path[0][name] for name in columns} | {
-        "a": a,
-        "lambda_1": float(stable_root(a, plan.beta)),
-        "objective_cost": exact if inputs.cost_model == "exact" else approximate,
-        "expected_cost": exact,
-        "approximation_gap": approximate - exact,
-    }
-    if inputs.cost_model == "exact":
-        quadratic = Windows(Plan(inputs.replace(cost_model="quadratic")), solve).path()
-        outputs["quadratic_capital_raised"] = quadratic[0][0]
-        outputs["approximation_loss"] = plan.total_costs(*quadratic)[0] - exact
-    message = (
-        f"{'Raise' if raised[0] >= 0 else 'Pay out'} {amount(abs(raised[0]), 4)} now, to expect capital of "
-        f"{amount(held[0], 5)} at the end of the first period against a one-period optimum of "
-        f"{amount(plan.target[0], 5)}."
-    )
-    notes = (
-        []
-        if _has_closed_form(inputs)
-        else ["The closed form has no rules, one adjustment cost and quadratic costs."]
-    )
-    return Answer("optimal", outputs, {"path": path}, message, notes)
-
-
-def _out_of_reach(plan: Plan) -> Answer:
-    inputs = plan.inputs
-    most = inputs.initial_capital + np.cumsum(plan.income + inputs.max_raise)
-    period = int((most < plan.floor).argmax())
+def _out_of_reach(plan: FittedPlan) -> Answer:
+    inputs, limits = plan.inputs, plan.limits
+    period, most = 0, limits.closing(0, inputs.initial_capital, limits.most_raised[0])
+    while most >= limits.floor[period]:
+        period += 1
+        most = limits.closing(period, most, limits.most_raised[period])
     floor = "min_capital" if plan.floor[period] == inputs.min_capital else "max_ruin_probability"
-    rules = [{"rule": name, "limit": getattr(inputs, name)} for name in (floor, "max_raise")]
-    named = listed([f"{rule['rule']} = {amount(rule['limit'])}" for rule in rules])
+    given = {name: limit for name in (floor, "max_raise") if (limit := getattr(inputs, name)) is not None}
+    names = [f"{name} = {amount(limit)}" for name, limit in given.items()]
+    names += ["the formulation's own limits"] * (len(given) < 2)
     message = (
-        f"No path meets {named} together: period {period + 1} needs capital of {amount(plan.floor[period])}, "
-        f"and at most {amount(most[period])} can be reached. Lift or ease one of them."
+        f"No path meets {listed(names)} together: period {period + 1} needs capital of "
+        f"{amount(limits.floor[period])}, and at most {amount(most)} can be reached. Lift or ease one of them."
     )
-    return Answer("infeasible", tables={"conflict": rules}, message=message)
-
-
-def _add_simulation(answer: Answer, inputs: Inputs, solve: Solve) -> None:
-    """Re-plan each period from the capital that the last loss left. Every cost sees the same losses."""
-    scores = np.random.default_rng(inputs.seed).standard_normal(inputs.horizon)
-    rows: list[Row] = []
-    summary: list[Row] = []
-    for cost in inputs.simulated_adjustment_costs or [inputs.adjustment_cost]:
-        plan = Plan(inputs.replace(adjustment_cost=cost))
-        windows, losses, capital = Windows(plan, solve), plan.loss.at_score(scores), inputs.initial_capital
-        for t in range(inputs.simulated_periods):
-            raised, expected = (float(values[0]) for values in windows.next_periods(t, capital, keep=1))
-            capital = expected + float(plan.loss.mean[t] - losses[t])
-            row = {
-                "adjustment_cost": cost,
-                "period": t + 1,
-                "loss": float(losses[t]),
-                "capital_raised": raised,
-            }
-            rows.append({**row, "expected_capital": expected, "closing_capital": capital})
-        run = rows[-inputs.simulated_periods :]
-        spreads = {
-            f"sd_of_{name}": float(np.std([row[name] for row in run]))
-            for name in ("capital_raised", "expected_capital")
-        }
-        summary.append(
-            {
-                "adjustment_cost": cost,
-                **spreads,
-                "insolvent_share": np.mean([row["closing_capital"] < 0 for row in run]),
-            }
-        )
-    answer.tables |= {"simulation_summary": summary, "simulation": rows}
+    rules = [{"rule": name, "limit": limit} for name, limit in given.items()]
+    return Answer("infeasible", tables={"conflict": rules} if rules else {}, message=message)
 
 
 def _has_closed_form(inputs: Inputs) -> bool:
@@ -133,7 +190,7 @@ def _has_closed_form(inputs: Inputs) -> bool:
 
 
 def finite_closed_form(inputs: Inputs) -> dict[str, object] | None:
-    if not (_has_closed_form(inputs) and inputs.capital_cost_rate):
+    if not (_has_closed_form(inputs) and inputs.capital_cost_rate) or _is_stochastic(inputs):
         return None
     plan = Plan(inputs)
     raised, held = closed_form_path(plan, for_ever=False)

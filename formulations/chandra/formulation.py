@@ -1,6 +1,7 @@
 """Chandra and Sherris's capital path, over one window of consecutive periods.
 
-A short horizon is a single window. `run` covers a long one with several that overlap.
+A short horizon is a single window. `run` covers a long one with several that overlap, and reads every
+result from these equations. Edit the exact cost: K* and the second-order cost around it then follow.
 """
 
 import pyomo.core as pyo
@@ -22,13 +23,24 @@ OUTPUTS = {
     "a": Output("Relative adjustment cost a"),
     "lambda_1": Output("Persistence λ₁"),
     "ruin_probability": Output("Ruin probability", "fraction"),
-    "closed_form_raised": Output("Raised, infinite horizon", "money"),
-    "closed_form_capital": Output("Capital, infinite horizon", "money"),
+    "planned_ruin_probability": Output("Ruin, if earlier losses are as expected", "fraction"),
+    "mean_capital": Output("Mean capital under random losses", "money"),
+    "capital_low": Output("Closing capital, 5th percentile", "money"),
+    "capital_high": Output("Closing capital, 95th percentile", "money"),
+    "closed_form_raised": Output("Raised, the paper's closed form", "money"),
+    "closed_form_capital": Output("Capital, the paper's closed form", "money"),
     "objective_cost": Output("Cost minimised, present value", "money"),
-    "expected_cost": Output("Exact expected cost of the path", "money"),
-    "approximation_gap": Output("Second-order cost less exact cost", "money"),
-    "approximation_loss": Output("Exact cost added by following the quadratic path", "money"),
-    "quadratic_capital_raised": Output("Capital raised on the quadratic path", "money"),
+    "expected_cost": Output("Exact expected cost under random losses", "money"),
+    "planned_cost": Output("Exact cost, if earlier losses are as expected", "money"),
+    "approximation_gap": Output("Second-order cost less exact cost, as planned", "money"),
+    "approximation_loss": Output("Expected cost added by following the quadratic plan", "money"),
+    "quadratic_capital_raised": Output("Capital raised on the quadratic plan", "money"),
+    "stochastic_capital_raised": Output("Capital raised by the stochastic policy", "money"),
+    "plan_capital_raised": Output("Capital raised by the plan on expected losses", "money"),
+    "plan_excess_cost": Output("The plan's cost above the stochastic policy's", "money"),
+    "plan_excess_share": Output("That excess, as a share of the policy's cost", "fraction"),
+    "opening_capital": Output("Opening capital", "money"),
+    "cost": Output("Cost, present value", "money"),
     "adjustment_cost": Output("Adjustment cost", "per money"),
     "loss": Output("Loss", "money"),
     "closing_capital": Output("Closing capital", "money"),
@@ -90,7 +102,7 @@ def build(window: Window) -> Model:
 
 
 def run(inputs: Inputs, solve: Solve) -> Answer:
-    """The path window by window, the closed form beside it, and any simulation."""
+    """The path window by window, what random losses make of it, and the paper's closed form beside it."""
     return analyse(inputs, solve)
 
 

@@ -62,6 +62,9 @@ class Inputs(BaseInputs):
     cost_model: Literal["quadratic", "exact"] = describe(
         "The paper's second-order cost of capital and distress, or the exact one", "text", default="quadratic"
     )
+    policy: Literal["plan", "stochastic"] = describe(
+        "The paper's plan on expected losses, or the best rule under random ones", "text", default="plan"
+    )
     simulated_periods: int = describe(
         "Periods to simulate with random losses", "count", default=0, ge=0, le=2000
     )

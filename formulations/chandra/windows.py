@@ -5,11 +5,13 @@ Each window restarts the discounting, and its end, which cannot see what follows
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..contract import NoOptimum, Solve
+from ..contract import NoOptimum, Solution, Solve
+from ..schema import Fault, InputError
+from .period import Instrument
 from .plan import Plan
 from .regulator import stable_root
 
@@ -19,69 +21,146 @@ _LIGHTEST = 1e-7
 interior-point solver cannot tell whether a limit binds in a period that weighs much less."""
 _FORGOTTEN = 1e-10
 """How much of the error at a window's end may reach the periods that are kept."""
-_USUAL_WINDOW = 500
+_ONE_PROGRAM = 500
+_LENGTH_STEP = 50
+"""Windows come in multiples of this length, so that neighbouring cases can share one built model."""
 
 
-def _periods_to_fade(factor: float, level: float) -> float:
+class Stretch(NamedTuple):
+    """A window's solution, of which the periods from `first` up to `end` are kept."""
+
+    solution: Solution
+    opens: int
+    first: int
+    end: int
+
+
+def periods_to_fade(factor: float, level: float) -> float:
     return math.inf if factor >= 1 else math.ceil(math.log(level) / math.log(max(factor, 1e-3)))
+
+
+def first_window_length(plan: Plan) -> int:
+    return _Layout(plan).length()
+
+
+class _Layout:
+    """How long the windows are, and how much they overlap."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.periods = plan.periods
+        self.span = periods_to_fade(plan.beta, _LIGHTEST if plan.limits.any else _FORGOTTEN)
+        damping = float(stable_root(plan.adjusting / plan.curvature.min(), plan.beta))
+        fading = plan.beta * (damping if plan.limits.simple else 1.0)
+        self.overlap = int(min(periods_to_fade(fading, _FORGOTTEN) + 2, self.span, plan.periods))
+
+    def length(self, keep: int | None = None) -> int:
+        if not keep and self.periods <= min(self.span, _ONE_PROGRAM):
+            return self.periods
+        length = (keep or 2 * self.overlap) + self.overlap
+        length = min(_LENGTH_STEP * math.ceil(length / _LENGTH_STEP), self.span)
+        return int(min(max(length, self.overlap + (keep or max(length // 4, 1))), self.periods))
 
 
 class Windows:
     def __init__(self, plan: Plan, solve: Solve) -> None:
-        self.plan, self.solve, inputs = plan, solve, plan.inputs
-        self._cost = max(inputs.adjustment_cost, inputs.shedding_cost or 0.0)
-        ruled = np.isfinite(plan.floor[0]) or inputs.max_raise is not None or inputs.max_payout is not None
-        self._span = _periods_to_fade(plan.beta, _LIGHTEST if ruled else _FORGOTTEN)
-        fading = plan.beta * float(stable_root(self._cost / plan.curvature.min(), plan.beta))
-        self._overlap = int(min(_periods_to_fade(fading, _FORGOTTEN) + 2, self._span, plan.periods))
+        self.plan, self.solve, self._layout = plan, solve, _Layout(plan)
+        self.stretches: list[Stretch] = []
+        """The programs behind `path`."""
+        self._last: tuple[Array, Instrument, Solution] | None = None
 
     def path(self) -> tuple[Array, Array]:
         """Capital raised and held in every period."""
-        raised: list[float] = []
-        held = [self.plan.inputs.initial_capital]
-        while len(raised) < self.plan.periods:
-            kept = self.next_periods(len(raised), held[-1])
-            raised += kept[0].tolist()
-            held += kept[1].tolist()
-        return np.array(raised), np.array(held[1:])
+        plan = self.plan
+        if not plan.repeats:
+            return self._one_program()
+        raised, held = np.empty(plan.periods), np.full(plan.periods + 1, float(plan.inputs.initial_capital))
+        first = 0
+        while first < plan.periods:
+            if plan.limits.simple and (forced := self._forced(first, held[first])):
+                raised[first : first + 1], held[first + 1 : first + 2] = forced
+                first += 1
+                continue
+            # The last window opens early, so as to be as long as the others and use their model.
+            opens = max(min(first, plan.periods - self._layout.length()), 0)
+            opens = first if self._forced(opens, held[opens]) else opens
+            solution, moves, capital = self._settle(opens, held[opens])
+            kept, end = slice(first - opens, None), opens + len(moves)
+            raised[first:end], held[first + 1 : end + 1] = moves[kept], capital[kept]
+            self.stretches.append(Stretch(solution, opens, first, end))
+            first = end
+        return raised, held[1:]
+
+    def _one_program(self) -> tuple[Array, Array]:
+        plan, most = self.plan, periods_to_fade(self.plan.beta, _FORGOTTEN)
+        if plan.periods > most:
+            problem = (
+                f"is {plan.periods:,}. This formulation singles out a period or ties periods together, so it "
+                f"must be solved as one program, which holds {most:,} periods at this discount rate. "
+                "Shorten the horizon, or write the same equations for every period."
+            )
+            raise InputError(Fault("periods", problem))
+        solution = self._solved(0, plan.periods, plan.inputs.initial_capital)
+        self.stretches.append(Stretch(solution, 0, 0, plan.periods))
+        return solution["raised"], solution["capital"]
 
     def next_periods(self, first: int, opening: float, keep: int | None = None) -> tuple[Array, Array]:
         """The optimal path from period `first`, for `keep` periods or as many as one window settles."""
-        plan, most = self.plan, self.plan.inputs.max_raise
-        if most is not None and opening <= plan.needed[first] + 1e-9 * plan.money:
-            return np.array([most]), np.array(
-                [opening + most + plan.income[first]]
-            )  # a floor leaves no choice
-        while True:
-            length = min(self._span, max(_USUAL_WINDOW, 3 * self._overlap))
-            kept = keep or int(max(length - self._overlap, length // 4, 1))
-            end = min(first + kept + self._overlap, plan.periods)
-            start = {"scaled_capital": np.maximum(plan.target, plan.floor)[first:end] / plan.money}
-            solution = self.solve(plan.window(first, end, opening), starts=[start])
-            if solution.status != "optimal":
-                raise NoOptimum(solution.status, f"From period {first + 1}: {solution.message}")
-            raised, held = solution["raised"], solution["capital"]
-            if end == plan.periods:
-                return raised[:keep], held[:keep]
-            carried = self._carried_back(first, raised, held, kept)
-            if self._overlap >= self._span or carried <= _FORGOTTEN:
-                return raised[:kept], held[:kept]
-            longer = self._overlap * max(_periods_to_fade(carried, _FORGOTTEN), 2)
-            self._overlap = int(min(longer, self._span, plan.periods))
+        return self._forced(first, opening) or self._settle(first, opening, keep)[1:]
 
-    def _carried_back(self, first: int, raised: Array, held: Array, kept: int) -> float:
-        """The share of an error at the window's end that reaches the kept periods.
+    def _forced(self, t: int, opening: float) -> tuple[Array, Array] | None:
+        """The move when a floor leaves no choice but to raise all that is allowed."""
+        limits = self.plan.limits
+        if opening > limits.needed[t] + 1e-9 * self.plan.money:
+            return None
+        most = limits.most_raised[t : t + 1]
+        return most, limits.closing(t, opening, most)
+
+    def _settle(self, first: int, opening: float, keep: int | None = None) -> tuple[Solution, Array, Array]:
+        layout = self._layout
+        while True:
+            end = min(first + layout.length(keep), self.plan.periods)
+            solution = self._solved(first, end, opening)
+            raised, held = solution["raised"], solution["capital"]
+            if end == self.plan.periods:
+                return solution, raised[:keep], held[:keep]
+            kept = keep or end - first - layout.overlap
+            if layout.overlap < layout.span and not (
+                self.stretches and solution is self.stretches[-1].solution
+            ):
+                carried = self._carried_back(np.arange(first + kept, end), raised[kept:], held[kept:])
+                if carried > _FORGOTTEN:
+                    longer = layout.overlap * max(periods_to_fade(carried, _FORGOTTEN), 2)
+                    layout.overlap = int(min(longer, layout.span, self.plan.periods))
+                    continue
+            return solution, raised[:kept], held[:kept]
+
+    def _solved(self, first: int, end: int, opening: float) -> Solution:
+        """The window's optimum. Once a path has settled, each window is the one before over again."""
+        plan, limits = self.plan, self.plan.limits
+        needs_more = limits.needed[end] > limits.floor[end - 1]
+        amend = Instrument(limits.needed[end] / plan.money if needs_more else None)
+        numbers = np.concatenate([[opening], *(column[first:end] for column in plan.columns.values())])
+        if self._last is not None:
+            before, amended, solution = self._last
+            same = amend == amended and np.array_equal(numbers[1:], before[1:])
+            if same and abs(opening - before[0]) <= 1e-13 * plan.money:
+                return solution
+        start = np.clip(plan.target[first:end], limits.floor[first:end], limits.ceiling[first:end])
+        starts = [{"scaled_capital": start / plan.money, "scaled_raised": 0.0}]
+        solution = self.solve(plan.window(first, end, opening), starts=starts, amend=amend)
+        if solution.status != "optimal":
+            raise NoOptimum(solution.status, f"From period {first + 1}: {solution.message}")
+        self._last = numbers, amend, solution
+        return solution
+
+    def _carried_back(self, periods: Array, raised: Array, held: Array) -> float:
+        """The share of an error at the window's end that reaches back through these periods.
 
         A period damps it by β·λ₁, or by β alone if a limit leaves it no freedom to respond.
         """
-        plan, inputs, periods = self.plan, self.plan.inputs, slice(first + kept, first + len(held))
-        curvature = plan.curvature[periods]
-        if inputs.cost_model == "exact":
-            capital = plan.target.copy()
-            capital[periods] = held[kept:]
-            curvature = plan.both_rates * plan.loss.density(capital)[periods]
-        damping = stable_root(np.minimum(self._cost / np.maximum(curvature, 1e-100), 1e12), plan.beta)
-        for limit, sign in ((inputs.max_raise, 1), (inputs.max_payout, -1)):
-            if limit is not None:
-                damping[sign * raised[kept:] >= limit - 1e-7 * plan.money] = 1.0
+        plan, limits = self.plan, self.plan.limits
+        curvature = np.maximum(plan.curvature_at(periods, held), 1e-100)
+        damping = stable_root(np.clip(plan.adjusting / curvature, 0, 1e12), plan.beta)
+        room = np.minimum(limits.most_raised[periods] - raised, raised - limits.least_raised[periods])
+        damping[room <= 1e-7 * plan.money] = 1.0
         return float(np.prod(plan.beta * damping))

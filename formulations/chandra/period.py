@@ -1,0 +1,161 @@
+"""One period of the analyst's model as NumPy functions, so that no equation is written a second time."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+from pyomo.core.expr import identify_variables
+
+from ..contract import Model, Solve
+from ..slack import add_list, limited_parts, slacks_of
+from .plan import Plan
+
+Array = Any
+_DECISIONS = ("scaled_raised", "scaled_capital")
+_WIDTHS = (1, 4, 16, 64, 512)
+
+
+@dataclass(frozen=True)
+class Instrument:
+    """Amends a window: names the parts that are read from it, and may put a floor under its last period."""
+
+    last_floor: float | None = None
+
+    def __call__(self, m: Model) -> None:
+        decisions = [variable for name in _DECISIONS for variable in m.component(name).values()]
+        known = {id(variable) for variable in decisions}
+        parts = limited_parts(m)
+        own = [part for part in parts if part.ctype is pyo.Var and id(part) not in known]
+        # Unlike zeros, uneven values show whether one period's equations involve another's variables.
+        for name in _DECISIONS:
+            for t, variable in enumerate(m.component(name).values()):
+                if not variable.fixed:
+                    variable.set_value(0.9 * math.cos(2 * t + len(name)) + 0.3, skip_validation=True)
+        for variable in own:
+            variable.set_value(variable.value or 0.0123, skip_validation=True)
+
+        rolls = [part for part in parts if part.parent_component().local_name == "roll_forward"]
+        rolling = {id(part) for part in rolls}
+        slacks = slacks_of([part for part in parts if id(part) not in rolling])
+        slacks += [sign * (each - each.value) for each in decisions if each.fixed for sign in (1, -1)]
+        own_ids = {id(variable) for variable in own}
+
+        def uses_own(term: Any) -> bool:
+            return bool(own) and any(id(variable) in own_ids for variable in identify_variables(term))
+
+        objective = next(m.component_data_objects(pyo.Objective, active=True))
+        later = [m.beta**t * (m.capital_cost[t] + m.cost_of_adjusting[t]) for t in m.periods if t]
+        losses = getattr(m, "loss_terms", ())
+        add_list(m, "_rolls", [slack for part in rolls for slack in slacks_of([part])[:1]])
+        add_list(m, "_slack", [slack for slack in slacks if not uses_own(slack)])
+        add_list(m, "_own_slack", [slack for slack in slacks if uses_own(slack)])
+        add_list(m, "_own", [len(own), float(uses_own(objective.expr))])
+        add_list(m, "_later_cost", [sum(later)])
+        for first in losses[:1]:
+            add_list(m, "_ruin", [first.ruin])
+            add_list(m, "_loss", [first.mean, first.sd, float(first.distribution == "normal")])
+        add_list(m, "_has_loss", [len(losses)])
+        if self.last_floor is not None:
+            last = m.periods.last()
+            m.add_component("_last_floor", pyo.Constraint(expr=m.scaled_capital[last] >= self.last_floor))
+
+
+class PeriodModel:
+    """The first period of the shortest window that `build` accepts, with any period's numbers put into it.
+
+    `periods` is a period's position or an array of them, and broadcasts with the other arguments.
+    """
+
+    def __init__(self, plan: Plan, solve: Solve) -> None:
+        self.plan, self._solve = plan, solve
+        self._varying = {name: column for name, column in plan.columns.items() if np.ptp(column) > 0}
+        self._functions: dict[tuple[str, ...], Callable[..., Any] | None] = {}
+        for width in _WIDTHS:
+            self._window = plan.window(0, width, plan.inputs.initial_capital)
+            try:
+                facts = self._of(self._window, ("beta", "_own", "_has_loss", "objective"))
+                break
+            except Exception:  # an equation may name a later period, which a longer window has
+                if width >= min(plan.periods, _WIDTHS[-1]):
+                    raise
+        self.width = min(width, plan.periods)
+        self.beta, self.own_variables = float(facts[0]), int(facts[1])
+        self.cost_has_own_variables, self.has_loss = bool(facts[2]), bool(facts[3])
+        (halved,) = self._of(replace(self._window, cost_unit=2 * plan.cost_unit), ("objective",))
+        self.unit = 1.0 if halved == facts[4] != 0 else plan.cost_unit
+        """The cost per unit of the objective."""
+
+    def _of(self, window: Any, names: tuple[str, ...]) -> Array:
+        return self._solve.function(window, names, (), amend=Instrument())()
+
+    def read(self, names: tuple[str, ...], periods: Any, opening: Any, raised: Any, capital: Any) -> Array:
+        """A row for each of the named expressions."""
+        moves = ("opening_capital", "scaled_raised[0]", "scaled_capital[0]")
+        point = (opening, raised / self.plan.money, capital / self.plan.money)
+        shape = np.broadcast_shapes(*map(np.shape, (periods, *point)))
+        if names not in self._functions:
+            arguments = moves + tuple(f"{name}.1" for name in self._varying)
+            try:
+                self._functions[names] = self._solve.function(
+                    self._window, names, arguments, amend=Instrument()
+                )
+            except Exception:  # `build` needs the number in a column, so each period is built apart
+                self._functions[names] = None
+        if function := self._functions[names]:
+            values = function(*point, *(column[periods] for column in self._varying.values()))
+            return np.broadcast_to(
+                values.reshape(len(values), *_padded(values.shape[1:], shape)), (len(values), *shape)
+            )
+
+        periods, *spread = np.broadcast_arrays(periods, *point)
+        values = None
+        for t in np.unique(periods).tolist():
+            own = {name: np.full(self.width, column[t]) for name, column in self._varying.items()}
+            function = self._solve.function(replace(self._window, **own), names, moves, amend=Instrument())
+            found = function(*(each[periods == t] for each in spread))
+            values = np.empty((len(found), *shape)) if values is None else values
+            values[:, periods == t] = found
+        return values
+
+    def cost(self, periods: Any, raised: Any, capital: Any, opening: Any = 0.0) -> Array:
+        """All that the objective charges for a period."""
+        objective, later = self.read(("objective", "_later_cost"), periods, opening, raised, capital)
+        return self.unit * objective - later
+
+    @cached_property
+    def kinds(self) -> tuple[Array, Array]:
+        """One period of each kind, and each period's kind. Those of a kind have the same loss and costs."""
+        plan = self.plan
+        if not self._varying:
+            return np.zeros(1, dtype=int), np.zeros(plan.periods, dtype=int)
+        marks = [column for name, column in self._varying.items() if name != "income"]
+        marks.append(self.cost(np.arange(plan.periods), 0.7 * plan.money, 0.6 * plan.target))
+        _, first, kind = np.unique(np.array(marks), axis=1, return_index=True, return_inverse=True)
+        return first, kind.ravel()
+
+    def repeats_over(self, length: int) -> tuple[bool, bool]:
+        """Whether a window's objective, and its limits, are just this period's over and over."""
+        window = self.plan.window(0, length, self._window.opening_capital)
+        length, limits = len(window.income), ("_rolls", "_slack", "_own_slack")
+        found = self._of(window, ("objective", "_own", "raised", "capital", *limits))
+        (objective, own_variables, _), raised, capital, slacks = np.split(
+            found, [3, 3 + length, 3 + 2 * length]
+        )
+        periods, opening = np.arange(length), np.append(window.opening_capital, capital[:-1])
+        costs = self.cost(periods, raised, capital, opening) * self.beta**periods
+        same_cost = abs(costs.sum() - self.unit * objective) <= 1e-11 * np.abs(costs).sum()
+        each = np.sort(self.read(limits, periods, opening, raised, capital).ravel())
+        same_limits = (
+            own_variables == length * self.own_variables
+            and each.shape == slacks.shape
+            and np.allclose(each, np.sort(slacks), rtol=1e-9, atol=1e-11, equal_nan=True)
+        )
+        return bool(same_cost), bool(same_limits)
+
+
+def _padded(shape: tuple[int, ...], full: tuple[int, ...]) -> tuple[int, ...]:
+    return (1,) * (len(full) - len(shape)) + shape

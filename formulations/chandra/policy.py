@@ -1,0 +1,157 @@
+"""What to raise from any opening capital, by backward induction on the model's own costs and limits.
+
+With random losses this is the true optimum. With losses at their means it is the paper's plan, made again
+each period from the capital that the last loss left.
+"""
+
+import functools
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from .fitting import FittedPlan
+from .grid import NODES, Curve, Surprises, extended
+
+Array = Any
+_SIZES = np.geomspace(1e-4, 1e7, 1000)
+_MOVES = np.concatenate([-_SIZES[::-1], [0.0], _SIZES])
+"""In standard deviations of the loss. They crowd toward zero, where the cost of moving may have a corner."""
+_SETTLED = 1e-10
+_MOST_KEPT = 4000
+"""Rules held in memory at once. Further ones are worked out again when their turn comes."""
+
+
+class NoPolicy(Exception):
+    """The model is beyond backward induction over capital alone. The text says why."""
+
+
+class _Costs:
+    """One kind of period's costs of holding capital and of moving it."""
+
+    def __init__(self, plan: FittedPlan, t: int, centre: float) -> None:
+        self.sd = float(plan.model_loss.sd[t])
+        self.nodes, moves = centre + self.sd * NODES, self.sd * _MOVES
+        self.holding = plan.model.cost(t, 0.0, self.nodes)
+        moving = plan.model.cost(t, moves, centre)
+        if not np.isfinite([self.holding.sum(), moving.sum()]).all():
+            raise NoPolicy("its cost is not defined for every amount of capital")
+        self.moving = Curve(moves, moving - moving[len(_SIZES)])
+        slopes, middles, zero = self.moving.slopes, self.moving.middles, len(_SIZES)
+        rising = np.maximum.accumulate(slopes)
+        if (rising - slopes > 1e-6 * (np.abs(slopes) + plan.cost_unit / self.sd)).any():
+            raise NoPolicy("its cost of moving capital is not convex")
+        self.corner = [
+            slopes[i] - middles[i] * (slopes[i] - slopes[j]) / (middles[i] - middles[j])
+            for i, j in ((zero - 1, zero - 2), (zero, zero + 1))
+        ]
+        """The marginal costs of the first unit paid out, and of the first unit raised."""
+        self._marginal = np.maximum.accumulate(np.insert(slopes, zero, self.corner))
+        self._moves = np.insert(middles, zero, [0.0, 0.0])
+
+    def move_at(self, marginal_cost: Array) -> Array:
+        return np.interp(marginal_cost, self._marginal, self._moves)
+
+
+class Rule:
+    """A period's best move. `value` is the cost, now and later, of aiming at each closing capital."""
+
+    def __init__(self, plan: FittedPlan, t: int, costs: _Costs, later: Array) -> None:
+        self._limits, self._t, self._moving = plan.limits, t, costs.moving
+        values = costs.holding + plan.beta * later
+        self.value = Curve(costs.nodes, values - values[len(values) // 2])
+        # Each aim is best for the opening capital at which its marginal gain is a move's marginal cost.
+        aims, gains = self.value.middles, -plan.limits.share[t] * self.value.slopes
+        moves = costs.move_at(gains)
+        for marginal_cost in costs.corner:
+            i = int((gains < marginal_cost).argmax())
+            if i and gains[i - 1] > marginal_cost:
+                aim = aims[i - 1] + (aims[i] - aims[i - 1]) * (gains[i - 1] - marginal_cost) / (
+                    gains[i - 1] - gains[i]
+                )
+                aims, gains, moves = (
+                    np.concatenate([column[:i], [new], column[i:]])
+                    for column, new in ((aims, aim), (gains, marginal_cost), (moves, 0.0))
+                )
+        self._aims = extended(aims)
+        self._openings = extended((aims - plan.limits.closing(t, 0.0, moves)) / plan.limits.growth[t])
+        self._one_optimum = bool((self._openings[1:] >= self._openings[:-1]).all())
+
+    def __call__(self, opening: Array) -> Array:
+        """The expected closing capital to aim at."""
+        if self._one_optimum:
+            return self._limits.nearest(self._t, opening, np.interp(opening, self._openings, self._aims))
+        # A floor that a loss can put out of reach may make the cost dip twice, so compare dips and ends.
+        lowest, highest = (
+            np.maximum.accumulate(self._openings),
+            np.minimum.accumulate(self._openings[::-1])[::-1],
+        )
+        wanted = [np.interp(opening, openings, self._aims) for openings in (lowest, highest)]
+        wanted += [np.full_like(opening, end) for end in self._aims[[0, -1]]]
+        aims = self._limits.nearest(self._t, opening, np.array(wanted))
+        return np.take_along_axis(aims, self.cost(opening, aims).argmin(axis=0)[None], axis=0)[0]
+
+    def cost(self, opening: Array, aim: Array) -> Array:
+        """The cost from here on, less a constant."""
+        return self._moving(self._limits.raised(self._t, opening, aim)) + self.value(aim)
+
+
+class Policy:
+    """A rule for each of the first `periods`. Once rules stop changing, one serves a whole run of periods."""
+
+    def __init__(self, plan: FittedPlan, random_losses: bool, periods: int | None = None) -> None:
+        _refuse_if_beyond_reach(plan)
+        self.plan, self.periods = plan, periods or plan.periods
+        self._surprises = Surprises(plan.model_loss) if random_losses else None
+        limits, (examples, self._kind) = plan.limits, plan.model.kinds
+        target = plan.one_period_optimum.capital if plan.one_period_optimum else plan.target
+        self._centre = np.minimum(np.maximum(target, limits.floor), limits.ceiling)
+        self._costs_of = functools.lru_cache(16)(lambda kind, centre: _Costs(plan, examples[kind], centre))
+        columns = [self._kind, limits.growth, limits.share, limits.income, limits.least_raised]
+        columns += [limits.most_raised, limits.prudent_floor, limits.ceiling]
+        table = np.vstack([*columns, *limits.linked])
+        changes = np.append(True, (table[:, 1:] != table[:, :-1]).any(axis=0))
+        self._alike_since = np.maximum.accumulate(np.where(changes, np.arange(plan.periods), 0))
+
+        self._resume: list[tuple[int, Rule | None]] = []
+        end, after = self.periods, None
+        while end:
+            self._resume.append((end, after))
+            self._earliest = self._runs_before(end, after)
+            end, _, after = self._earliest[0]
+        self.first: Rule = self._earliest[0][2]
+
+    def runs(self) -> Iterator[tuple[int, int, Rule]]:
+        """Each run's first period, its end, and its rule."""
+        yield from self._earliest
+        for end, after in self._resume[-2::-1]:
+            yield from self._runs_before(end, after)
+
+    def _runs_before(self, end: int, after: Rule | None) -> list[tuple[int, int, Rule]]:
+        runs: list[tuple[int, int, Rule]] = []
+        while end and len(runs) < _MOST_KEPT:
+            t = first = end - 1
+            costs = self._costs_of(self._kind[t], self._centre[t])
+            later = 0.0 if after is None else after.cost(costs.nodes, after(costs.nodes))
+            if after is not None and self._surprises:
+                later = self._surprises.expect(t, later)
+            rule = Rule(self.plan, t, costs, later)
+            if after is not None and self._alike_since[end] <= t:
+                slopes = rule.value.slopes
+                size = np.abs(slopes) + self.plan.curvature[t] * costs.sd
+                if (np.abs(slopes - after.value.slopes) <= _SETTLED * size).all():
+                    first = int(self._alike_since[t])
+            runs.append((first, end, rule))
+            end, after = first, rule
+        return runs[::-1]
+
+
+def _refuse_if_beyond_reach(plan: FittedPlan) -> None:
+    if not plan.repeats:
+        raise NoPolicy("it singles out a period or ties periods together")
+    if plan.model.own_variables:
+        raise NoPolicy("it has variables of its own")
+    if not plan.has_period_costs:
+        raise NoPolicy("a period's cost is not one term in capital plus one in the capital raised")
+    if not plan.limits.complete:
+        raise NoPolicy("a constraint is neither linear nor a limit on capital alone or on the move alone")

@@ -1,0 +1,195 @@
+"""An edited copy of `chandra` gives the edited model's figures."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from optcap.runs import InputError, solve, sweep
+from optcap.runs.engine.editable_copy import formulation_text
+
+RELEASED = Path(__file__).parents[1] / "released" / "a69d273" / "chandra"
+LAST_LINE = "    return m\n"
+NOT_FOLLOWED = "The closed form is the paper's, for these inputs. It does not follow your edits."
+
+
+@pytest.fixture
+def edited(tmp_path):
+    def write(*replacements, released=False):
+        text = formulation_text("chandra", "chandra.py")
+        if released:
+            text = (RELEASED / "chandra.py").read_text(encoding="utf-8")
+        for old, new in replacements:
+            assert old in text
+            text = text.replace(old, new)
+        (tmp_path / "chandra.py").write_text(text, encoding="utf-8")
+        shutil.copy(RELEASED / "chandra.toml", tmp_path)
+        return tmp_path / "chandra.py"
+
+    return write
+
+
+def adding(*lines):
+    return LAST_LINE, "".join(f"    {line}\n" for line in lines) + LAST_LINE
+
+
+def each_period(limit):
+    return adding(f"m.own = pyo.Constraint(m.periods, rule=lambda m, t: {limit})")
+
+
+def own_figures(figures):
+    return {name: value for name, value in figures.items() if not name.startswith("closed_form")}
+
+
+def assert_same_results(found, expected, besides=()):
+    assert found.status == expected.status == "optimal", found.message
+    assert own_figures(found.outputs) == pytest.approx(own_figures(expected.outputs), rel=1e-6, abs=1e-8)
+    assert found.rows.keys() - {*besides} == expected.rows.keys()
+    for table, rows in expected.rows.items():
+        for row, wanted in zip(found.rows[table], rows, strict=True):
+            assert own_figures(row) == pytest.approx(own_figures(wanted), rel=1e-6, abs=1e-6), table
+
+
+IN_EXACT_COST = (
+    "return inputs.capital_cost_rate *",
+    "return 0.01 * m.capital[t] + inputs.capital_cost_rate *",
+)
+IN_OBJECTIVE = ("+ m.cost_of_adjusting[t])", "+ m.cost_of_adjusting[t] + 0.01 * m.capital[t])")
+DEARER = {"capital_cost_rate": 0.015, "distress_cost_rate": 0.10}
+EXACT = {"cost_model": "exact"}
+RULES = {"max_ruin_probability": 0.2, "max_raise": 1.5}
+EDITS = {
+    "capital charge": (IN_EXACT_COST, RULES, DEARER),
+    "in the objective": (IN_OBJECTIVE, EXACT | RULES | {"policy": "stochastic"}, DEARER),
+    "free capital": (IN_EXACT_COST, {"capital_cost_rate": 0}, DEARER | {"capital_cost_rate": 0.01}),
+    "free, in the objective": (IN_OBJECTIVE, {"capital_cost_rate": 0}, DEARER | {"capital_cost_rate": 0.01}),
+    "adjusting": (
+        ("rate * m.raised[t] ** 2", "30 * rate * m.raised[t] ** 2"),
+        {"periods": 600},
+        {"adjustment_cost": 0.3},
+    ),
+    "discount": (("1 + inputs.discount_rate", "1.1 + inputs.discount_rate"), EXACT, {"discount_rate": 0.15}),
+    "income": (("- window.income[t]", "- window.income[t] + 2.24"), {"max_payout": 1}, {"premium": 18}),
+    "loss": (
+        ("window.loss_sd[t], m", "1.25 * window.loss_sd[t], m"),
+        RULES | {"simulated_periods": 2, "simulated_adjustment_costs": [0.1]},
+        {"loss_sd": 5},
+    ),
+    "limit": (
+        ("inputs.max_raise / money", "inputs.max_raise * 9 / money"),
+        {"min_capital": 9, "max_raise": 1},
+        {"max_raise": 9},
+    ),
+    "scaling": (("        / window.cost_unit,", "        ,"), {}, {}),
+    "needs a number": (
+        ("window.loss_sd[t], m", "max(window.loss_sd[t], 4.0), m"),
+        {"periods": 3, "loss_sd": [3, 5, 6]},
+        {"loss_sd": [4, 5, 6]},
+    ),
+}
+
+
+@pytest.mark.parametrize(("edit", "given", "change"), EDITS.values(), ids=EDITS)
+def test_an_edit_equal_to_a_change_of_inputs_gives_all_its_results(edited, edit, given, change):
+    given = {"periods": 6} | given
+    assert_same_results(solve(edited(edit), given), solve("chandra", given | change))
+
+
+@pytest.mark.parametrize("edit", [IN_EXACT_COST, IN_OBJECTIVE])
+def test_a_released_copy_follows_its_edit(edited, edit, to_last_digit):
+    found = solve(edited(edit, released=True), EXACT, periods=20)
+    assert found.outputs["objective_cost"] == to_last_digit("1.7180")
+    assert found.outputs["target_capital"] == to_last_digit("4.5028")
+    assert_same_results(found, solve("chandra", EXACT | DEARER, periods=20))
+    assert found.outputs["closed_form_raised"] == to_last_digit("0.0350")
+    assert NOT_FOLLOWED in found.notes
+
+
+def test_an_edit_holds_in_a_sweep(edited):
+    found = sweep(edited(IN_EXACT_COST), vary={"min_capital": [2, 6]}, changes={"periods": 6}, workers=1)
+    for row in found.to_dict("records"):
+        expected = solve("chandra", DEARER, periods=6, min_capital=row["min_capital"]).outputs
+        shared = own_figures({name: value for name, value in expected.items() if name in row})
+        assert "expected_cost" in shared
+        assert {name: row[name] for name in shared} == pytest.approx(shared, rel=1e-6)
+
+
+def test_an_edited_second_order_cost_stands_as_written(edited):
+    found, paper = solve(edited(IN_OBJECTIVE), periods=6), solve("chandra", periods=6).outputs
+    assert found.outputs["target_capital"] == pytest.approx(paper["target_capital"] - paper["a"])
+    assert any("as you wrote it" in note for note in found.notes)
+
+
+def test_statuses_come_from_the_model(edited):
+    free = ("return inputs.capital_cost_rate *", "return (inputs.capital_cost_rate - 0.005) *")
+    assert solve(edited(free), periods=6).status == "unbounded"
+    blocked = solve(edited(each_period("m.raised[t] <= 1")), min_capital=9)
+    assert (blocked.status, "at most 4.4 can be reached" in blocked.message) == ("infeasible", True)
+
+
+@pytest.mark.parametrize(
+    ("limit", "change"),
+    [
+        ("m.raised[t] >= -1", {"max_payout": 1}),
+        ("m.raised[t] ** 2 <= 0.25", {"max_payout": 0.5, "max_raise": 0.5}),
+        ("m.capital[t] - (m.capital[t - 1] if t else window.opening_capital) >= 1.4", {"max_payout": 1}),
+        (
+            "ruin_and_shortfall(m, 'lognormal', 20, 4, m.capital[t])[0] <= 0.04",
+            {"max_ruin_probability": 0.04},
+        ),
+    ],
+)
+def test_an_own_constraint_reaches_the_figures_under_random_losses(edited, limit, change):
+    found, expected = solve(edited(each_period(limit)), periods=6), solve("chandra", change, periods=6)
+    del found.rows["cost_curve"], expected.rows["cost_curve"]
+    assert_same_results(found, expected, besides=["constraints"])
+
+
+def test_own_constraints_are_priced_in_every_period_of_a_long_horizon(edited):
+    found = solve(edited(each_period("m.capital[t] >= 8.5")), periods=700)
+    prices = found.tables["constraints"]
+    assert prices.period.tolist() == list(range(1, 701))
+    assert prices.constraint[650] == "own[650]"
+    costs = [
+        solve("chandra", periods=700, min_capital=8.5 + step).outputs["objective_cost"]
+        for step in (-0.01, 0.01)
+    ]
+    assert prices.shadow_price.sum() == pytest.approx((costs[1] - costs[0]) / 0.02, rel=1e-4)
+    assert (prices.shadow_price[50:650] * 1.05 ** np.arange(50, 650)).std() < 1e-9
+
+
+def test_a_constraint_on_one_period_is_never_repeated_in_later_windows(edited):
+    code = edited(adding("m.third = pyo.Constraint(expr=m.raised[2] >= 0)"))
+    found = solve(code, periods=12)
+    assert found.rows["path"][2]["capital_raised"] == pytest.approx(0, abs=1e-8)
+    assert [(row["constraint"], row["binding"]) for row in found.rows["constraints"]] == [("third", True)]
+    assert "expected_cost" not in found.outputs
+    assert any("singles out a period" in note for note in found.notes)
+    with pytest.raises(InputError, match=r"periods: is 5,000\. .* holds 472 periods"):
+        solve(code)
+    with pytest.raises(InputError, match='policy: "stochastic" cannot take this formulation'):
+        solve(code, periods=12, policy="stochastic")
+
+
+def test_variables_in_blocks_are_reported_and_their_cost_is_counted(edited):
+    code = edited(
+        adding(
+            "m.fee = pyo.Block(m.periods)",
+            "for t in m.periods:",
+            "    m.fee[t].paid = pyo.Var()",
+            "    m.fee[t].due = pyo.Constraint(expr=m.fee[t].paid == 0.01 * m.capital[t])",
+            "    m.capital_cost[t].expr += m.fee[t].paid",
+        )
+    )
+    found, expected = solve(code, EXACT, periods=8), solve("chandra", EXACT | DEARER, periods=8)
+    assert found.outputs["objective_cost"] == pytest.approx(expected.outputs["objective_cost"])
+    assert found.rows["variables"] == [
+        {
+            "period": t + 1,
+            "variable": f"fee[{t}].paid",
+            "value": pytest.approx(0.01 * row["expected_capital"]),
+        }
+        for t, row in enumerate(expected.rows["path"])
+    ]
+    assert not {"target_capital", "expected_cost"} & found.outputs.keys()
