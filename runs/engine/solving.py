@@ -12,7 +12,7 @@ from ...formulations.scenario_terms import has_terms
 from ...solvers import Auto, ModelError, Pattern, Result
 from ...solvers.continuation import follow
 from ...solvers.driver import solve_problem
-from ...solvers.program import Vector
+from ...solvers.program import Problem, Vector
 from ...solvers.result import Solver
 from ...solvers.search import best_of, scatter
 from ...solvers.sensitivity import expression_slopes
@@ -137,9 +137,7 @@ class Engine:
         if before and before[1].size != problem.lower.size:
             before = None
         if near and self.brief and isinstance(self.solver, Auto) and self.starts == 1:
-            multipliers = np.zeros(problem.lower.size)
-            multipliers[problem.n :] = before[1][problem.n :] if before else 0.0
-            before = template.start(problem, starts[0]), multipliers
+            before = _beside(problem, template.start(problem, starts[0]), before)
         result = follow(problem, *before) if before else None
         # The neighbour stands in for the first start only: the others are there to find other optima.
         points = [template.start(problem, values) for values in (starts or [{}])[result is not None :]]
@@ -246,6 +244,13 @@ class Engine:
         if len(self._templates) > _MOST_TEMPLATES:
             self._first_builds.pop(self._templates.popitem(last=False)[0], None)
         return template
+
+
+def _beside(problem: Problem, x: Vector, before: tuple[Vector, Vector] | None) -> tuple[Vector, Vector]:
+    """A start with multipliers: any bound that it is on is held, and the constraints are as before."""
+    n = problem.n
+    on_bounds = 1.0 * (x >= problem.upper[:n]) - (x <= problem.lower[:n])
+    return x, np.concatenate([on_bounds, before[1][n:] if before else np.zeros(problem.program.m)])
 
 
 def _numbers_in(inputs: Any) -> list[float]:
