@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 
 from ...formulations.schema import Fault, InputError
-from ...formulations.wording import listed
 from ..files.tables import Table, read_table
 from ..files.text import note
 from .calendar_labels import PERIOD_NAMES
 from .periods import Cells as Cells
-from .triangle_basis import settle_basis, stated_basis
+from .triangle_basis import Basis, settle_basis, stated_basis
 from .triangle_choices import Choices as Choices
+from .triangle_choices import some_of
 from .triangle_columns import INCURRED, PAID, distinct, key, words
 from .triangle_entries import Entries, read_entries
 from .triangle_gaps import cumulative_claims
@@ -27,6 +27,7 @@ from .triangle_valuation import History, check_stated_date, lay_out, steps, valu
 
 MOST_PERIODS = 120
 
+_SCHEDULE_P_INCURRED = re.compile(r"incur(red)?loss")
 _KINDS = {"incurred": INCURRED, "paid": PAID}
 
 _HEADERS = (
@@ -93,8 +94,10 @@ def read_triangle(source: Any, choices: Choices) -> Triangle:
     kind = next(kinds, "")
     if kind == "incurred":
         note(f"{table.label}: the claims are incurred, so the reserve leaves out case reserves.")
-    past = history.values[:, history.dates <= history.last_claim]
-    basis = settle_basis(table.label, past, stated_basis(choices.incremental, texts), kind == "incurred")
+    stated = stated_basis(choices.incremental, texts)
+    if not stated and _SCHEDULE_P_INCURRED.match(key(entries.name)) and "grcode" in map(key, table.headers):
+        stated = Basis(False, "as in every Schedule P file")
+    basis = settle_basis(table.label, history.unpadded, stated, kind == "incurred")
 
     given = calendar.read_date(as_at, "--as-at") if as_at else _schedule_p_date(table, history)
     today = valuation_date(history, basis.incremental, given)
@@ -154,7 +157,7 @@ def _schedule_p_date(table: Table, history: History) -> float | None:
     else:
         return None
     date = history.calendar.read_date(year, "the year")
-    if history.dates[history.filled.any(axis=0)].max() <= date:
+    if history.last_figure <= date:
         return None
     note(
         f"{table.label} is a Schedule P file that runs past its statement. The triangle is as it stood at "
@@ -170,9 +173,8 @@ def _note_origins(history: History, claims: Any) -> None:
     absent = np.setdiff1d(np.arange(history.starts.min(), today, months), present)
     names = [history.calendar.origin_name(int(start), months) for start in absent]
     if names:
-        shown = listed(names if len(names) <= 8 else [*names[:6], f"{len(names) - 6} more"])
         note(
-            f"{history.label} has no figures for origin {shown}, up to its valuation date of "
+            f"{history.label} has no figures for origin {some_of(names)}, up to its valuation date of "
             f"{history.calendar.date_name(today)}. That was taken to mean no claims."
         )
 

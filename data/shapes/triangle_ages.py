@@ -110,7 +110,7 @@ def _best_reading(
     if 2 * min(short) >= short[0]:
         return readings[0]
     months, unit = readings[int(np.argmin(short))]
-    reading = f"origins of a {PERIOD_NAMES[months]}, with ages that count {PERIOD_NAMES[unit]}s"
+    reading = f"origins of a {PERIOD_NAMES[months]}, with ages counted by the {PERIOD_NAMES[unit]}"
     if short.count(0) != 1:
         advice = (
             f"Say what they count, with --age-unit {PERIOD_NAMES[unit]} or {PERIOD_NAMES[readings[0][1]]}."

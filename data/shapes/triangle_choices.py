@@ -56,3 +56,8 @@ def option(flag: str, value: Any) -> str:
     """As it would be typed in any shell."""
     plain = all(character.isalnum() or character in "-_./=:" for character in str(value))
     return f"{flag} {value}" if plain else f'{flag} "{value}"'
+
+
+def some_of(names: list[str]) -> str:
+    """A list for a message, cut short if it is long."""
+    return listed(names if len(names) <= 12 else [*names[:10], f"{len(names) - 10:,} more"])

@@ -3,18 +3,16 @@
 import re
 from collections import defaultdict
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from ...formulations.schema import Fault, InputError, suggest
-from ...formulations.wording import listed
 from ..files.cell_values import is_blank, looks_numeric
 from ..files.sheets import key_of
 from ..files.tables import Table, as_text
 from ..files.text import note
 from .calendar_labels import MONTH_NAME, are_periods
-from .triangle_choices import Choices, option
+from .triangle_choices import Choices, option, some_of
 
 _PERIOD = r"(halfyear|half|year|yr|quarter|qtr|month|mth|period|date|yyyy(mm|qq?)?)s?"
 ORIGIN = re.compile(
@@ -70,17 +68,13 @@ def column_named(table: Table, flag: str, name: str) -> int:
 
 
 def distinct(table: Table, column: int) -> list[str]:
-    return list(dict.fromkeys(map(as_text, set_in_order(table.columns[column]))))
-
-
-def set_in_order(cells: Any) -> list[Any]:
-    return list(dict.fromkeys(cells.tolist()))
+    return list(dict.fromkeys(map(as_text, dict.fromkeys(table.columns[column].tolist()))))
 
 
 def _rows_with(table: Table, columns: list[int], wanted: str, asked: str) -> Table:
     chosen = np.zeros(len(table), dtype=bool)
     for column in (table.columns[j] for j in columns):
-        for cell in set_in_order(column):
+        for cell in set(column.tolist()):
             if as_text(cell).casefold() == wanted.strip().casefold():
                 chosen |= column == cell
     if not chosen.any():
@@ -184,7 +178,5 @@ def pick_series(table: Table, series: dict[str, list[int]], wanted: str | None) 
 def left_out(table: Table, used: list[int], why: str) -> str | None:
     """A sentence that names the other columns."""
     names = [repr(header or "with no header") for j, header in enumerate(table.headers) if j not in used]
-    if len(names) > 12:
-        names[10:] = [f"{len(names) - 10} more"]
-    subject = f"columns {listed(names)} were" if len(names) > 1 else f"column {listed(names)} was"
+    subject = f"columns {some_of(names)} were" if len(names) > 1 else f"column {some_of(names)} was"
     return f"{table.label}: {subject} left out. {why}" if names else None

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from ...formulations.schema import Fault, InputError
-from ...formulations.wording import listed
 from ..files.text import note
 from .calendar_labels import ADJECTIVES
+from .triangle_choices import some_of
 from .triangle_valuation import History
 
 _NO_CLAIMS = "If nothing moved in those periods, give --gaps no-claims."
@@ -67,7 +67,7 @@ def cumulative_claims(
         known_unknown = ~_after_last(filled) if gaps == "unknown" else before_records & ~history.dashes
         if (holes & ~known_unknown).any():
             _refuse_holes(history, filled, holes & ~known_unknown, period, can_be_unknown=True)
-        origins = listed([history.origin_name(row) for row in holes.any(axis=1).nonzero()[0][:8]])
+        origins = some_of([history.origin_name(row) for row in holes.any(axis=1).nonzero()[0]])
         note(
             f"{history.label} has no figure for {holes.sum():,} past cells (origin {origins}). They were "
             f"taken as not known, so the factors use only the ratios that exist. {_NO_CLAIMS}"

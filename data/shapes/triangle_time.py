@@ -5,6 +5,7 @@ Both are counted in months from the start of year 0, so an age is one less the o
 
 import math
 import re
+from calendar import monthrange
 from collections import Counter
 from dataclasses import dataclass, replace
 from typing import Any, Literal
@@ -37,14 +38,12 @@ class Calendar:
 
     def date_name(self, date: float) -> str:
         """As --as-at takes it."""
-        import calendar
-
         if self.kind == "numbered":
             return f"period {date / self.origin_months - 1:g}"
         year, month = divmod(math.ceil(date) - 1, 12)
         if self.kind == "financial":
             return f"FY{year}" + ("" if month == 11 else f"M{month + 1:02}")
-        day = round(date % 1 * _DAYS) or calendar.monthrange(year, month + 1)[1]
+        day = round(date % 1 * _DAYS) or monthrange(year, month + 1)[1]
         return f"{year}-{month + 1:02}-{day:02}"
 
     def origin_name(self, start: int, months: int) -> str:

@@ -49,6 +49,20 @@ class History:
     def last_claim(self) -> float:
         return self.dates[np.nan_to_num(self.values).any(axis=0)].max()
 
+    @property
+    def last_figure(self) -> float:
+        return self.dates[self.filled.any(axis=0)].max()
+
+    @property
+    def last_end(self) -> float:
+        """Of the last origin that has a figure."""
+        return self.starts[self.filled.any(axis=1)].max() + self.calendar.origin_months
+
+    @property
+    def unpadded(self) -> Any:
+        """The values, without any zeros that may only fill the future."""
+        return self.values[:, (self.dates <= self.last_claim) | (self.last_figure <= self.last_end)]
+
     def origin_name(self, row: int) -> str:
         return self.calendar.origin_name(int(self.starts[row]), self.calendar.origin_months)
 
@@ -137,9 +151,7 @@ def valuation_date(history: History, incremental: bool, given: float | None) -> 
     if given is not None:
         return given
     filled, ages, name = history.filled, history.ages, history.calendar.date_name
-    last_figure, last_claim = history.dates[filled.any(axis=0)].max(), history.last_claim
-    last_start = history.starts[filled.any(axis=1)].max()
-    last_end = last_start + history.calendar.origin_months
+    last_figure, last_claim, last_end = history.last_figure, history.last_claim, history.last_end
     is_rectangle = (filled & (ages == ages[filled].max())).sum() == filled.any(axis=1).sum() > 1
     if last_figure == last_claim:
         if is_rectangle:
@@ -154,7 +166,9 @@ def valuation_date(history: History, incremental: bool, given: float | None) -> 
             "claims."
         )
         return last_figure
-    if last_figure > last_end and (not incremental or (is_rectangle and last_start < last_claim <= last_end)):
+    in_last_origin = last_end - history.calendar.origin_months < last_claim <= last_end
+    # Increments may well be zero, so they need both signs of padding, where cumulative claims need one.
+    if last_figure > last_end and (all if incremental else any)((is_rectangle, in_last_origin)):
         note(f"{history.label} has only zeros after {name(last_claim)}. They were taken as the future.")
         return last_claim
     later = last_end if is_rectangle else last_figure

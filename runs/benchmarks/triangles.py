@@ -111,6 +111,8 @@ def books(folder: Path, name: str, sample: dict[str, Any]) -> Iterator[Book]:
                 claims = claims.reindex(columns=range(step, today - claims.index.min() + 1, step)).fillna(0)
                 claims = claims.cumsum(axis=1).where(np.add.outer(claims.index, claims.columns) <= today)
             choices = {"where": dict(zip(keys or (), key, strict=True)), "value": column}
+            if name == "prism":  # single payments, which may be added up by any period
+                choices["period"] = "year"
             label = " ".join(map(str, (name, *key, column)))
             yield Book(label, choices, claims, int(origin_months), int(today), not sample["cumulative"])
 
@@ -121,7 +123,6 @@ def outcome(book: Book, source: Any, choices: dict[str, Any], incremental: bool)
         "--incremental" if incremental else "--cumulative": {"incremental": incremental},
         f"--as-at {book.as_at}": {"as_at": book.as_at},
         "--add-rows": {"add_rows": True} if book.name.startswith("prism ") else {},
-        "--period year": {"period": "year"} if book.name.startswith("prism ") else {},
         "--gaps no-claims": {"gaps": "no-claims"} if book.incremental else {},
     }
     given: dict[str, Any] = {}
@@ -141,7 +142,11 @@ def outcome(book: Book, source: Any, choices: dict[str, Any], incremental: bool)
                 )
             given |= offered
         else:
-            return ("asked" if given else "read") if book.matches(read) else f"MISREAD: {book.name}"
+            return (
+                ("asked" if given else "read")
+                if book.matches(read)
+                else "MISREAD: the figures or the date differ"
+            )
 
 
 def _is_rightly_refused(book: Book, message: str, incremental: bool) -> bool:

@@ -9,10 +9,11 @@ import numpy as np
 
 from ...data.shapes.calendar_labels import ADJECTIVES, PERIOD_NAMES
 from ...data.shapes.triangle import Triangle
+from ...data.shapes.triangle_choices import some_of
 from ...formulations.butsic.back_test import BOUND, Trial
 from ...formulations.butsic.chain_ladder import NO_TAIL, Projection, Tail
 from ...formulations.contract import Output, Row
-from ...formulations.wording import amount, listed
+from ...formulations.wording import amount
 
 LABELS = {
     "expected_loss": Output("Chain-ladder reserve", "money"),
@@ -32,16 +33,12 @@ LABELS = {
     "standard_errors": Output("Change in standard errors"),
 }
 _FEW_RATIOS = 5
-# Both figures are measured by runs/benchmarks/triangles.py.
+# The figures are measured by runs/benchmarks/triangles.py.
 _REAL_TAILS = (
-    "These errors understate real tails. On US insurers' Schedule P triangles, the next year's rise in "
-    "claims passed their 99.5% bound in 3.7% of trials, not 0.5%. A volatility_multiplier of about 1.9 "
-    "would have held."
+    "These errors understate real tails. On US insurers' Schedule P triangles of 1988 to 1997, the next "
+    "year's rise in claims passed their 99.5% bound in 3.7% of trials, not 0.5%, and in the next ten years "
+    "in 6.6%. To widen them, set volatility_multiplier: the earlier trials needed 1.9."
 )
-
-
-def _some(names: list[str]) -> str:
-    return listed(names if len(names) <= 8 else [*names[:6], f"{len(names) - 6} more"])
 
 
 @dataclass(frozen=True)
@@ -75,9 +72,7 @@ class Review:
             "Figures": f"{basis}, {read.basis_reason}",
             "Valuation date": read.valuation_date,
             "Origins": f"{read.origins[0]} to {read.origins[-1]}, {ADJECTIVES[read.origin_months]}",
-            "Ages": f"{ages[0]} to {ages[-1]}, in {PERIOD_NAMES[read.calendar.age_unit]}s".replace(
-                "fs", "ves"
-            ),
+            "Ages": f"{ages[0]} to {ages[-1]}, counted by the {PERIOD_NAMES[read.calendar.age_unit]}",
             "Period": f"a {PERIOD_NAMES[read.period]}",
             "Tail factor": tail,
             "Ratios left out": ", ".join(
@@ -133,7 +128,7 @@ class Review:
 
     def _about_origins(self) -> Iterator[str]:
         def origins(mask: Any) -> str:
-            return _some([self.triangle.origins[i] for i in mask.nonzero()[0]])
+            return some_of([self.triangle.origins[i] for i in mask.nonzero()[0]])
 
         claims, latest = self.triangle.cumulative, self.reserve.latest
         if empty := origins(latest == 0):
@@ -151,7 +146,7 @@ class Review:
         fit, needed = self.reserve.development, self.reserve.needed
 
         def steps(mask: Any) -> str:
-            return _some([self._steps[j] for j in (mask & needed).nonzero()[0]])
+            return some_of([self._steps[j] for j in (mask & needed).nonzero()[0]])
 
         if unseen := steps(fit.volumes <= 0):
             yield (
@@ -159,8 +154,8 @@ class Review:
             )
         if (most := fit.counts.max()) < _FEW_RATIOS:
             yield (
-                f"Thin data: no factor rests on more than {most} link ratios, so the error is itself a rough "
-                "guess."
+                f"Thin data: the most link ratios behind any factor is {most}, so the error is itself a "
+                "rough guess."
             )
         # The last step always has one ratio, and Mack's rule was made for it.
         borrowed = (fit.counts < 2) & (fit.variances > 0)
