@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..contract import Answer, Solve
+from ..contract import Answer, Row, Solve
 from ..schema import Fault, InputError
 from ..wording import amount, listed, percent
 from .fitting import FittedPlan
@@ -50,15 +50,26 @@ def analyse(inputs: Inputs, solve: Solve) -> Answer:
     paper, columns = Plan(inputs), figures.columns
     if inputs.capital_cost_rate:
         columns["closed_form_raised"], columns["closed_form_capital"] = closed_form_path(paper, for_ever=True)
-    rows = zip(range(1, plan.periods + 1), *(column.tolist() for column in columns.values()), strict=True)
-    names = ("period", *columns)
-    path = [dict(zip(names, row, strict=True)) for row in rows]
+    path = _rows(columns)
     outputs = {name: path[0][name] for name in _FIRST_PERIOD if name in columns} | figures.outputs
     answer = Answer("optimal", outputs, {"path": path, **figures.tables, **simulation}, notes=notes)
     report_by_period(answer, plan, windows.stretches)
     answer.message = _recommendation(outputs, stochastic)
     answer.notes += _caveats(plan, paper, answer) + _gaps_in_schedule(inputs)
     return answer
+
+
+def _rows(columns: dict[str, Array]) -> list[Row]:
+    """A row for each period. Most of a long path repeats one row, which is quicker to copy than to make."""
+    table, names = np.array(list(columns.values())), ("period", *columns)
+    starts = [0, *(np.flatnonzero(np.diff(table).any(axis=0)) + 1).tolist()]
+    rows: list[Row] = []
+    for first, end, values in zip(
+        starts, [*starts[1:], table.shape[1]], table.T[starts].tolist(), strict=True
+    ):
+        row = dict(zip(names, (first + 1, *values), strict=True))
+        rows += [row | {"period": period} for period in range(first + 1, end + 1)]
+    return rows
 
 
 def _is_stochastic(inputs: Inputs) -> bool:
@@ -114,8 +125,8 @@ def _recommendation(found: dict[str, float], stochastic: bool) -> str:
             )
         else:
             message += (
-                f", but this plan counts on expected losses and costs {more} than the stochastic policy, which "
-                f"allows for random ones and would {_move(found['stochastic_capital_raised'])}. "
+                f", but this plan counts on expected losses and costs {more} than the stochastic policy, "
+                f"which allows for random ones and would {_move(found['stochastic_capital_raised'])}. "
                 'Set policy = "stochastic" to follow that'
             )
     if "target_capital" in found:
@@ -142,7 +153,7 @@ def _caveats(plan: FittedPlan, paper: Plan, answer: Answer) -> list[str]:
             plan.inputs
         ),
         "The closed form is the paper's, for these inputs. It does not follow your edits.": edited,
-        "The second-order cost is minimised as you wrote it, and is no longer the expansion of the exact cost.": (
+        "The second-order cost is minimised as you wrote it, not as an expansion of the exact cost.": (
             not plan.plain_quadratic and plan.inputs.capital_cost_rate > 0
         ),
         "The exact cost does not call ruin_and_shortfall, so ruin is measured on the inputs' distribution.": (
@@ -177,7 +188,8 @@ def _out_of_reach(plan: FittedPlan) -> Answer:
     names += ["the formulation's own limits"] * (len(given) < 2)
     message = (
         f"No path meets {listed(names)} together: period {period + 1} needs capital of "
-        f"{amount(limits.floor[period])}, and at most {amount(most)} can be reached. Lift or ease one of them."
+        f"{amount(limits.floor[period])}, and at most {amount(most)} can be reached. "
+        "Lift or ease one of them."
     )
     rules = [{"rule": name, "limit": limit} for name, limit in given.items()]
     return Answer("infeasible", tables={"conflict": rules} if rules else {}, message=message)

@@ -121,7 +121,7 @@ class FittedPlan(Plan):
         return np.array(found)[:, kind]
 
     def _fit_quadratic(self) -> None:
-        """Expand the model's exact cost, unless the second-order cost is edited too: that stands as written."""
+        """Expand the model's exact cost. If the second-order cost is edited too, it stands as written."""
         slope, curvature = self._slopes_of_quadratic(self.curvature, self.target) / self.curvature
         self.plain_quadratic = max(np.abs(slope).max() / self.money, np.abs(curvature - 1).max()) < 1e-7
         if self.expansion and self.plain_quadratic:
@@ -189,7 +189,7 @@ class FittedPlan(Plan):
             self.limits = none_known
 
     def _costs_add_up(self) -> bool:
-        """Whether a period's cost is one term in the move and another in capital, with none in the opening."""
+        """Whether a period's cost is one term in the move plus one in closing capital, and no more."""
         periods = self.exact.kinds[0]
         raised = self.money * np.array([0, 0.8, 0, 0.8, 0, -1.3, -1.3])[:, None]
         capital = self.target[periods] - self.money * np.array([0, 0, 0.9, 0.9, 0, 0, 0.9])[:, None]

@@ -22,7 +22,7 @@ _SCAN = np.sinh(np.linspace(-10, 10, 161))[:, None]
 
 @dataclass(frozen=True)
 class Limits:
-    """Expected closing capital is growth·opening + share·raised + income. Each array has an entry per period."""
+    """Expected closing capital is growth·opening + share·raised + income. Each array runs over periods."""
 
     growth: Array
     share: Array
@@ -151,7 +151,7 @@ def _moves_with(axis: int, slacks: Rows, row: int, points: Array, values: Array)
 
 
 def _interval(slacks: Rows, row: int, axis: int, origin: Array, sd: Array) -> list[Array] | None:
-    """Where a curved limit on one quantity is met, by a scan and then bisection. None unless it is a range."""
+    """Where a curved limit on one quantity is met, by a scan and bisection. None if not one range."""
 
     def met(steps: Array) -> Array:
         points = origin + 0 * steps

@@ -13,7 +13,7 @@ from .policy import Policy
 Array = Any
 BAND = (0.05, 0.95)
 _LEVELS = np.array([*BAND, 0.25, 0.75])
-_SETTLED = 1e-10
+_SETTLED = 1e-9
 _BATCH = 64
 """Periods whose costs are read from the model in one call."""
 

@@ -17,7 +17,7 @@ Array = Any
 _SIZES = np.geomspace(1e-4, 1e7, 1000)
 _MOVES = np.concatenate([-_SIZES[::-1], [0.0], _SIZES])
 """In standard deviations of the loss. They crowd toward zero, where the cost of moving may have a corner."""
-_SETTLED = 1e-10
+_SETTLED = 1e-9
 _MOST_KEPT = 4000
 """Rules held in memory at once. Further ones are worked out again when their turn comes."""
 

@@ -1,4 +1,4 @@
-"""The figures under random losses: of following the plan, of the stochastic policy, and of one against the other."""
+"""The figures under random losses: for the plan, for the stochastic policy, and one against the other."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -28,7 +28,7 @@ class Figures:
 
 
 def follow_plan(figures: Figures, plan: FittedPlan, raised: Array, held: Array) -> None:
-    """Add what comes of making the plan again each period, and in a single solve how the best policy differs."""
+    """Add what comes of planning again each period, and in a single solve how the best policy differs."""
     policy = _planning_again(plan, held)
     outcomes = follow(policy, held[0])
     figures.columns |= {"ruin_probability": outcomes.ruin, "mean_capital": outcomes.capital} | _band(outcomes)
@@ -111,7 +111,7 @@ def _around(policy: Policy, chosen: float, marks: list[float], below: float, abo
 
 
 def _cost_curve(policy: Policy, aims: list[float], least: float) -> list[Row]:
-    """The whole cost against the first period's expected closing capital, if later moves are the best ones."""
+    """The whole cost against the first period's expected closing capital, with the best later moves."""
     limits, opening = policy.plan.limits, policy.plan.inputs.initial_capital
     ends = limits.closing(0, opening, np.array([0.0, limits.least_raised[0], limits.most_raised[0]]))
     marks = [*aims, *(mark for mark in (*ends, limits.floor[0], limits.ceiling[0]) if np.isfinite(mark))]

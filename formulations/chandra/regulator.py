@@ -22,6 +22,8 @@ def closed_form_path(plan: Plan, for_ever: bool) -> tuple[Array, Array]:
     The cost of opening a period with capital K is ½·P·K² - q·K plus a constant, worked out backward.
     """
     cost, beta = plan.inputs.adjustment_cost, plan.beta
+    if for_ever and not np.ptp([plan.income, plan.curvature, plan.target], axis=1).any():
+        return _steady_path(plan)
     income, curvature, target = plan.income.tolist(), plan.curvature.tolist(), plan.target.tolist()
     p = q = 0.0
     if for_ever:
@@ -39,3 +41,15 @@ def closed_form_path(plan: Plan, for_ever: bool) -> tuple[Array, Array]:
         raised.append((pull - weight * (held[-1] + result)) / (cost + weight))
         held.append(held[-1] + result + raised[-1])
     return np.array(raised), np.array(held[1:])
+
+
+def _steady_path(plan: Plan) -> tuple[Array, Array]:
+    """With every period alike, the gap to the long-run capital shrinks by λ₁ each period."""
+    a, income, opening = (
+        plan.inputs.adjustment_cost / plan.curvature[0],
+        plan.income[0],
+        plan.inputs.initial_capital,
+    )
+    long_run = plan.target[0] + a * (1 - plan.beta) * income
+    held = long_run + (opening - long_run) * stable_root(a, plan.beta) ** np.arange(plan.periods + 1)
+    return np.diff(held) - income, held[1:]

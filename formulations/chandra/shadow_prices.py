@@ -1,9 +1,10 @@
 """The analyst's own constraints and Block variables, period by period, from the windows that hold them."""
 
 import re
+from collections import defaultdict
 
 from ..additions import report_additions
-from ..contract import Answer
+from ..contract import Answer, Row
 from .fitting import FittedPlan
 from .windows import Stretch
 
@@ -16,22 +17,20 @@ def report_by_period(answer: Answer, plan: FittedPlan, stretches: list[Stretch])
 
     The first whole number in a name's index is taken for its period, and counted from the horizon's start.
     """
-    found, solved = Answer("optimal"), None
-    for solution, opens, first, end in stretches:
-        if solution is not solved:
-            found, solved = Answer("optimal"), solution
-            report_additions(found, solution, _CONSTRAINTS, plan.model.unit)
-            answer.outputs |= found.outputs
-        if not found.tables:
-            return
-        for table, key in (("constraints", "constraint"), ("variables", "variable")):
-            for row in found.tables.get(table, ()):
+    for solution, first, positions in stretches:
+        found = Answer("optimal")
+        report_additions(found, solution, _CONSTRAINTS, plan.model.unit)
+        answer.outputs |= found.outputs
+        for table, rows in found.tables.items():
+            key = "constraint" if table == "constraints" else "variable"
+            by_position = defaultdict[int | None, list[Row]](list)
+            for row in rows:
                 index = _INDEX.search(row[key])
-                t = opens + int(index[0]) if index else None
-                if t is not None and len(stretches) > 1 and not first <= t < end:
-                    continue
-                period = t + 1 if t is not None and t < plan.periods else None
-                shifted = {"period": period, **row, key: _INDEX.sub(str(t), row[key], count=1)}
-                if table == "constraints":
-                    shifted["shadow_price"] *= plan.beta**opens
-                answer.tables.setdefault(table, []).append(shifted)
+                by_position[int(index[0]) if index and int(index[0]) < plan.periods else None].append(row)
+            listed = answer.tables.setdefault(table, [])
+            listed += [{"period": None, **row} for row in by_position[None] if not first]
+            for t, position in enumerate(positions.tolist(), first):
+                for row in by_position[position]:
+                    listed.append({"period": t + 1, **row, key: _INDEX.sub(str(t), row[key], count=1)})
+                    if table == "constraints":
+                        listed[-1]["shadow_price"] *= plan.beta ** (t - position)

@@ -21,18 +21,18 @@ _LIGHTEST = 1e-7
 interior-point solver cannot tell whether a limit binds in a period that weighs much less."""
 _FORGOTTEN = 1e-10
 """How much of the error at a window's end may reach the periods that are kept."""
+_AT_REST = 1e-11
 _ONE_PROGRAM = 500
 _LENGTH_STEP = 50
 """Windows come in multiples of this length, so that neighbouring cases can share one built model."""
 
 
 class Stretch(NamedTuple):
-    """A window's solution, of which the periods from `first` up to `end` are kept."""
+    """The periods from `first` on that one solution supplies, each by its position in the window."""
 
     solution: Solution
-    opens: int
     first: int
-    end: int
+    positions: Array
 
 
 def periods_to_fade(factor: float, level: float) -> float:
@@ -51,12 +51,14 @@ class _Layout:
         self.span = periods_to_fade(plan.beta, _LIGHTEST if plan.limits.any else _FORGOTTEN)
         damping = float(stable_root(plan.adjusting / plan.curvature.min(), plan.beta))
         fading = plan.beta * (damping if plan.limits.simple else 1.0)
-        self.overlap = int(min(periods_to_fade(fading, _FORGOTTEN) + 2, self.span, plan.periods))
+        # The exact cost flattens as capital drifts up toward a window's end, which slows the damping there.
+        overlap = periods_to_fade(fading, _FORGOTTEN) * (1.3 if plan.inputs.cost_model == "exact" else 1) + 2
+        self.overlap = int(min(overlap, self.span, plan.periods))
 
     def length(self, keep: int | None = None) -> int:
         if not keep and self.periods <= min(self.span, _ONE_PROGRAM):
             return self.periods
-        length = (keep or 2 * self.overlap) + self.overlap
+        length = (keep or 1.5 * self.overlap) + self.overlap
         length = min(_LENGTH_STEP * math.ceil(length / _LENGTH_STEP), self.span)
         return int(min(max(length, self.overlap + (keep or max(length // 4, 1))), self.periods))
 
@@ -66,7 +68,8 @@ class Windows:
         self.plan, self.solve, self._layout = plan, solve, _Layout(plan)
         self.stretches: list[Stretch] = []
         """The programs behind `path`."""
-        self._last: tuple[Array, Instrument, Solution] | None = None
+        changes = np.flatnonzero(np.diff(list(plan.columns.values())).any(axis=0))
+        self._alike_from = changes[-1] + 1 if changes.size else 0
 
     def path(self) -> tuple[Array, Array]:
         """Capital raised and held in every period."""
@@ -83,12 +86,28 @@ class Windows:
             # The last window opens early, so as to be as long as the others and use their model.
             opens = max(min(first, plan.periods - self._layout.length()), 0)
             opens = first if self._forced(opens, held[opens]) else opens
-            solution, moves, capital = self._settle(opens, held[opens])
-            kept, end = slice(first - opens, None), opens + len(moves)
-            raised[first:end], held[first + 1 : end + 1] = moves[kept], capital[kept]
-            self.stretches.append(Stretch(solution, opens, first, end))
+            solution, kept = self._settle(opens, held[opens])
+            capital = solution["capital"]
+            positions = self._positions(opens, np.append(held[opens], capital), kept)[first - opens :]
+            end = first + len(positions)
+            raised[first:end], held[first + 1 : end + 1] = solution["raised"][positions], capital[positions]
+            self.stretches.append(Stretch(solution, first, positions))
             first = end
         return raised, held[1:]
+
+    def _positions(self, opens: int, capital: Array, kept: int) -> Array:
+        """Where in a window each period from `opens` on is found. `capital` begins with the opening.
+
+        If capital comes to rest and every later period is alike, it stays there until the horizon's end
+        draws near, and then moves as it does at the window's end. So that window supplies all the rest.
+        """
+        plan, length = self.plan, len(capital) - 1
+        steps = np.abs(np.diff(capital[: kept + 1]))
+        rest = int(steps.argmin())
+        alike = opens + rest >= self._alike_from and plan.needed[opens + length] <= plan.limits.floor[-1]
+        if not (alike and steps[rest] <= _AT_REST * plan.money):
+            return np.arange(kept)
+        return np.insert(np.arange(length), rest, np.full(plan.periods - opens - length, rest))
 
     def _one_program(self) -> tuple[Array, Array]:
         plan, most = self.plan, periods_to_fade(self.plan.beta, _FORGOTTEN)
@@ -100,12 +119,15 @@ class Windows:
             )
             raise InputError(Fault("periods", problem))
         solution = self._solved(0, plan.periods, plan.inputs.initial_capital)
-        self.stretches.append(Stretch(solution, 0, 0, plan.periods))
+        self.stretches.append(Stretch(solution, 0, np.arange(plan.periods)))
         return solution["raised"], solution["capital"]
 
     def next_periods(self, first: int, opening: float, keep: int | None = None) -> tuple[Array, Array]:
         """The optimal path from period `first`, for `keep` periods or as many as one window settles."""
-        return self._forced(first, opening) or self._settle(first, opening, keep)[1:]
+        if forced := self._forced(first, opening):
+            return forced
+        solution, kept = self._settle(first, opening, keep)
+        return solution["raised"][:kept], solution["capital"][:kept]
 
     def _forced(self, t: int, opening: float) -> tuple[Array, Array] | None:
         """The move when a floor leaves no choice but to raise all that is allowed."""
@@ -115,42 +137,33 @@ class Windows:
         most = limits.most_raised[t : t + 1]
         return most, limits.closing(t, opening, most)
 
-    def _settle(self, first: int, opening: float, keep: int | None = None) -> tuple[Solution, Array, Array]:
+    def _settle(self, first: int, opening: float, keep: int | None = None) -> tuple[Solution, int]:
+        """A window's solution, and how many of its periods are far enough from its end to be kept."""
         layout = self._layout
         while True:
             end = min(first + layout.length(keep), self.plan.periods)
             solution = self._solved(first, end, opening)
-            raised, held = solution["raised"], solution["capital"]
             if end == self.plan.periods:
-                return solution, raised[:keep], held[:keep]
+                return solution, keep or end - first
             kept = keep or end - first - layout.overlap
-            if layout.overlap < layout.span and not (
-                self.stretches and solution is self.stretches[-1].solution
-            ):
-                carried = self._carried_back(np.arange(first + kept, end), raised[kept:], held[kept:])
-                if carried > _FORGOTTEN:
-                    longer = layout.overlap * max(periods_to_fade(carried, _FORGOTTEN), 2)
-                    layout.overlap = int(min(longer, layout.span, self.plan.periods))
-                    continue
-            return solution, raised[:kept], held[:kept]
+            if layout.overlap >= layout.span:
+                return solution, kept
+            tail = solution["raised"][kept:], solution["capital"][kept:]
+            carried = self._carried_back(np.arange(first + kept, end), *tail)
+            if carried <= _FORGOTTEN:
+                return solution, kept
+            longer = layout.overlap * math.log(_FORGOTTEN) / math.log(min(carried, 0.999)) * 1.1 + 1
+            layout.overlap = int(min(longer, layout.span, self.plan.periods))
 
     def _solved(self, first: int, end: int, opening: float) -> Solution:
-        """The window's optimum. Once a path has settled, each window is the one before over again."""
         plan, limits = self.plan, self.plan.limits
         needs_more = limits.needed[end] > limits.floor[end - 1]
-        amend = Instrument(limits.needed[end] / plan.money if needs_more else None)
-        numbers = np.concatenate([[opening], *(column[first:end] for column in plan.columns.values())])
-        if self._last is not None:
-            before, amended, solution = self._last
-            same = amend == amended and np.array_equal(numbers[1:], before[1:])
-            if same and abs(opening - before[0]) <= 1e-13 * plan.money:
-                return solution
+        amend = Instrument(float(limits.needed[end] / plan.money) if needs_more else None)
         start = np.clip(plan.target[first:end], limits.floor[first:end], limits.ceiling[first:end])
         starts = [{"scaled_capital": start / plan.money, "scaled_raised": 0.0}]
         solution = self.solve(plan.window(first, end, opening), starts=starts, amend=amend)
         if solution.status != "optimal":
             raise NoOptimum(solution.status, f"From period {first + 1}: {solution.message}")
-        self._last = numbers, amend, solution
         return solution
 
     def _carried_back(self, periods: Array, raised: Array, held: Array) -> float:

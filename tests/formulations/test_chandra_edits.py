@@ -107,7 +107,7 @@ def test_a_released_copy_follows_its_edit(edited, edit, to_last_digit):
 
 
 def test_an_edit_holds_in_a_sweep(edited):
-    found = sweep(edited(IN_EXACT_COST), vary={"min_capital": [2, 6]}, changes={"periods": 6}, workers=1)
+    found = sweep(edited(IN_EXACT_COST), vary={"min_capital": [2, 6]}, periods=6, workers=1)
     for row in found.to_dict("records"):
         expected = solve("chandra", DEARER, periods=6, min_capital=row["min_capital"]).outputs
         shared = own_figures({name: value for name, value in expected.items() if name in row})
