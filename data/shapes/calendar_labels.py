@@ -27,6 +27,20 @@ _UNITS = {
     1: re.compile(r"month|mth|(?<![a-z])m(os?)?(?![a-z])"),
     12: re.compile(r"year|yr|annual|(?<![a-z])(a|d|u|uw)?y(?![a-z])"),
 }
+_COUNTING = (
+    "one",
+    "two",
+    "three",
+    "four",
+    "five",
+    "six",
+    "seven",
+    "eight",
+    "nine",
+    "ten",
+    "eleven",
+    "twelve",
+)
 _EXCEL_EPOCH = date(1899, 12, 30)
 
 
@@ -46,6 +60,16 @@ class Label(NamedTuple):
 def unit_in(text: str) -> int | None:
     """The months in the period that a header names: 3 for "Development quarter"."""
     return next((months for months, words in _UNITS.items() if words.search(text.lower())), None)
+
+
+def age_in_figures(text: str) -> str:
+    """Annual reports head their ages "At end of accident year", "One year later" and so on."""
+    if re.fullmatch(
+        r"\W*(at )?(the )?end of (the )?(accident|underwriting|origin|loss|reporting) year", text.lower()
+    ):
+        return "0 years later"
+    found = re.fullmatch(rf"\W*({'|'.join(_COUNTING)}) years? later", text.lower())
+    return f"{_COUNTING.index(found[1]) + 1} years later" if found else text
 
 
 def month_number(value: int | str) -> int | None:

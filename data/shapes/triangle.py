@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ...formulations.schema import Fault, InputError
-from ..files.tables import Table, read_table
+from ..files.tables import Table, is_frame, read_table
 from ..files.text import note
 from .calendar_labels import PERIOD_NAMES
 from .periods import Cells as Cells
@@ -79,14 +79,19 @@ class Triangle:
 
 def triangle_table(source: Any) -> Table:
     """The table of one or more triangles. `read_triangle` takes it, to read many books of one file."""
-    return source if isinstance(source, Table) else read_table(source, "triangle", _HEADERS, Path())
+    if isinstance(source, Table):
+        return source
+    is_wide = is_frame(source) and source.ndim == 2 and all(str(name).isdigit() for name in source.columns)
+    if is_wide and 0 not in source.index:  # an index of years with no name would pass for row numbers
+        source = source.rename_axis(source.index.name or "origin")
+    return read_table(source, "triangle", _HEADERS, Path())
 
 
 def read_triangle(source: Any, choices: Choices) -> Triangle:
     table = triangle_table(source)
     entries = read_entries(table, choices)
     as_at = None if choices.as_at is None else str(choices.as_at)
-    timeline = read_timeline(entries, choices, entries.stated_date or as_at)
+    timeline = read_timeline(entries, choices, as_at or entries.stated_date)
     history, calendar = lay_out(entries, timeline, choices.add_rows), timeline.calendar
 
     texts = _descriptions(entries)
@@ -138,7 +143,7 @@ def _descriptions(entries: Entries) -> dict[str, str]:
     table = entries.table
     return {
         "its header": entries.name or table.headers[0],
-        "the name of its rows": entries.book,
+        "a column of text": entries.remarks,
         "its title": table.title,
         "the name of its sheet": table.label.partition(", sheet ")[2],
     }
@@ -170,7 +175,8 @@ def _note_origins(history: History, claims: Any) -> None:
     """Name the periods that have no figures, since they get no reserve."""
     months, today = history.calendar.origin_months, history.dates[-1]
     present = history.starts[~np.isnan(claims).all(axis=1)]
-    absent = np.setdiff1d(np.arange(history.starts.min(), today, months), present)
+    first_age = history.ages[history.filled].min()
+    absent = np.setdiff1d(np.arange(history.starts.min(), today - first_age + 1, months), present)
     names = [history.calendar.origin_name(int(start), months) for start in absent]
     if names:
         note(

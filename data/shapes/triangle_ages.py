@@ -62,6 +62,8 @@ def _stopping_short(positions: Any, ages: Any, known: Any, origin_months: int, u
 def read_ages(entries: Entries, positions: Any, origin_months: int | None, choices: Choices) -> Ages:
     """`positions` counts origins. `origin_months` is None if their labels do not give their length."""
     label, ages = entries.table.label, _numbers(entries)
+    if origin_months is None and _count_calendar_periods(entries, positions, ages):
+        ages = ages - positions + 1
     order = np.lexsort((ages, positions))
     gaps = np.diff(ages[order])[np.diff(positions[order]) == 0]
     counts = Counter(gaps[gaps > 0].round(6).tolist())
@@ -120,6 +122,13 @@ def _best_reading(
         raise InputError(Fault(entries.table.label, f"has ages that could be read two ways. {advice}"))
     note(f"{entries.table.label} was read as {reading}, since only then do all origins end on one date.")
     return months, unit
+
+
+def _count_calendar_periods(entries: Entries, numbers: Any, ages: Any) -> bool:
+    """Whether the ages are periods numbered like the origins: origin 3 is paid in periods 3, 4 and so on."""
+    claims = np.nan_to_num(entries.values) != 0
+    since = (ages - numbers)[claims]
+    return len(set(numbers[claims][since == 0])) > 2 and since.min() == 0
 
 
 def _starts_at_nothing(entries: Entries, positions: Any, ages: Any) -> bool:

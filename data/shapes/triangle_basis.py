@@ -14,7 +14,7 @@ _INCREMENTAL = re.compile(
     r"(?<![a-z])(increm|incr(?!e)|no[nt]\W?cum|movement|in.(the.)?period)", re.IGNORECASE
 )
 _CUMULATIVE = re.compile(
-    r"(?<![a-z])(?<!no[nt]\W)((ac)?cum|kumul|itd(?![a-z])|(?<!year.)to.date)", re.IGNORECASE
+    r"(?<![a-z])(?<!no[nt]\W)((ac)?cum(?!b)|kumul|itd(?![a-z])|(?<!year.)to.date)", re.IGNORECASE
 )
 _FEW_STEPS = 10
 

@@ -14,7 +14,7 @@ from ..files.text import note
 from .calendar_labels import MONTH_NAME, are_periods
 from .triangle_choices import Choices, option, some_of
 
-_PERIOD = r"(halfyear|half|year|yr|quarter|qtr|month|mth|period|date|yyyy(mm|qq?)?)s?"
+_PERIOD = r"(halfyear|half|year|yr|quarter|qtr|month|mth|period|date|fy|yyyy(mm|qq?)?)s?"
 ORIGIN = re.compile(
     r"(financial|fiscal)?((origin|accident|underwriting|policy|acc|uw|occurrence|incident|cohort|treaty)"
     rf"({_PERIOD}){{0,2}}|(loss|injury|exposure|notification|report|claim)(?!date|s)({_PERIOD}){{1,2}})"
@@ -35,11 +35,13 @@ _CAS_LINES = {"b": "ppauto", "c": "comauto", "d": "wkcomp", "f2": "medmal", "h1"
 INCURRED = re.compile(r"incur|\binc\b|\breported|\brptd|\bnotified")
 PAID = re.compile(r"(?<!un)paid|payment|\bpmt")
 _AMOUNT = re.compile(r"amount|\bamt|value|loss|claim|cost")
+_OTHER_KIND = re.compile(rf"{INCURRED.pattern}|closed|open|settled")
 _NOT_CLAIMS = re.compile(
-    r"count|\b(cnt|number|num|no|nbr|n|id|index|unnamed|code|ratio|rate|factor|pct|percent|avg|average|os|ep)\b"
-    r"|prem|exposure|severit|frequen|payroll|population|limit|deductible|outstanding|unpaid|reserve|ibnr|bulk"
-    r"|ultimate|[#%]"
+    r"(?<!ac)(?<!dis)count|\b(cnt|number|num|no|nbr|n|id|index|unnamed|code|ratio|rate|factor|pct|percent)\b"
+    r"|\b(avg|average|os|ep|limit)\b|prem|exposure|severit|frequen|payroll|population|deductible"
+    r"|outstanding|unpaid|reserve|ibnr|bulk|ultimate|[#%]"
 )
+_SUMMARY = re.compile(r"total|\bsum\b|\bult|latest|diagonal|tail")
 _AGE_HEADER = re.compile(
     r"((dev|development|lag|age|period|year|yr|quarter|month|dy|[xmqy])\W*){0,2}#"
     r"\W*((month|mth|mo|year|yr|quarter|qtr|[mqy])\W*)?"
@@ -125,8 +127,15 @@ def pick_claims(label: str, names: list[str], wanted: str | None) -> str:
         found = [name for name in names if name and not _NOT_CLAIMS.search(words(name))]
         paid = [name for name in found if PAID.search(words(name))]
         # Beside "Paid ALAE", a plain "Losses" may well be the paid claims.
-        plain = [name for name in found if _AMOUNT.search(words(name)) and not INCURRED.search(words(name))]
-        found = list(dict.fromkeys(paid + plain)) if paid else found
+        plain = [
+            name for name in found if _AMOUNT.search(words(name)) and not _OTHER_KIND.search(words(name))
+        ]
+        if paid:
+            found = list(dict.fromkeys(paid + plain))
+        elif len(names) > 1 and not any(
+            _AMOUNT.search(words(name)) or INCURRED.search(words(name)) for name in found
+        ):
+            found = []  # being the last one left does not make "Recoveries" the claims
     if len(found) != 1:
         raise InputError(Fault(label, f"pick the column of claims with --value, from: {', '.join(names)}."))
     return found[0]
@@ -175,8 +184,20 @@ def pick_series(table: Table, series: dict[str, list[int]], wanted: str | None) 
     return pick_claims(table.label, list(series), wanted)
 
 
-def left_out(table: Table, used: list[int], why: str) -> str | None:
-    """A sentence that names the other columns."""
-    names = [repr(header or "with no header") for j, header in enumerate(table.headers) if j not in used]
-    subject = f"columns {some_of(names)} were" if len(names) > 1 else f"column {some_of(names)} was"
-    return f"{table.label}: {subject} left out. {why}" if names else None
+def may_be_claims(table: Table, column: int) -> bool:
+    header = table.headers[column]
+    is_other = _NOT_CLAIMS.search(words(header)) or _SUMMARY.search(words(header))
+    return not is_other and holds_numbers(table, column)
+
+
+def constant_texts(table: Table) -> list[str]:
+    """The words that a column has in every row, other than a company's name."""
+    others = [j for j in range(len(table.headers)) if j not in columns_like(table, _COMPANY)]
+    found = (distinct(table, j) for j in others if table.columns[j].dtype != float)
+    return [texts[0] for texts in found if len(texts) == 1]
+
+
+def note_left_out(table: Table, used: list[int], why: str) -> None:
+    if names := [repr(header or "(no header)") for j, header in enumerate(table.headers) if j not in used]:
+        subject = f"columns {some_of(names)} were" if len(names) > 1 else f"column {names[0]} was"
+        note(f"{table.label}: {subject} left out. {why}")

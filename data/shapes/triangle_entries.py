@@ -11,13 +11,13 @@ from ..files.cell_values import is_dash
 from ..files.tables import Table, last_row_is_sum
 from ..files.text import note
 from . import triangle_columns as columns
-from .calendar_labels import are_periods, read_labels, unit_in
+from .calendar_labels import age_in_figures, are_periods, read_labels, unit_in
 from .triangle_choices import Choices
 
 _PRIOR = re.compile(r"prior|earlier|before|\bpre\b|^<", re.IGNORECASE)
 _AS_AT = re.compile(
     r"(?:as at|as of|valued at|valuation date)\W+"
-    r"((?:\d\d?\w{0,2}[ -])?[a-z]{3,9}(?: \d\d?,)?[ -]\d+|\d[\d/.-]+\d)",
+    r"((?:\d\d?\w{0,2}[ -])?[a-z]{3,9}(?: \d\d?,?)?[ -]\d+|\d[\d/.-]+\d)",
     re.IGNORECASE,
 )
 
@@ -47,6 +47,8 @@ class Entries:
     """What the file calls the figures, which may be nothing."""
     is_long: bool
     book: str = ""
+    remarks: str = ""
+    """What columns of text say of every row, such as "Incurred"."""
     stated_date: str | None = None
     """The valuation date, if the title or a column of one date gives it."""
 
@@ -61,7 +63,7 @@ def read_entries(table: Table, choices: Choices) -> Entries:
     table, naming = columns.one_book(table, choices)
     # A spreadsheet's NA() often fills the future.
     cleared = [c if c.dtype == float else np.where(c == "#N/A", np.array(None), c) for c in table.columns]
-    table = replace(table, columns=cleared)
+    table = replace(table, columns=cleared, headers=list(map(age_in_figures, table.headers)))
     book = ", ".join(names[0] for j in naming if len(names := columns.distinct(table, j)) == 1)
     origins, developments = _time_columns(table, choices)
     series = columns.column_series(table)
@@ -78,7 +80,8 @@ def read_entries(table: Table, choices: Choices) -> Entries:
         raise InputError(Fault(table.label, f"has no development ages in its header. {advice}"))
     dates = [texts[0] for j in developments if len(texts := columns.distinct(table, j)) == 1]
     dates += _AS_AT.findall(table.title)
-    return replace(entries, book=book, stated_date=dates[0] if dates else None)
+    remarks = " ".join(columns.constant_texts(table))
+    return replace(entries, book=book, remarks=remarks, stated_date=dates[0] if dates else None)
 
 
 def _time_columns(table: Table, choices: Choices) -> tuple[list[int], list[int]]:
@@ -167,8 +170,7 @@ def _long(
         key=lambda axis: (len(set(zip(origin.texts, axis.texts, strict=True))), _fineness(axis)),
     )
     why = f"The claims are those in {name!r}: --value picks another column."
-    if sentence := columns.left_out(table, [*taken, named[name]], why):
-        note(sentence)
+    columns.note_left_out(table, [*taken, named[name]], why)
     return Entries(table, origin, development, *_figures(table, [named[name]]), name, is_long=True)
 
 
@@ -189,27 +191,44 @@ def _wide(
         raise InputError(Fault(table.label, "has no column of origins before its ages. Add one."))
     table = _without_summary_rows(table, origins[0], figures)
     side = _origin_axis(table, origins)
-    if sentence := columns.left_out(table, origins + figures + naming, "Only an age or a date heads claims."):
-        note(sentence)
-    down = replace(side, texts=side.texts * len(figures))
+    others = {j for each in series.values() for j in each} | {*origins, *naming}
+    _check_neighbours(table, figures, [j for j in (figures[0] - 1, figures[-1] + 1) if j not in others])
+    columns.note_left_out(table, origins + figures + naming, "Only an age or a date heads claims.")
+    down = replace(side, texts=list(map(age_in_figures, side.texts)) * len(figures))
     across = Axis("", [table.headers[j] for j in figures for _ in range(len(table))], None)
     entries = Entries(table, down, across, *_figures(table, figures), name, is_long=False)
     return replace(entries, origins=across, developments=down) if _has_origins_across(entries) else entries
 
 
+def _check_neighbours(table: Table, figures: list[int], neighbours: list[int]) -> None:
+    """A column that carries on the triangle's steps or its dates may be part of it, under an odd header."""
+
+    def filled(column: int) -> int:
+        return np.count_nonzero(np.nan_to_num(table.numbers(column, [])))
+
+    by_date = are_periods(table.headers[j] for j in figures)
+    for j in (j for j in neighbours if 0 <= j < len(table.headers) and columns.may_be_claims(table, j)):
+        edge, growth = (figures[0], 1) if j < figures[0] else (figures[-1], -1)
+        if are_periods([table.headers[j]]) if by_date else filled(j) == filled(edge) + growth > 0:
+            problem = (
+                f"has a column {table.headers[j]!r} that may be part of the triangle. If it is, head it like "
+                f"{table.headers[edge]!r}, with its own {'date' if by_date else 'age'}. If not, remove it."
+            )
+            raise InputError(Fault(table.label, problem))
+
+
 def _has_origins_across(entries: Entries) -> bool:
     down, across = entries.origins, entries.developments
     header = columns.key(down.header)
-    if columns.ORIGIN.fullmatch(header):
-        return False
     if not are_periods(across.texts):
         return bool(columns.DEVELOPMENT.fullmatch(header)) and not are_periods(down.texts)
     if not are_periods(down.texts):
-        # Years across, and down the side either ages or years of two digits.
+        # Years across, and down the side either ages or years of two digits, which are never 1 or 12, 24, 36.
+        numbers = {re.sub(r"\D", "", text) for text in down.texts}
         return (
-            bool(columns.DEVELOPMENT.fullmatch(header))
-            or any(re.sub(r"\D", "", text) in ("0", "1", "3", "6") for text in down.texts)
-            or {"12", "24", "36"} <= {re.sub(r"\D", "", text) for text in down.texts}
+            any(len(number) == 1 for number in numbers)
+            or {"12", "24", "36"} <= numbers
+            or bool(columns.DEVELOPMENT.fullmatch(header))
         )
     # No claim comes before its origin, so the figures lie to one side of the diagonal.
     side, top = read_labels(down.texts), read_labels(across.texts)

@@ -247,7 +247,7 @@ def _uneven_dates(history: History, dates: Any, period: int, every_step: Any, ch
     if usual in PERIOD_NAMES and whole and dates[-1] - dates[whole] < usual:
         months = dates[-1] - dates[whole]
         raise history.error(
-            f"ends with a short period: {name(dates[whole])} to {name(dates[-1])} is {months:.2g} month"
+            f"ends with a short period: {name(dates[whole])} to {name(dates[-1])} is {months:.3g} month"
             f"{'' if months == 1 else 's'}, and the others are {usual:g}. Value it at the last whole one, "
             f"with {history.as_at(dates[whole])}."
         )
@@ -260,5 +260,5 @@ def _uneven_dates(history: History, dates: Any, period: int, every_step: Any, ch
         if len(years := np.arange(today, dates[0] - 0.5, -12)) > 2 and np.isin(years, dates).all():
             advice = f"Keep one a year, with --period year {history.as_at(today)}. Or else: {advice.lower()}"
             break
-    sizes = ", ".join(f"{gap:.2g}" for gap in dict.fromkeys(gaps.tolist()))
+    sizes = ", ".join(f"{gap:.3g}" for gap in dict.fromkeys(gaps.tolist()))
     raise history.error(f"has unevenly spaced valuations, {sizes} months apart. {advice}")

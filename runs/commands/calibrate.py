@@ -107,7 +107,7 @@ def _table_comment(name: str, rows: list[Row]) -> str:
     table = text_table(name, rows, LABELS, most=len(rows))
     lines = [table.headers, *table.rows]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    body = ("  ".join(map(str.rjust, line, widths)) for line in lines)
+    body = ("  ".join(map(str.rjust, line, widths)).rstrip() for line in lines)
     return "\n".join([f"# {table.title}", *(f"#   {line}" for line in body)])
 
 

@@ -126,7 +126,7 @@ def written(book, random):
         return rows[random.permutation(rows.columns)].to_csv(index=False), incremental
     across = rows.columns[1]
     sheet = rows.pivot(index="origin", columns=across, values="value").reindex(index=rows.origin.unique())
-    sheet = sheet.fillna(random.choice(["", "", "0", "-", "#N/A"]))
+    sheet = sheet.astype(object).fillna(random.choice(["", "", "0", "-", "#N/A"]))
     if random.random() < 0.2:
         return f"{name}\n{sheet.T.rename_axis(index=across).to_csv()}", incremental
     sheet.insert(0, "Premium (000s)", 9000)
