@@ -9,13 +9,23 @@ if TYPE_CHECKING:
     from ..formulations.schema import InputError
     from .commands.calibrate import calibrate
     from .commands.compare import compare
-    from .commands.report import write_report
+    from .commands.report import read_charts, write_report
     from .commands.solve import solve
     from .commands.sweep import sweep
     from .display.result import Result
     from .storage.folder import read_run
 
-__all__ = ["InputError", "Result", "calibrate", "compare", "read_run", "solve", "sweep", "write_report"]
+__all__ = [
+    "InputError",
+    "Result",
+    "calibrate",
+    "compare",
+    "read_charts",
+    "read_run",
+    "solve",
+    "sweep",
+    "write_report",
+]
 
 # Loaded on first use, so that `optcap --help` imports no numerical library.
 _DEFINED_IN = {
@@ -23,6 +33,7 @@ _DEFINED_IN = {
     "Result": ".display.result",
     "calibrate": ".commands.calibrate",
     "compare": ".commands.compare",
+    "read_charts": ".commands.report",
     "read_run": ".storage.folder",
     "solve": ".commands.solve",
     "sweep": ".commands.sweep",

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -39,6 +40,22 @@ class Cases:
 
     def __len__(self) -> int:
         return math.prod(self._sizes)
+
+    def columns(self, indices: Any) -> dict[str, Any]:
+        """The values of many cases, as an array for each input."""
+        found = {}
+        for source, rows in zip(self._arrays, np.unravel_index(indices, self._sizes), strict=True):
+            found |= {key: values[rows] for key, values in source.items()}
+        return found
+
+    @cached_property
+    def _arrays(self) -> list[Columns]:
+        def as_array(values: Any) -> Any:
+            if isinstance(values, np.ndarray) or set(map(type, values)) == {float}:
+                return np.asarray(values)
+            return np.fromiter(values, dtype=object, count=len(values))
+
+        return [{key: as_array(values) for key, values in source.items()} for source in self.sources]
 
     def __getitem__(self, index: int) -> dict[str, Any]:
         rows = []

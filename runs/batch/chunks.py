@@ -1,29 +1,41 @@
-"""Solving a run of neighbouring cases, as a worker does."""
+"""Solving a block of cases, or a short run of neighbouring ones, as a worker does."""
 
+import itertools
 import math
 import warnings
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ...data.files.text import InputNote
 from ...data.inputs.calibration import Calibration
+from ...formulations.column import Column
 from ...formulations.contract import Row
+from ...formulations.schema import InputError
+from ...solvers.block_search import SeveralOptima
 from ...solvers.errors import SolverUnavailable
 from ..display.result import Result
+from ..engine.block import solve_in_groups
+from ..engine.block_inputs import BlockInputs
 from ..engine.case import CaseSolver
 from ..engine.formulation import Formulation
 from ..engine.own_code import code_digest
 from ..engine.parameters import keyed_numbers
-from ..storage.csv_files import columns_of, csv_body
+from ..storage.csv_files import columns_of, csv_body, csv_of_cases
 from ..storage.result_files import side_table
-from .cases import BLANK, as_shown
-from .open_study import case_inputs
+from .blocks import CaseBlock
+from .cases import BLANK, MOST_CASES, as_shown
+from .open_study import case_inputs, opened_case
 
 Case = tuple[int, dict[str, Any]]
 """A case's number, from 1, and the inputs that it changes."""
+GroupOfCases = tuple[Any, dict[str, Any]]
+"""The same for several cases, with an array wherever they differ."""
 
 
 @dataclass(frozen=True)
@@ -58,34 +70,52 @@ class Rows:
     """Cases that failed for want of time, memory or a worker. Running the sweep again tries them again."""
 
     @classmethod
-    def of(cls, solved: list[tuple[Case, Result]]) -> "Rows":
-        tables: dict[str, list[Row]] = {"results": []}
+    def of(
+        cls, solved: list[tuple[Case, Result]], groups: Sequence[tuple[GroupOfCases, Result]] = ()
+    ) -> "Rows":
+        """From cases that were solved alone, and from groups that were solved together."""
+        alone, together = dict[str, list[Row]](), dict[str, list[tuple[Any, list[Row]]]]()
         for (number, changes), result in solved:
-            message = None if result.status == "optimal" else result.message
-            row = {
-                "case": number,
-                **as_shown(changes),
-                "status": result.status,
-                "solver": result.solver,
-                **result.outputs,
-            }
-            tables["results"].append({**row, "message": message})
-            for name, rows in result.rows.items():
-                tables.setdefault(side_table(name), []).extend({"case": number, **row} for row in rows)
-        texts = {
-            name: (columns := columns_of(rows), csv_body(columns, rows))
-            for name, rows in tables.items()
-            if rows
-        }
-        notes = list(dict.fromkeys(note for _, result in solved for note in result.notes))
+            for name, rows in _tables(as_shown(changes), result).items():
+                alone.setdefault(name, []).extend({"case": number, **row} for row in rows)
+        statuses = Counter(result.status for _, result in solved)
+        for (numbers, changes), result in groups:
+            statuses[result.status] += len(numbers)
+            for name, rows in _tables(changes, result).items():
+                together.setdefault(name, []).append((numbers, [_unwrapped(row) for row in rows]))
+
+        texts = {}
+        for name in together | alone:
+            rows, tables = alone.get(name, []), together.get(name, [])
+            columns = columns_of([*(["case", *row] for _, table in tables for row in table), *rows])
+            tables += [(np.array([row["case"]]), [row]) for row in rows if tables]
+            texts[name] = columns, csv_of_cases(columns, tables) if tables else csv_body(columns, rows)
+        notes = list(dict.fromkeys(note for _, result in (*groups, *solved) for note in result.notes))
         failed = (
             f"Case {case[0]} failed: {result.message}" for case, result in solved if result.status == "failed"
         )
-        return cls(texts, Counter(result.status for _, result in solved), notes[:5], next(failed, ""))
+        return cls(texts, statuses, notes[:5], next(failed, ""))
+
+
+def _tables(changes: Mapping[str, Any], result: Result) -> dict[str, list[Row]]:
+    message = None if result.status == "optimal" else result.message
+    row = {**changes, "status": result.status, "solver": result.solver, **result.outputs, "message": message}
+    return {"results": [row]} | {side_table(name): rows for name, rows in result.rows.items() if rows}
+
+
+def _unwrapped(row: Row) -> Row:
+    return {name: cell.values if type(cell) is Column else cell for name, cell in row.items()}
 
 
 def failure(reason: str) -> Result:
     return Result("", "failed", "", reason, {}, {})
+
+
+def _with_blanks_filled(changes: dict[str, Any], inputs: Any) -> dict[str, Any]:
+    if BLANK not in changes.values():
+        return changes
+    kept = vars(inputs) | dict(keyed_numbers(inputs))
+    return {key: kept.get(key) if value is BLANK else value for key, value in changes.items()}
 
 
 class ChunkSolver:
@@ -97,13 +127,47 @@ class ChunkSolver:
         schema = job.formulation.schema
         self._calibrations = {name: Calibration(schema, name, values) for name, values in job.values.items()}
         self._lost: set[int] = set()
+        self._beats = itertools.count(MOST_CASES + 1)
         warnings.simplefilter("ignore", InputNote)
 
-    def __call__(self, cases: list[Case]) -> Rows:
+    def __call__(self, cases: list[Case] | CaseBlock) -> Rows:
+        """No rows for a block that is better solved in small chunks."""
+        if not isinstance(cases, CaseBlock):
+            return self._finish(cases)
+        try:
+            groups, left = self._in_groups(cases)
+        except SeveralOptima:
+            return Rows(warm_start_misled=True)
+        if 2 * left.sum() > len(left):
+            return Rows()
+        rows = self._finish([cases.case(position) for position in left.nonzero()[0].tolist()], groups)
+        return Rows() if rows.lost else rows
+
+    def _in_groups(self, block: CaseBlock) -> tuple[list[tuple[GroupOfCases, Result]], Any]:
+        """The groups that were solved together, and for each case whether it is still to be solved."""
+        groups, left = [], np.ones(len(block.numbers), dtype=bool)
+        for cases, shared, varied in block.alike(self._job.formulation.schema):
+            with suppress(InputError), opened_case(self._calibrations, shared) as (calibration, changes):
+                inputs = BlockInputs(calibration, changes, varied)
+                for group in solve_in_groups(self._solver, inputs, cases, self._still_alive):
+                    shown = {
+                        key: column[group.cases] for key, column in block.columns.items() if key not in shared
+                    }
+                    shown |= as_shown(_with_blanks_filled(shared, inputs.of(group.cases)))
+                    numbers = block.numbers.start + group.cases
+                    groups.append(((numbers, {key: shown[key] for key in block.columns}), group.result))
+                    left[group.cases] = False
+        return groups, left
+
+    def _still_alive(self) -> None:
+        """Restarts the time limit, with a number that no case has."""
+        self._now_solving(next(self._beats))
+
+    def _finish(self, cases: list[Case], groups: Sequence[tuple[GroupOfCases, Result]] = ()) -> Rows:
         """The first case is solved cold, and each other from the one before. One is then checked cold."""
         self._lost.clear()
         solved = [self._solve(case, warm=self._job.warm and i > 0) for i, case in enumerate(cases)]
-        rows = Rows.of(solved)
+        rows = Rows.of(solved, groups)
         rows.lost = sorted(self._lost)
         if followed := [pair for pair in solved if "newton" in pair[1].solver]:
             case, warm = followed[-1]
@@ -119,7 +183,7 @@ class ChunkSolver:
             for name in names
             if name in schema.model_fields
         }
-        for name in frozen & {key.partition(".")[0] for key in cases[0][1]}:
+        for name in frozen & {key.partition(".")[0] for _, changes in cases[:1] for key in changes}:
             rows.notes.append(
                 f"`build` needs the number in {name} (for an if, math or value call), so each value is built "
                 "afresh. Use it only in Pyomo expressions to sweep at full speed."
@@ -131,10 +195,7 @@ class ChunkSolver:
         self._now_solving(number)
         try:
             inputs = case_inputs(self._calibrations, changes)
-            if BLANK in changes.values():
-                kept = vars(inputs) | dict(keyed_numbers(inputs))
-                changes = {key: kept.get(key) if value is BLANK else value for key, value in changes.items()}
-            return (number, changes), self._solver(inputs, warm)
+            return (number, _with_blanks_filled(changes, inputs)), self._solver(inputs, warm)
         except Exception as error:
             if isinstance(error.__cause__ or error, (MemoryError, OSError, SolverUnavailable)):
                 self._lost.add(number)

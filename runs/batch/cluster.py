@@ -15,6 +15,7 @@ from ...formulations.schema import Fault, InputError
 from ...solvers.errors import SolverError
 from ..engine.own_code import code_digest
 from ..storage.disk import tell
+from .blocks import CaseBlock
 from .chunks import Case, Job, Rows
 from .supervisor import Crew
 
@@ -102,7 +103,7 @@ class Cluster:
                 "Install the same optcap there and restart the worker",
             )
 
-    def submit(self, cases: list[Case]) -> Any:
+    def submit(self, cases: list[Case] | CaseBlock) -> Any:
         with self._explained():
             # As bytes, the key and the cases are not searched by Dask for futures and tasks.
             arguments = (self._job.key.encode(), self._job, pickle.dumps(cases), self._time_limit)

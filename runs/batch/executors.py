@@ -6,10 +6,11 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from typing import Any
 
+from .blocks import CaseBlock
 from .chunks import Case, Job, Rows
 from .supervisor import Crew
 
-Submit = Callable[[list[Case]], Any]
+Submit = Callable[[list[Case] | CaseBlock], Any]
 """Starts a chunk, and returns an object whose `result()` waits for its rows."""
 
 

@@ -1,7 +1,7 @@
 """A study with its files read and its cases laid out."""
 
-from collections.abc import Mapping
-from contextlib import ExitStack
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -18,18 +18,28 @@ from .study import Study
 _LONG_COLUMN = 1000
 
 
-def case_inputs(calibrations: Mapping[str, Calibration], case: Mapping[str, Any]) -> Any:
-    """The checked inputs of one case."""
+@contextmanager
+def opened_case(
+    calibrations: Mapping[str, Calibration], case: Mapping[str, Any]
+) -> Iterator[tuple[Calibration, dict[str, Any]]]:
+    """A case's calibration and its changes to it, with any tables of its own ready to be read."""
     calibration = (
         calibrations[case[CALIBRATION]] if len(calibrations) > 1 else next(iter(calibrations.values()))
     )
-    changes = {
-        key: value for key, value in case.items() if key not in (LABEL, CALIBRATION) and value is not BLANK
-    }
-    if not (tables := [key for key, value in changes.items() if isinstance(value, CaseTable)]):
-        return calibration.override(changes, "this case").inputs()
     with ExitStack() as stack:
-        changes |= {key: stack.enter_context(changes[key].opened()) for key in tables}
+        yield (
+            calibration,
+            {
+                key: stack.enter_context(value.opened()) if isinstance(value, CaseTable) else value
+                for key, value in case.items()
+                if key not in (LABEL, CALIBRATION) and value is not BLANK
+            },
+        )
+
+
+def case_inputs(calibrations: Mapping[str, Calibration], case: Mapping[str, Any]) -> Any:
+    """The checked inputs of one case."""
+    with opened_case(calibrations, case) as (calibration, changes):
         return calibration.override(changes, "this case").inputs()
 
 

@@ -19,10 +19,12 @@ from ...solvers import solver_named
 from ...solvers.ipopt_exe import find_program
 from ..engine.case import collect_notes
 from ..engine.recording import new_manifest, save_long_inputs
+from ..engine.side_effects import runs_in_blocks
 from ..storage.disk import hash_of
 from ..storage.folder import claim
 from ..storage.journal import Journal
 from ..storage.manifest import Manifest
+from .blocks import CaseBlock
 from .cases import Cases
 from .chunks import Job, Rows
 from .executors import Submit, on_cluster, on_this_machine
@@ -31,6 +33,9 @@ from .study import Study
 
 TIME_LIMIT = 600.0
 _LONGEST_CHUNK = 200
+_BLOCK = range(1024, 4096)
+"""Cases in a block: enough to repay its cold solves, and few enough to stay in the cache."""
+_FEWEST_FOR_BLOCKS = 24
 _MOST_NOTES = 20
 _REWRITE_EVERY = 10.0
 """Seconds between saves of cases that are tried again. Each save rewrites the files."""
@@ -66,6 +71,8 @@ def run_study(
     manifest = new_manifest("sweep", opened.formulation, opened.base, settings)
     manifest.update(title=study.title or manifest["title"], notes=notes, lost=[])
 
+    suits_blocks = len(opened.cases) >= _FEWEST_FOR_BLOCKS and runs_in_blocks(opened.formulation)
+
     with claim(folder, manifest) as existing:
         sweep = _Sweep(opened.cases, folder, existing or manifest, began)
         captions = {key: manifest[key] for key in ("title", "money_unit") if manifest[key]}
@@ -88,7 +95,7 @@ def run_study(
             )
             with executor as (submit, slots), _progress_bar(len(opened.cases)) as show:
                 sweep.manifest["timings"]["workers"] = slots
-                sweep.solve(submit, slots, show)
+                sweep.solve(submit, slots, show, job.warm and suits_blocks)
         if not sweep.manifest["complete"]:
             sweep.journal.finish()
     return sweep.manifest
@@ -100,18 +107,30 @@ def _has_accents(manifest: Manifest) -> bool:
 
 
 def _in_order(
-    cases: Cases, chunks: Iterable[range], submit: Submit, slots: int
+    cases: Cases, chunks: Iterable[range], submit: Submit, slots: int, size: int
 ) -> Iterator[tuple[range, list[Rows]]]:
-    """Only a few chunks are in hand at once, which keeps memory flat."""
+    """Only a few chunks are in hand at once, which keeps memory flat.
+
+    A chunk of more than `size` cases is offered as a block. If it gives no rows, it is cut to that size.
+    """
     running: deque[tuple[range, Any]] = deque()
     waiting = iter(chunks)
     while True:
         for chunk in itertools.islice(waiting, 4 * slots - len(running)):
-            running.append((chunk, submit([(number, cases[number - 1]) for number in chunk])))
+            work = CaseBlock.of(cases, chunk) if len(chunk) > size else [(n, cases[n - 1]) for n in chunk]
+            running.append((chunk, submit(work)))
         if not running:
             return
         chunk, started = running.popleft()
-        yield chunk, started.result()
+        parts = started.result()
+        if any(rows.statuses or rows.warm_start_misled for rows in parts):
+            yield chunk, parts
+        else:
+            yield from _in_order(cases, _cut(chunk, size), submit, slots, size)
+
+
+def _cut(numbers: range, size: int) -> Iterator[range]:
+    return (numbers[first : first + size] for first in range(0, len(numbers), size))
 
 
 class _Sweep:
@@ -123,6 +142,7 @@ class _Sweep:
         self._clock = began - manifest["timings"]["seconds"]
         # The chunks depend on the study alone, so the results do not depend on who solves them.
         self._size = min(math.ceil(len(cases) / 32), _LONGEST_CHUNK)
+        self._block = self._size * math.ceil(min(max(len(cases) / 8, _BLOCK.start), _BLOCK.stop) / self._size)
         self._to_retry = list(dict.fromkeys(map(self._chunk_of, manifest["lost"])))
 
     def _chunk_of(self, number: int) -> range:
@@ -138,13 +158,18 @@ class _Sweep:
         if other := [f"{name} {number}" for name, number in versions.items() if before.get(name) != number]:
             self._add_notes([f"The sweep was resumed with other versions: {', '.join(other)}."])
 
-    def solve(self, submit: Submit, slots: int, show: Callable[[int], None]) -> None:
+    def solve(self, submit: Submit, slots: int, show: Callable[[int], None], in_blocks: bool) -> None:
         """Returns early, with the journal empty, if the sweep must begin again cold."""
         retries, self._to_retry = self._to_retry, []
-        fresh = map(self._chunk_of, range(self.journal.done + 1, len(self._cases) + 1, self._size))
+        # A sweep that stopped inside a block was solving that one in small chunks.
+        rest = range(self.journal.done + 1, len(self._cases) + 1)
+        small = -self.journal.done % self._block if in_blocks else len(rest)
+        fresh = itertools.chain(_cut(rest[:small], self._size), _cut(rest[small:], self._block))
         again: dict[range, list[Rows]] = {}
         saved = time.monotonic()
-        for chunk, parts in _in_order(self._cases, itertools.chain(retries, fresh), submit, slots):
+        for chunk, parts in _in_order(
+            self._cases, itertools.chain(retries, fresh), submit, slots, self._size
+        ):
             self.manifest["timings"]["seconds"] = time.perf_counter() - self._clock
             if any(rows.warm_start_misled for rows in parts):
                 self.manifest["lost"] = []

@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from ...solvers.errors import SolverError
+from .blocks import CaseBlock
 from .chunks import Case, Rows, failure
 from .lifetime import PARENT, end_with_this_process
 
@@ -66,7 +67,7 @@ class Worker:
         except OSError:
             return 0
 
-    def solve(self, cases: list[Case], time_limit: float) -> Rows:
+    def solve(self, cases: list[Case] | CaseBlock, time_limit: float) -> Rows:
         assert self._process.stdin
         with contextlib.suppress(OSError, ValueError):  # a dead worker shows itself below
             for message in [*self._unsent, cases]:
@@ -112,13 +113,14 @@ class Crew:
         self._all: list[Worker] = []
         self._idle: list[Worker] = []
 
-    def solve(self, cases: list[Case], time_limit: float) -> list[Rows]:
+    def solve(self, cases: list[Case] | CaseBlock, time_limit: float) -> list[Rows]:
         """Rows for the cases, in order. A lost case gets its reason, and those around it are solved again.
 
         A worker may have been killed from outside, so a case is lost only to its second death.
+        A block that is lost gives no rows, so that small chunks can find the case that is to blame.
         """
         done: list[Rows] = []
-        waiting: list[list[Case] | Rows] = [cases]
+        waiting: list[list[Case] | CaseBlock | Rows] = [cases]
         false_starts, died_at = 0, set[int]()
         while waiting:
             part = waiting.pop()
@@ -135,11 +137,17 @@ class Crew:
                     raise SolverError(
                         f"A worker could not start. {lost} Its own error is printed above."
                     ) from None
-                at = next((i for i, (number, _) in enumerate(part) if number == lost.number), None)
+                if isinstance(part, CaseBlock):
+                    if lost.number and (died_at or not isinstance(lost, WorkerDied)):
+                        return [Rows()]
+                    at = None
+                else:
+                    at = next((i for i, (number, _) in enumerate(part) if number == lost.number), None)
                 if at is None or (isinstance(lost, WorkerDied) and lost.number not in died_at):
                     died_at.add(lost.number)
                     waiting.append(part)
                     continue
+                assert not isinstance(part, CaseBlock)
                 row = Rows.of([(part[at], failure(str(lost)))])
                 row.lost = [lost.number]
                 parts = [part[at + 1 :], row, part[:at]]

@@ -10,6 +10,7 @@ from ...solvers.driver import choose_solver, unused_options
 from ...solvers.watch import OutOfTime, watched
 from ..display.progress import progress_line
 from ..display.result import Result
+from ..engine.briefing import context_of
 from ..engine.case import CaseSolver, collect_notes
 from ..engine.formulation import Formulation
 from ..engine.target import Target, open_target
@@ -70,15 +71,25 @@ def solve_opened(
                 checked = values.inputs()
             notes = list(dict.fromkeys(notes + on_inputs))
             result = case_solver(checked)
+            context = context_of(formulation, values, starts, result.notes)
             idle = unused_options(chosen, case_solver.engine.ledger.results)
             result = replace(result, notes=notes + result.notes + [idle] * bool(idle))
             if sensitivity and result.status == "optimal":
                 from ..engine.sensitivity import with_sensitivities
 
                 result = with_sensitivities(result, values, case_solver)
+            result = result.within(context)
+            if out is not None:
+                _ = result.briefing  # its solves too are under the time limit and the progress line
     except OutOfTime as late:
-        if result and result.status == "optimal" and sensitivity and "sensitivity" not in result.rows:
-            result = replace(result, notes=[*result.notes, "The time limit left out the sensitivities."])
+        if result and result.status == "optimal":
+            missing = (
+                "sensitivities"
+                if sensitivity and "sensitivity" not in result.rows
+                else "report's further solves"
+            )
+            result = replace(result, notes=[*result.notes, f"The time limit left out the {missing}."])
+            result = result.within(replace(context, briefer=None))
         else:
             checks = {"programs": watch.programs, "seconds": watch.seconds}
             result = Result(formulation.name, "failed", chosen.name, str(late), {}, {}, notes, checks)

@@ -1,14 +1,32 @@
 """One solved case, as Python, JSON and Jupyter see it."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
-from ...formulations.contract import Output, Row
+from ...formulations.contract import Output, Row, Summary
 from ..storage.json_values import json_ready
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Context:
+    """What it takes to present a result, beyond its numbers."""
+
+    summary: Summary = Summary()
+    title: str = ""
+    money_unit: str = ""
+    figures: tuple[str, ...] = ()
+    """The few outputs that a reader wants first."""
+    tables: tuple[str, ...] = ()
+    """Likewise the tables, the most wanted first."""
+    own: tuple[str, ...] = ()
+    """Outputs and columns that an analyst has added."""
+    briefer: "Callable[[Result], dict[str, Any]] | None" = None
 
 
 @dataclass(frozen=True)
@@ -24,6 +42,31 @@ class Result:
     checks: dict[str, float] = field(default_factory=dict)
     """The worst residuals over the programs solved, and the work that they took."""
     labels: dict[str, Output] = field(default_factory=dict, repr=False)
+    context: ClassVar[Context] = Context()
+    """Not a field, so that the fields stay plain data."""
+
+    def within(self, context: Context) -> "Result":
+        result = replace(self)
+        vars(result)["context"] = context
+        return result
+
+    @cached_property
+    def briefing(self) -> dict[str, Any]:
+        """What the report says beyond the figures. It takes further solves, so it is made on first use."""
+        made = self.context.briefer(self) if self.context.briefer else {}
+        return json_ready(made | {"figures": self.context.figures, "tables": self.context.tables})
+
+    @cached_property
+    def charts(self) -> "dict[str, Figure]":
+        """The report's charts by name, as Matplotlib figures."""
+        from .charts.canvas import Canvas, figures_of, styled
+        from .charts.case import draw_case
+
+        canvas = Canvas(self.labels, self.context.money_unit)
+        if self.status == "optimal":
+            with styled():
+                draw_case(canvas, self.outputs, self.tables, self.context.summary, self.briefing)
+        return figures_of(canvas.charts)
 
     @cached_property
     def tables(self) -> "dict[str, pd.DataFrame]":

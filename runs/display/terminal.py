@@ -1,27 +1,60 @@
 """Printing. Results go to standard output, and messages to standard error."""
 
 import json
+import shutil
 import sys
+import textwrap
+import unicodedata
 from contextlib import AbstractContextManager, redirect_stdout
-from typing import Any
+from dataclasses import replace
+from typing import Any, TextIO
 
-from rich import box
 from rich.console import Console
-from rich.table import Table
 from rich.text import Text
 
+from ...formulations.wording import listed
 from ..storage.json_values import json_ready
 from .result import Result
-from .text_tables import TextTable, result_tables
+from .screen import lines_of, side_by_side
+from .text_tables import TextTable, outputs_table, result_tables, text_table
+from .titles import in_words
+
+_SCREEN = (80, 30)
+"""Columns and lines, where the output is no terminal."""
+_ALWAYS_SHOWN = ("conflict", "rules", "constraints", "frontier", "sensitivity")
+_MOST_ROWS = 16
+_MOST_FIGURES = 12
+_PLAIN_SIGNS = {"─": "-", "−": "-", "′": "'", "≤": "<=", "≥": ">=", "→": "->", "√": "sqrt", "∞": "infinity"}
 
 
-def _printable(text: str) -> str:
-    """A name from a file must not be able to move the cursor."""
-    return "".join(character if character.isprintable() or character == "\n" else "?" for character in text)
+def _spelt_out(character: str) -> str:
+    name = unicodedata.name(character, "")
+    if name.startswith("GREEK") and " LETTER " in name:
+        word = name.partition(" LETTER ")[2].split(" WITH ")[0].split()[-1].replace("LAMDA", "LAMBDA")
+        return word.capitalize() if "CAPITAL" in name else word.lower()
+    parts = unicodedata.normalize("NFKD", character)
+    bare = "".join(_PLAIN_SIGNS.get(part, part) for part in parts if not unicodedata.combining(part))
+    return bare if bare.isascii() else "?"
+
+
+def _printable(text: str, stream: TextIO | None = None) -> str:
+    """A name from a file must not move the cursor, and a Windows code page has no Greek."""
+    encoding = getattr(stream or sys.stdout, "encoding", None) or "utf-8"
+
+    def shown(character: str) -> str:
+        if not (character.isprintable() or character == "\n"):
+            return "?"
+        return (
+            character
+            if character.isascii() or character.encode(encoding, "ignore")
+            else _spelt_out(character)
+        )
+
+    return "".join(map(shown, text))
 
 
 def say(message: str) -> None:
-    print(_printable(message), file=sys.stderr)
+    print(_printable(message, sys.stderr), file=sys.stderr)
 
 
 def only_messages() -> AbstractContextManager[Any]:
@@ -37,36 +70,87 @@ def print_json(document: Any) -> None:
     print(json.dumps(json_ready(document), indent=2, allow_nan=False))
 
 
+def _width() -> int:
+    return max(shutil.get_terminal_size(_SCREEN).columns, 30)
+
+
+def _sentence_lines(text: str) -> list[tuple[str, bool]]:
+    wrapper = textwrap.TextWrapper(_width(), break_long_words=False, break_on_hyphens=False)
+    return [(line, False) for paragraph in _printable(text).split("\n") for line in wrapper.wrap(paragraph)]
+
+
+def _table_lines(table: TextTable, whole: bool = True) -> list[tuple[str, bool]]:
+    """Unless `whole`, only the columns that fit across the screen."""
+    headers, *rows = ([_printable(cell) for cell in row] for row in (table.headers, *table.rows))
+    parts = side_by_side(replace(table, title=_printable(table.title), headers=headers, rows=rows), _width())
+    return [
+        line for part in parts[: None if whole else 1] for line in [("", False), *lines_of(part, _width())]
+    ]
+
+
+def _print_lines(lines: list[tuple[str, bool]]) -> None:
+    console = Console()
+    for line, bold in lines:
+        console.print(Text(_printable(line), style="bold" if bold else ""), soft_wrap=True)
+
+
 def print_table(table: TextTable) -> None:
-    """Headers wrap and numbers never do: a table that is too wide overflows."""
-    drawn = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=(0, 0, 0, 1))
-    total = 0
-    for column, (header, numeric) in enumerate(zip(table.headers, table.numeric, strict=True)):
-        longest = max(Text(row[column]).cell_len for row in table.rows)
-        width = max([longest if numeric else min(longest, 60), *map(len, header.split())])
-        drawn.add_column(
-            Text(_printable(header)), justify="right" if numeric else "left", width=width, overflow="fold"
-        )
-        total += width + 2
-    for row, strong in zip(table.rows, table.strong, strict=True):
-        drawn.add_row(*(Text(_printable(cell)) for cell in row), style="bold" if strong else None)
-    console = Console(width=max(total, Console().width))
-    console.print(Text(f"\n{table.title}", style="bold"))
-    console.print(drawn)
-    if table.omitted:
-        console.print(f"{table.omitted:,} more rows: see --json or --out.")
+    more = _sentence_lines(f"{table.omitted:,} more rows: see --json or --out.") if table.omitted else []
+    _print_lines(_table_lines(table) + more)
 
 
-def print_result(result: Result, as_json: bool, with_status: bool = True) -> None:
+def _one_screen(result: Result, lines_left: int) -> list[tuple[str, bool]]:
+    """The main figures, the tables that were asked for, and as many of the model's main ones as fit."""
+    context, tables = result.context, {name: rows for name, rows in result.rows.items() if rows}
+    asked = [name for name in _ALWAYS_SHOWN if name in tables]
+    wanted = [name for name in (context.tables or tables) if name in tables and name not in asked]
+    own = [name for name in tables if name not in wanted + asked and set(tables[name][0]) & set(context.own)]
+    in_a_table = {row.get("figure") for name in wanted[:1] for row in tables[name]}
+    names = [*(context.figures or list(result.outputs)[:_MOST_FIGURES]), *context.own]
+    figures = {
+        name: result.outputs[name] for name in names if name in result.outputs and name not in in_a_table
+    }
+
+    def drawn(name: str, most: int) -> list[tuple[str, bool]]:
+        # The analyst's own columns come first, so that they are not the ones left off a narrow screen.
+        rows = [
+            dict.fromkeys([*list(row)[:1], *(k for k in row if k in context.own)]) | row
+            for row in tables[name][:most]
+        ]
+        table = text_table(name, rows, result.labels, most)
+        cut = f", the first {most} of {len(tables[name]):,}" if len(tables[name]) > most else ""
+        return _table_lines(replace(table, title=table.title + cut), whole=name in asked[:3])
+
+    head = outputs_table(figures, result.labels)
+    lines = _table_lines(replace(head, title="", headers=[""] * len(head.headers))) if figures else []
+    tail = [line for name in asked for line in drawn(name, _MOST_ROWS // 2 + 2)]
+    shown = list(asked)
+    for name in wanted[:1] + own + wanted[1:]:
+        room = lines_left - len(lines) - len(tail)
+        fitting = (part for most in (_MOST_ROWS, 10, 5) if len(part := drawn(name, most)) <= room)
+        if part := next(fitting, drawn(name, 5) if len(shown) == len(asked) or name in own else []):
+            lines, shown = lines + part, [*shown, name]
+    others = [in_words(name) for name in tables if name not in shown]
+    more = f", with the {listed(others[:6])}" if others else ""
+    return [*lines, *tail, ("", False), *_sentence_lines(f"Add --all to see everything{more}.")]
+
+
+def print_result(result: Result, as_json: bool, with_status: bool = True, everything: bool = True) -> None:
     if as_json:
         print_json(result.to_dict())
     elif result.status == "optimal" or result.outputs:
-        if with_status:
-            print_text(f"{result.model}: {result.status} ({result.solver})")
-        if result.status == "optimal":
-            print_text(result.message)
-        for table in result_tables(result.outputs, result.rows, result.labels):
-            print_table(table)
+        unit = f", money in {result.context.money_unit}" if result.context.money_unit else ""
+        head = (
+            _sentence_lines(f"{result.model}: {result.status} ({result.solver}){unit}") if with_status else []
+        )
+        head += _sentence_lines(result.message) if result.status == "optimal" else []
+        _print_lines(head)
+        if everything:
+            for table in result_tables(result.outputs, result.rows, result.labels):
+                print_table(table)
+        else:
+            notes = sum(len(_sentence_lines(note)) for note in result.notes) if sys.stderr.isatty() else 0
+            _print_lines(_one_screen(result, shutil.get_terminal_size(_SCREEN).lines - len(head) - notes - 4))
     if result.status != "optimal":
         say(f"{result.status}: {result.message}")
     say_notes(result.notes)

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ...formulations.contract import Output, Row
 from ...formulations.wording import amount, percent
+from .titles import capitalised, in_words
 
 SOLVER_LABELS = {
     "objective": Output("Objective", "money"),
@@ -31,7 +32,7 @@ class TextTable:
 def title_of(name: str, labels: Mapping[str, Output]) -> str:
     if name in labels:
         return labels[name].title
-    return name if "." in name else name.replace("_", " ").capitalize()
+    return name if "." in name else capitalised(in_words(name))
 
 
 def unit_of(name: str, labels: Mapping[str, Output]) -> str:
@@ -42,12 +43,12 @@ def is_number(value: Any) -> bool:
     return isinstance(value, (int, float)) and not isinstance(value, bool) and math.isfinite(value)
 
 
-def cell_text(value: Any, unit: str = "number") -> str:
+def cell_text(value: Any, unit: str = "number", digits: int = 6) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if not is_number(value):
         return "" if value is None or isinstance(value, float) else str(value)
-    return percent(value) if unit == "fraction" else amount(value)
+    return percent(value) if unit == "fraction" else amount(value, digits)
 
 
 def _column_text(values: list[Any], unit: str) -> list[str]:
@@ -66,6 +67,33 @@ def _column_text(values: list[Any], unit: str) -> list[str]:
     ]
 
 
+def _figure_row(cells: list[Any], labels: Mapping[str, Output]) -> list[str]:
+    """In a table with a figure on each row, such as `capital` or `share of Cat 1`, the row has the unit."""
+    name, of, whose = str(cells[0]).partition(" of ")
+    return [
+        title_of(name, labels) + of + whose,
+        *(cell_text(cell, unit_of(name, labels), 4) for cell in cells[1:]),
+    ]
+
+
+def with_columns(table: TextTable, columns: Sequence[int]) -> TextTable:
+    headers, numeric, *rows = (
+        [row[j] for j in columns] for row in (table.headers, table.numeric, *table.rows)
+    )
+    return replace(table, headers=headers, numeric=numeric, rows=rows)  # type: ignore[arg-type]
+
+
+def column_groups(table: TextTable, widths: Sequence[float], room: float) -> list[list[int]]:
+    """The columns in groups that each fit the room, and each begin with those that name the rows."""
+    names = [0, 1] if len(widths) > 2 and not any(table.numeric[:2]) and sum(widths[:2]) < room / 2 else [0]
+    groups = [list(names)]
+    for column in range(len(names), len(widths)):
+        if sum(widths[j] for j in groups[-1]) + widths[column] > room and groups[-1] != names:
+            groups.append(list(names))
+        groups[-1].append(column)
+    return groups
+
+
 def text_table(name: str, rows: Sequence[Row], labels: Mapping[str, Output], most: int = 40) -> TextTable:
     """A long table keeps its first rows and its last few."""
     omitted = max(len(rows) - most, 0)
@@ -79,13 +107,15 @@ def text_table(name: str, rows: Sequence[Row], labels: Mapping[str, Output], mos
     }
     texts = [_column_text(values, unit_of(column, labels)) for column, values in columns.items()]
     body = [list(row) for row in zip(*texts, strict=True)]
+    if next(iter(columns), "") == "figure":
+        body = [_figure_row([row.get(column) for column in columns], labels) for row in shown]
     strong = [str(row.get("item", "")).startswith("Total ") for row in shown]
     if omitted:
         body.insert(-4, ["..."] * len(columns))
         strong.insert(-4, False)
     numeric = [any(map(is_number, values)) for values in columns.values()]
     headers = [title_of(column, labels) for column in columns]
-    return TextTable(name.replace("_", " ").capitalize(), headers, body, numeric, strong, omitted)
+    return TextTable(capitalised(in_words(name)), headers, body, numeric, strong, omitted)
 
 
 def outputs_table(outputs: Mapping[str, float], labels: Mapping[str, Output]) -> TextTable:

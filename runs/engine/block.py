@@ -29,7 +29,8 @@ def solve_in_groups(
 ) -> list[Group]:
     """The cases that reach an optimum together. Any others are left to be solved, or refused, one by one."""
     groups: list[Group] = []
-    waiting = [(inputs.valid(cases), list[Solved]())]
+    alive()
+    waiting = [(inputs.valid(cases), list[Solved]())] if cases.size >= FEWEST_CASES else []
     while waiting:
         cases, trail = waiting.pop()
         if cases.size < FEWEST_CASES:
@@ -46,7 +47,9 @@ def solve_in_groups(
         else:
             if result.status == "optimal" and engine.calls and _is_whole(result):
                 groups.append(Group(cases, result))
-    return groups
+    alive()
+    largest = max(groups, key=lambda group: group.cases.size, default=None)
+    return groups if largest and _agrees_with_a_cold_solve(solver, inputs, largest) else []
 
 
 def _is_whole(result: Result) -> bool:
@@ -55,7 +58,7 @@ def _is_whole(result: Result) -> bool:
     return not any(type(cell) is not Column and MANY in str(cell) for cell in cells)
 
 
-def agrees_with_a_cold_solve(solver: CaseSolver, inputs: BlockInputs, group: Group) -> bool:
+def _agrees_with_a_cold_solve(solver: CaseSolver, inputs: BlockInputs, group: Group) -> bool:
     """One case of the group is solved alone, which would show up code that treats Columns otherwise."""
     position = group.cases.size // 3
     try:

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from ...data.inputs.calibration import Calibration
+from ...data.inputs.overrides import kind_of
 from ...formulations.column import Column, Diverged
 from ...formulations.schema import InputError, Record
 from ...solvers.block_newton import Array
@@ -80,7 +81,12 @@ class BlockInputs:
     def __init__(
         self, calibration: Calibration, shared: Mapping[str, Any], varied: Mapping[str, Array]
     ) -> None:
-        self._calibration, self._shared, self._varied = calibration, shared, varied
+        # Tables are read here, once. The rest stay together, since a change may depend on those beside it.
+        read = calibration.override(shared, _ORIGIN).values
+        tables = {
+            key: read[key] for key in shared if key in read and kind_of(calibration.schema, key) == "frame"
+        }
+        self._calibration, self._shared, self._varied = calibration, {**shared, **tables}, varied
         self._example: Any = None
 
     def of_case(self, case: int) -> Any:

@@ -11,7 +11,7 @@ from typing import Any
 from ...data.inputs.calibration import Calibration
 from ...data.inputs.overrides import kind_of
 from ...formulations.contract import Output, Row
-from ...formulations.schema import Frame, about, field_at
+from ...formulations.schema import Frame, about, field_at, tables_of
 from ..display.result import Result
 from ..storage.csv_files import csv_content
 from ..storage.disk import write_whole
@@ -96,6 +96,14 @@ def new_manifest(
             "modules": {name: text.source for name, text in formulation.local_modules.items()},
         },
         "code": code_digest(),
+        "units": {
+            f"{table}{name}": about(owner, name, "unit")
+            for table, owner in {
+                "": schema,
+                **{f"{t}.": rows for t, rows in tables_of(schema).items()},
+            }.items()
+            for name in owner.model_fields
+        },
         "summary": asdict(formulation.summary),
         "labels": {name: asdict(output) for name, output in (formulation.outputs | labels).items()},
         "versions": {"python": platform.python_version(), **{name: version(name) for name in _LIBRARIES}},
@@ -126,6 +134,7 @@ def save_solve(
     manifest["timings"]["seconds"] = result.checks["seconds"]
     manifest["labels"] = {name: asdict(output) for name, output in result.labels.items()}
     manifest |= {"message": result.message, "notes": result.notes, "checks": result.checks}
+    manifest["briefing"] = result.briefing
     row = {"case": 1, "status": result.status, "solver": result.solver, **result.outputs}
     tables = {side_table(name): rows for name, rows in result.rows.items() if rows}
     save_run(folder, manifest, calibration, tables | {RESULTS: [row]})

@@ -9,6 +9,9 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+from pydantic_core import to_json
+
 from ...formulations.contract import Row
 
 if TYPE_CHECKING:
@@ -42,16 +45,51 @@ def csv_lines(rows: Iterable[Iterable[Any]]) -> str:
     return text.getvalue()
 
 
+def _field(cell: Any) -> str:
+    text = "" if cell is None else str(cell)
+    return '"' + text.replace('"', '""') + '"' if "," in text or '"' in text else text
+
+
+def csv_fields(values: Sequence[Any]) -> list[str]:
+    """A column's cells as they stand in the file."""
+    if values and set(map(type, values)) <= {float, int} and math.isfinite(sum(values)):
+        return _number_fields(values)
+    return [_field(_cell(value)) for value in values]
+
+
+def _number_fields(values: Sequence[float]) -> list[str]:
+    # The shortest digits that give each number back, ten times as fast as `repr`.
+    return to_json(values).decode()[1:-1].split(",")
+
+
+def _array_fields(values: Any) -> list[str]:
+    plain = values.dtype.kind in "if" and np.isfinite(values).all()
+    return _number_fields(values.tolist()) if plain else csv_fields(values.tolist())
+
+
 def csv_body(columns: Sequence[str], rows: Sequence[Row]) -> str:
-    """As `csv_lines`, but a column at a time, which leaves most of a sweep's work to the csv module."""
-    cells = []
-    for name in columns:
-        values = [row.get(name) for row in rows]
-        plain = set(map(type, values)) <= {float, int} and math.isfinite(sum(values))  # type: ignore[arg-type]
-        cells.append(values if plain else map(_cell, values))
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(zip(*cells, strict=True))
-    return text.getvalue()
+    """As `csv_lines`, but a column at a time."""
+    fields = [csv_fields([row.get(name) for row in rows]) for name in columns]
+    return "".join([(",".join(line) or '""') + "\n" for line in zip(*fields, strict=True)])
+
+
+def csv_of_cases(columns: Sequence[str], tables: Iterable[tuple[Any, Sequence[Row]]]) -> str:
+    """Lines in order of case. Each table stands for several cases, whose numbers come with it.
+
+    A cell is an array with an entry for each of those cases, or one value for them all.
+    """
+    lines, order = list[str](), []
+    for numbers, rows in tables:
+        cases = _array_fields(numbers)
+        for row in rows:
+            cells = (row.get(name) for name in columns if name != "case")
+            fields = (
+                _array_fields(c) if isinstance(c, np.ndarray) else csv_fields([c]) * len(cases) for c in cells
+            )
+            lines += map(",".join, zip(cases, *fields, strict=True))
+            order.append(numbers)
+    in_order = np.array(lines, dtype=object)[np.argsort(np.concatenate(order), kind="stable")]
+    return "\n".join(in_order.tolist()) + "\n"
 
 
 def file_of(folder: Path, table: str) -> Path:

@@ -12,8 +12,16 @@ def report(
         str | None, typer.Option(metavar="png|svg", help="Also save the charts in DIR/charts.")
     ] = None,
     excel: Annotated[bool, typer.Option("--excel", help="Also write DIR/results.xlsx.")] = False,
+    beside: Annotated[
+        Path | None, typer.Argument(metavar="[OTHER]", help="A second saved solve, to show beside the first.")
+    ] = None,
 ) -> None:
     """Write DIR/report.html, one page for the board."""
+    from ...display.terminal import say_notes
+    from ...engine.case import collect_notes
     from ..report import write_report
 
-    print(*(f"Wrote {path}" for path in write_report(folder, charts, excel)), sep="\n")
+    with collect_notes() as notes:
+        written = write_report(folder, charts, excel, beside)
+    print(*(f"Wrote {path}" for path in written), sep="\n")
+    say_notes(notes)

@@ -28,6 +28,9 @@ def solve(
     time_limit: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="Stop the whole solve after this long.")
     ] = None,
+    everything: Annotated[
+        bool, typer.Option("--all", help="Show every figure and table, not one screen.")
+    ] = False,
 ) -> None:
     """Solve one case."""
     with ending_on_interrupt():
@@ -44,5 +47,5 @@ def solve(
             result = solve_opened(
                 *opened, notes, solver, starts or 1, sensitivity, ipopt_path, out, *controls
             )
-        print_result(result, as_json)
+        print_result(result, as_json, everything=everything)
     raise typer.Exit(0 if result.status == "optimal" else 1)

@@ -11,9 +11,12 @@ from typing import Any
 import matplotlib
 import numpy as np
 from cycler import cycler
+from matplotlib import font_manager
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from ....data.files.text import note
 from ....formulations.contract import Output
 from ....formulations.wording import amount, percent
 from ..text_tables import title_of, unit_of
@@ -35,6 +38,7 @@ STYLE: Any = {
     "text.parse_math": False,
 }
 MOST_SERIES = 24
+_COUNTS = {"period": Output("Period", "count"), "periods_left": Output("Periods left", "count")}
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,14 @@ class Chart:
     name: str
     title: str
     figure: Figure
+    lead: bool = False
+    """Whether it makes the decision, and so belongs on the first page."""
+
+    def missing_characters(self) -> str:
+        """Those in its text that its font cannot draw."""
+        known = font_manager.get_font(font_manager.findfont(font_manager.FontProperties())).get_charmap()
+        used = {character for text in self.figure.findobj(Text) for character in text.get_text()}
+        return "".join(sorted(each for each in used if ord(each) not in known and not each.isspace()))
 
     def image(self, kind: str) -> bytes:
         buffer = io.BytesIO()
@@ -50,6 +62,27 @@ class Chart:
                 buffer, format=kind, dpi=130, metadata={"Date": None} if kind == "svg" else None
             )
         return buffer.getvalue()
+
+
+class NotebookFigure(Figure):
+    """Jupyter shows it without pyplot having been imported."""
+
+    def _repr_png_(self) -> bytes:
+        return Chart("", "", self).image("png")
+
+
+def note_missing_characters(charts: list[Chart]) -> None:
+    if missing := "".join(sorted({each for chart in charts for each in chart.missing_characters()})):
+        note(
+            f"The charts' font cannot draw {' '.join(missing[:12])}, so a PNG shows boxes in their place. "
+            "The report and SVG files use the reader's own fonts. For a PNG, name another font as "
+            "font.family in a matplotlibrc file."
+        )
+
+
+def figures_of(charts: list[Chart]) -> dict[str, Figure]:
+    note_missing_characters(charts)
+    return {chart.name: chart.figure for chart in charts}
 
 
 @contextmanager
@@ -67,18 +100,22 @@ def short(label: Any, width: int = 32) -> str:
 class Canvas:
     """Makes charts whose axes are titled and formatted by the outputs' labels."""
 
-    def __init__(self, labels: Mapping[str, Output]) -> None:
-        self.labels = labels
+    def __init__(self, labels: Mapping[str, Output], money_unit: str = "", narrow: bool = False) -> None:
+        """`narrow` lays the charts out for a phone."""
+        self.labels, self.money_unit, self.narrow = {**_COUNTS, **labels}, money_unit, narrow
         self.charts: list[Chart] = []
 
     def title(self, name: str) -> str:
         return title_of(name, self.labels)
 
-    def panels(self, name: str, title: str, count: int = 1, height: float = 3.2) -> list[Any]:
-        columns, rows = min(count, 2), (count + 1) // 2
-        figure = Figure(figsize=(9, height * rows + 0.3), layout="constrained")
-        figure.suptitle(title, fontweight="bold", x=0.01, ha="left")
-        self.charts.append(Chart(name, title, figure))
+    def panels(
+        self, name: str, title: str, count: int = 1, height: float = 3.2, lead: bool = False
+    ) -> list[Any]:
+        columns = 1 if self.narrow else min(count, 2)
+        rows, width = -(-count // columns), 4.1 if self.narrow else 5.6 if lead and count == 1 else 9
+        figure = NotebookFigure(figsize=(width, height * rows + 0.3), layout="constrained")
+        figure.suptitle(textwrap.fill(title, int(9.5 * width)), fontweight="bold", x=0.01, ha="left")
+        self.charts.append(Chart(name, title, figure, lead))
         return [figure.add_subplot(rows, columns, number + 1) for number in range(count)]
 
     def formatter(self, name: str) -> FuncFormatter:
@@ -93,8 +130,11 @@ class Canvas:
         return FuncFormatter(tick)
 
     def label(self, axis: Any, name: str, title: str | None = None) -> None:
-        axis.set_label_text(textwrap.fill(title or self.title(name), 38))
-        ticks = 4 if axis.axis_name == "x" else 6  # side by side, long numbers soon collide
+        unit = f" ({self.money_unit})" if self.money_unit and unit_of(name, self.labels) == "money" else ""
+        axis.set_label_text(textwrap.fill((title or self.title(name)) + unit, 28 if self.narrow else 38))
+        ticks = (
+            (3 if self.narrow else 4) if axis.axis_name == "x" else 6
+        )  # side by side, long numbers soon collide
         axis.set_major_locator(
             MaxNLocator(ticks, steps=[1, 2, 2.5, 5, 10], integer=unit_of(name, self.labels) == "count")
         )
@@ -102,7 +142,12 @@ class Canvas:
 
     def legend(self, axes: Any, handles: list[Any], names: list[Any], title: str | None = None) -> None:
         # Given outright, since Matplotlib hides a label that starts with an underscore.
-        if len(handles) > 1:
+        if len(handles) > 1 and self.narrow:
+            axes.figure.set_figheight(axes.figure.get_figheight() + 0.1 * len(names))
+            axes.figure.legend(
+                handles, [short(name, 22) for name in names], title=title, loc="outside lower center", ncols=2
+            )
+        elif len(handles) > 1:
             axes.legend(
                 handles,
                 [short(name) for name in names],
@@ -154,7 +199,7 @@ class Canvas:
                 axes.barh(places + offset, values, thickness, np.where(values < 0, below, above), **style)
             )
             above, below = above + stacked * np.maximum(values, 0), below + stacked * np.minimum(values, 0)
-        axes.set_yticks(places, [short(name, 40) for name in names])
+        axes.set_yticks(places, [textwrap.fill(short(name, 44), 22 if self.narrow else 44) for name in names])
         axes.invert_yaxis()
         axes.grid(axis="y", visible=False)
         self.label(axes.xaxis, unit, title)

@@ -1,20 +1,33 @@
 """Charts of one solved case. Each is drawn if the run has the table that it needs."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from ....formulations.contract import Summary
+from ..titles import input_title
 from .canvas import MOST_SERIES, Canvas, height_for
+from .decision import draw_bridge, draw_curve
 
 Frame = Any
 _PATH_PERIODS = 60
 
 
-def draw_case(canvas: Canvas, outputs: dict[str, float], tables: dict[str, Frame], summary: Summary) -> None:
+def draw_case(
+    canvas: Canvas,
+    outputs: dict[str, float],
+    tables: dict[str, Frame],
+    summary: Summary,
+    briefing: Mapping[str, Any] | None = None,
+) -> None:
     def has(table: str, *columns: str) -> bool:
         return table in tables and set(columns) <= set(tables[table].columns)
 
+    if curve := (briefing or {}).get("curve"):
+        draw_curve(canvas, curve, summary.maximise is not False)
+    if bridge := (briefing or {}).get("bridge"):
+        draw_bridge(canvas, bridge, summary.objective)
     if has("lines", "book_margin", "economic_margin", "default_ratio"):
         _margins(canvas, tables["lines"].head(40))
     if has("economic_margins"):
@@ -169,7 +182,7 @@ def _tornado(canvas: Canvas, rows: Frame, summary: Summary) -> None:
             (axes,) = canvas.panels(f"tornado_{role}", title, height=height_for(len(effect)))
             canvas.bars(
                 axes,
-                effect.index,
+                list(map(input_title, effect.index)),
                 {"Input up": effect, "Input down": -effect},
                 output,
                 "Change, to first order",

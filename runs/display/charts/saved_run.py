@@ -2,27 +2,38 @@
 
 from pathlib import Path
 
-from ....formulations.contract import Output
 from ...storage.folder import SavedRun
-from ..report.content import outputs_of
+from ..report.content import labels_of, outputs_of
 from .canvas import Canvas, Chart, styled
 from .case import draw_case
+from .decision import draw_two_curves
 from .study import draw_comparison, draw_sweep
 
-_COUNTS = {"period": Output("Period", "count"), "periods_left": Output("Periods left", "count")}
 
-
-def charts_of(run: SavedRun) -> list[Chart]:
-    canvas, kind = Canvas(_COUNTS | run.labels), run.manifest["kind"]
+def charts_of(run: SavedRun, narrow: bool = False) -> list[Chart]:
+    manifest = run.manifest
+    canvas = Canvas(labels_of(run), manifest.get("money_unit") or "", narrow)
     with styled():
-        if kind == "compare":
+        if manifest["kind"] == "compare":
             draw_comparison(canvas, run.results)
-        elif kind == "sweep":
-            varied = run.manifest["settings"]["varied"]
-            lines = run.table("lines") if "lines" in run.manifest["tables"] and len(varied) == 1 else None
+        elif manifest["kind"] == "sweep":
+            varied = manifest["settings"]["varied"]
+            lines = run.table("lines") if "lines" in manifest["tables"] and len(varied) == 1 else None
             draw_sweep(canvas, run.results, lines, varied, run.summary)
         elif run.results.status[0] == "optimal":
-            draw_case(canvas, outputs_of(run), run.tables, run.summary)
+            draw_case(canvas, outputs_of(run), run.tables, run.summary, manifest.get("briefing"))
+    return canvas.charts
+
+
+def charts_of_two(runs: list[SavedRun], names: list[str], narrow: bool = False) -> list[Chart]:
+    """Both runs' curves in one chart, if they have the same axes."""
+    curves = [run.manifest.get("briefing", {}).get("curve") for run in runs]
+    canvas = Canvas(runs[0].labels, runs[0].manifest.get("money_unit") or "", narrow)
+    if all(curves) and len({(curve["x"], curve["y"]) for curve in curves}) == 1:
+        with styled():
+            draw_two_curves(
+                canvas, dict(zip(names, curves, strict=True)), runs[0].summary.maximise is not False
+            )
     return canvas.charts
 
 

@@ -1,10 +1,12 @@
 """Charts of a sweep and of a comparison."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from ....formulations.contract import Summary
+from ..titles import mid_sentence
 from .canvas import COLOURS, Canvas, height_for, short
 
 Frame = Any
@@ -60,13 +62,58 @@ def draw_sweep(canvas: Canvas, results: Frame, lines: Frame, varied: list[str], 
     if not (as_map or as_curves) and len(results) <= 30:
         _cases(canvas, results, list(levels) or ["case"], outputs)
     elif not (as_map or as_curves):
-        _scatters(canvas, results, numeric[:6] or ["case"], outputs[:2])
+        _spread(canvas, results, numeric, outputs[0])
+        _scatters(
+            canvas, results, list(drivers(results, numeric, outputs[0]).index[:4]) or ["case"], outputs[:2]
+        )
+
+
+def is_sampled(results: Frame, varied: list[str]) -> bool:
+    """Whether the cases are a cloud of points, as from a hypercube, and not a grid or a short list."""
+    levels = [results[name].nunique() for name in varied if name in results]
+    return len(results) > 30 and math.prod(levels) > len(results)
+
+
+def drivers(results: Frame, inputs: list[str], output: str) -> Frame:
+    """Each input's rank correlation with an output over the optimal cases, the strongest first."""
+    optimal = results[results.status == "optimal"]
+    numeric = [
+        name
+        for name in inputs
+        if name in optimal and optimal[name].dtype.kind in "if" and optimal[name].nunique() > 1
+    ]
+    ranks = optimal[[*numeric, output]].rank()
+    return ranks.corr()[output][numeric].dropna().sort_values(key=abs, ascending=False)
+
+
+def _spread(canvas: Canvas, results: Frame, inputs: list[str], output: str) -> None:
+    values, strongest = results[output].dropna(), drivers(results, inputs, output).head(10)
+    title = f"{canvas.title(output)}: its spread over the cases, and what drives it"
+    panels = canvas.panels("spread", title, 1 + bool(len(strongest)), 3.0)
+    panels[0].hist(
+        values,
+        bins=int(np.clip(np.sqrt(len(values)), 5, 40)) if np.ptp(values) > 1e-9 * abs(values).max() else 1,
+        color=COLOURS[0],
+        edgecolor="white",
+    )
+    for level in values.quantile([0.05, 0.95]):
+        panels[0].axvline(level, color="#444444", linestyle="--", linewidth=1)
+    canvas.label(panels[0].xaxis, output)
+    panels[0].set_ylabel("Cases, with 5% beyond each line")
+    if len(strongest):
+        names = [canvas.title(name) for name in strongest.index]
+        canvas.bars(panels[1], names, {"": strongest}, "correlation", "Rank correlation with it")
+        panels[1].set_xlim(-1, 1)
+
+
+def _named(canvas: Canvas, name: str) -> str:
+    return mid_sentence(canvas.title(name))
 
 
 def _margins(canvas: Canvas, results: Frame, lines: Frame, x: str) -> None:
     optimal = results.loc[results.status == "optimal", ["case", x]]
     by_line = lines.merge(optimal, on="case", suffixes=("_of_line", "")).sort_values(x, kind="stable")
-    (axes,) = canvas.panels("margins", f"Economic margin by line against {x}")
+    (axes,) = canvas.panels("margins", f"Economic margin by line against {_named(canvas, x)}")
     series = {name: (rows[x], rows.economic_margin) for name, rows in by_line.groupby("name", sort=False)}
     canvas.lines(axes, series, x, "economic_margin")
 
@@ -89,15 +136,19 @@ def _curves(canvas: Canvas, results: Frame, x: str, others: list[str], outputs: 
         ", ".join(f"{part:g}" if isinstance(part, float) else str(part) for part in key): rows
         for key, rows in groups
     }
-    panels = canvas.panels("curves", f"The optimum against {x}", len(outputs), 2.7)
+    panels = canvas.panels("curves", f"The optimum against {_named(canvas, x)}", len(outputs), 2.7)
     for axes, name in zip(panels, outputs, strict=True):
-        legend = ", ".join(others) if axes is panels[min(1, len(panels) - 1)] else False
+        legend = ", ".join(map(canvas.title, others)) if axes is panels[min(1, len(panels) - 1)] else False
         canvas.lines(axes, {label: (rows[x], rows[name]) for label, rows in named.items()}, x, name, legend)
 
 
 def _heat_maps(canvas: Canvas, results: Frame, x: str, y: str, outputs: list[str]) -> None:
     for axes, name in zip(
-        canvas.panels("heat_map", f"The optimum against {x} and {y}", len(outputs)), outputs, strict=True
+        canvas.panels(
+            "heat_map", f"The optimum against {_named(canvas, x)} and {_named(canvas, y)}", len(outputs)
+        ),
+        outputs,
+        strict=True,
     ):
         grid = results.pivot(index=y, columns=x, values=name)
         mesh = axes.pcolormesh(

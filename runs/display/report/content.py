@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ....formulations.contract import Row
+from ....formulations.contract import Output, Row
 from ....formulations.wording import listed
 from ...storage.folder import SavedRun
 from ..text_tables import (
@@ -16,6 +16,7 @@ from ..text_tables import (
     title_of,
     unit_of,
 )
+from ..titles import input_title, mid_sentence
 
 _MOST_ROWS = 40
 _MOST_SENSITIVITIES = 14
@@ -31,6 +32,12 @@ def rows_of(frame: Any) -> list[Row]:
     return frame.astype(object).where(frame.notna(), None).to_dict("records")
 
 
+def labels_of(run: SavedRun) -> dict[str, Output]:
+    """With titles for a sweep's varied inputs, which the manifest names by their keys."""
+    labels, varied = run.labels, run.manifest["settings"].get("varied", ())
+    return labels | {key: Output(input_title(key), labels[key].unit) for key in varied if key in labels}
+
+
 def outputs_of(run: SavedRun) -> dict[str, float]:
     return {
         name: value for name, value in rows_of(run.results)[0].items() if name != "case" and is_number(value)
@@ -41,7 +48,7 @@ def headline(run: SavedRun) -> str:
     """The answer, in a sentence."""
     if run.manifest["kind"] != "sweep":
         return run.manifest.get("message", "")
-    results, name, labels = run.results, run.summary.objective, run.labels
+    results, name, labels = run.results, run.summary.objective, labels_of(run)
     optimal, planned = results[results.status == "optimal"], run.manifest["settings"]["count"]
     found = (
         f"{len(optimal):,} of {len(results):,} cases are optimal"
@@ -55,16 +62,19 @@ def headline(run: SavedRun) -> str:
 
     def span(column: str) -> str:
         low, high = (
-            cell_text(float(value), unit_of(column, labels)) for value in optimal[column].agg(["min", "max"])
+            cell_text(float(value), unit_of(column, labels), 4)
+            for value in optimal[column].agg(["min", "max"])
         )
         return f"from {low} to {high}"
 
     capital = run.summary.capital
     also = (
-        f", and {title_of(capital, labels).lower()} {span(capital)}" if capital and capital in optimal else ""
+        f", and {mid_sentence(title_of(capital, labels))} {span(capital)}"
+        if capital and capital in optimal
+        else ""
     )
     varied = run.manifest["settings"]["varied"]
-    inputs = [key for key in varied if key not in ("label", "calibration")]
+    inputs = [mid_sentence(title_of(key, labels)) for key in varied if key not in ("label", "calibration")]
     across = f" as {listed(inputs)} {'vary' if inputs[1:] else 'varies'}" if 0 < len(inputs) <= 3 else ""
     return f"{title_of(name, labels)} runs {span(name)}{also}{across}. {found}."
 
@@ -73,11 +83,13 @@ def _pairs(title: str, headers: list[str], rows: list[list[str]]) -> TextTable:
     return TextTable(title, headers, rows, [False] * len(headers), [False] * len(rows))
 
 
-def as_given(value: Any) -> str:
+def as_given(value: Any, unit: str = "number") -> str:
     if isinstance(value, list):
-        shown = ", ".join(map(as_given, value[:24]))
+        shown = ", ".join(as_given(item, unit) for item in value[:24])
         return f"{shown}, ... ({len(value):,} in all)" if len(value) > 24 else shown
-    return f"{value:,.12g}" if is_number(value) else cell_text(value)
+    if not is_number(value):
+        return cell_text(value)
+    return f"{100 * value:,.12g}%" if unit == "fraction" else f"{value:,.12g}"
 
 
 def input_cells(manifest: Mapping[str, Any]) -> list[tuple[str, list[str], list[list[Any]]]]:
@@ -108,14 +120,36 @@ def input_cells(manifest: Mapping[str, Any]) -> list[tuple[str, list[str], list[
     return [("", ["Input", "Value", "Source"], singles), *tables]
 
 
+def input_unit(manifest: Mapping[str, Any], key: str) -> str:
+    """Of an input, or of a cell such as `lines.CTP.cv`. An early run did not record the units."""
+    units, name = manifest.get("units", {}), key.partition(".")[0]
+    return units.get(f"{name}.{key.rpartition('.')[2]}") or units.get(name) or "number"
+
+
 def input_tables(manifest: Mapping[str, Any], most: int = _MOST_ROWS) -> list[TextTable]:
-    """Inputs are shown as they were given, unrounded."""
-    (_, headers, singles), *others = input_cells(manifest)
-    tables = [_pairs("", headers, [list(map(as_given, row)) for row in singles])]
-    for title, headers, rows in others:
-        body = [list(map(as_given, row)) for row in rows[:most]]
-        numeric = [any(map(is_number, column)) for column in zip(*rows[:most], strict=True)]
-        tables.append(TextTable(title, headers, body, numeric, [False] * len(body), len(rows[most:])))
+    """Inputs go by their titles and units, and are shown as they were given, unrounded."""
+    (_, _, singles), *others = input_cells(manifest)
+
+    def titled(name: str, unit: str) -> str:
+        money = manifest.get("money_unit")
+        words = {"money": money, "per money": money and f"per unit of {money}", "years": "years"}.get(unit)
+        return input_title(name) + (f" ({words})" if words else "")
+
+    rows = [
+        [titled(key, unit := input_unit(manifest, key)), as_given(value, unit), key, source]
+        for key, value, source in singles
+    ]
+    tables = [_pairs("", ["Input", "Value", "Key", "Source"], rows)]
+    for name, columns, cells in others:
+        units = [input_unit(manifest, f"{name}.{column}") for column in columns]
+        is_of_records = any(f"{name}.{column}" in manifest.get("units", {}) for column in columns)
+        headers = list(map(titled, columns, units)) if is_of_records else columns
+        units = units if is_of_records else ["number"] * len(columns)
+        body = [list(map(as_given, row, units)) for row in cells[:most]]
+        numeric = [any(map(is_number, column)) for column in zip(*cells[:most], strict=True)]
+        tables.append(
+            TextTable(input_title(name), headers, body, numeric, [False] * len(body), len(cells[most:]))
+        )
     return tables
 
 
@@ -145,9 +179,10 @@ def check_table(run: SavedRun) -> TextTable:
 
 
 def answer_tables(run: SavedRun) -> list[TextTable]:
-    kind, results, labels = run.manifest["kind"], run.results, run.labels
+    kind, results, labels = run.manifest["kind"], run.results, labels_of(run)
     if kind == "solve":
         tables = {name: rows_of(frame) for name, frame in run.tables.items()}
+        tables.pop("cost_curve", None)  # it is the first chart
         if "sensitivity" in tables:
             tables["largest_sensitivities"] = tables.pop("sensitivity")[:_MOST_SENSITIVITIES]
         return result_tables(outputs_of(run), tables, labels, _MOST_ROWS)

@@ -1,33 +1,114 @@
-"""One self-contained HTML page."""
+"""One self-contained HTML page: the answer and its picture first, and an appendix for the analyst."""
 
 import base64
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ...storage.folder import SavedRun
 from ..html import template
-from .content import answer_tables, check_table, headline, input_tables
+from ..text_tables import TextTable, column_groups, with_columns
+from .content import answer_tables, check_table, headline, input_tables, outputs_of
+from .differences import changed_figures, changed_inputs, changed_tables
+from .front import figure_names, front_of
 
 if TYPE_CHECKING:
     from ..charts.canvas import Chart
 
 _KINDS = {"solve": "One case", "sweep": "A sweep", "compare": "A comparison of solvers"}
+_PAGE_WIDTH = 104
+"""Characters of a table that fit across A4."""
 
 
-def page(run: SavedRun, charts: "list[Chart]") -> str:
-    manifest = run.manifest
-    statuses = set(run.results.status) - {"not installed", "refused"}
-    trouble = sorted(statuses - {"optimal"})
-    if manifest.get("agree") is False:
+class Picture(NamedTuple):
+    title: str
+    wide: str
+    narrow: str | None
+
+
+def _pictures(charts: "Sequence[Chart]", narrow: "Sequence[Chart]") -> list[Picture]:
+    def encoded(chart: "Chart") -> str:
+        return base64.b64encode(chart.image("svg")).decode()
+
+    for_phones = {chart.name: chart for chart in narrow}
+    return [
+        Picture(chart.title, encoded(chart), encoded(for_phones[chart.name]) if narrow else None)
+        for chart in charts
+    ]
+
+
+def _across_the_page(tables: Iterable[TextTable]) -> list[TextTable]:
+    """A wide table goes on in further ones below it. Text wraps, and numbers do not."""
+    parts = []
+    for table in tables:
+        widths = []
+        for column, header in enumerate(table.headers):
+            longest = max((len(row[column]) for row in table.rows), default=0)
+            widths.append(
+                3 + max([longest if table.numeric[column] else min(longest, 18), *map(len, header.split())])
+            )
+        for number, group in enumerate(column_groups(table, widths, _PAGE_WIDTH)):
+            parts.append(
+                replace(with_columns(table, group), title=table.title + ", continued" * bool(number))
+            )
+    return parts
+
+
+def _trouble(run: SavedRun) -> list[str]:
+    trouble = sorted(set(run.results.status) - {"optimal", "not installed", "refused"})
+    if run.manifest.get("agree") is False:
         trouble.append("solvers disagree")
-    if not manifest["complete"]:
-        trouble.append("unfinished")
+    return trouble if run.manifest["complete"] else [*trouble, "unfinished"]
+
+
+def _heading(run: SavedRun) -> dict[str, Any]:
+    manifest = run.manifest
+    what = f"{_KINDS[manifest['kind']]} of the {manifest['model']} model"
+    unit = f". Money is in {manifest['money_unit']}" if manifest.get("money_unit") else ""
+    return {
+        "title": manifest.get("title") or what,
+        "about": f"{what}, run on {manifest['timings']['started'][:10]}{unit}.",
+    }
+
+
+def page(run: SavedRun, charts: "list[Chart]", narrow: "Sequence[Chart]" = ()) -> str:
+    """`narrow` holds the same charts, laid out for a phone."""
+    front, pictures = front_of(run), _pictures(charts, narrow)
+    leading = sum(chart.lead for chart in charts)
     return template("page.html").render(
-        title=manifest.get("title") or f"{_KINDS[manifest['kind']]}: {manifest['model']}",
+        **_heading(run),
         headline=headline(run),
-        trouble=trouble,
-        notes=manifest["notes"],
-        tables=answer_tables(run),
-        charts=[(chart.title, base64.b64encode(chart.image("svg")).decode()) for chart in charts],
-        inputs=input_tables(manifest),
+        trouble=_trouble(run),
+        figures=front.figures,
+        beside=pictures[: min(leading, 1)],
+        below=pictures[min(leading, 1) : max(leading, 1)],
+        words=front.words,
+        tables=_across_the_page(front.tables),
+        charts=pictures[max(leading, 1) :],
+        notes=run.manifest["notes"],
+        results=_across_the_page(answer_tables(run)),
+        inputs=_across_the_page(input_tables(run.manifest)),
         checks=check_table(run),
+    )
+
+
+def page_of_two(
+    runs: list[SavedRun], names: list[str], charts: "list[Chart]", narrow: "Sequence[Chart]"
+) -> str:
+    """Two saved solves side by side."""
+    figures = list(dict.fromkeys(name for run in runs for name in figure_names(run)))
+    others = [name for name in outputs_of(runs[0]) | outputs_of(runs[1]) if name not in figures]
+    units = list(dict.fromkeys(run.manifest.get("money_unit") for run in runs))
+    trouble = [
+        f"{name} is {problem}" for run, name in zip(runs, names, strict=True) for problem in _trouble(run)
+    ]
+    return template("two.html").render(
+        title=f"{names[0]} beside {names[1]}",
+        about=f"Money is in {units[0]}." if len(units) == 1 and units[0] else "",
+        trouble=trouble + ["the two state different money units"] * (len(units) > 1),
+        answers=[(name, headline(run), run.manifest["notes"]) for run, name in zip(runs, names, strict=True)],
+        figures=changed_figures(runs, names, figures),
+        inputs=changed_inputs(runs, names),
+        pictures=_pictures(charts, narrow),
+        results=[changed_figures(runs, names, others, "Other figures"), *changed_tables(runs, names)],
     )

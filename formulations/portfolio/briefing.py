@@ -1,0 +1,60 @@
+"""What a board is told about a `portfolio` answer."""
+
+from ..briefing import Briefing, Case, Curve, Mark, capital_change
+from ..wording import listed, percent
+
+FIGURES = ("capital", "eva", "required_capital", "solvency_ratio", "ruin_probability")
+TABLES = ("plan", "levers", "treaties", "lines")
+
+_NOTICEABLE = 0.005
+
+
+def explain(case: Case) -> Briefing:
+    inputs, found = case.inputs, case.outputs
+    plan = {row["figure"]: row.get("today") for row in case.tables.get("plan", ())}
+    today = {name: value for name in FIGURES if (value := plan.get(name)) is not None}
+    briefing = Briefing(today, _frontier(case, today))
+    if "eva" in today and case.tables.get("levers"):
+        briefing.bridge = [
+            ("Today", today["eva"]),
+            *((row["lever"], row["gain"]) for row in case.tables["levers"]),
+        ]
+    if "capital" in today:
+        briefing.changes += capital_change(today["capital"], found["capital"])
+
+    volumes = [
+        f"{'grow' if row['volume'] > 1 else 'shrink'} {row['name']} by {abs(row['volume'] - 1):.0%}"
+        for row in case.tables["lines"]
+        if abs(row["volume"] - 1) > _NOTICEABLE
+    ]
+    shares = _moves(case, "treaties", "share", [row.current_share for row in inputs.treaties or ()])
+    weights = _moves(case, "asset_mix", "weight", [row.weight for row in inputs.asset_mix or ()])
+    for lever, moves in (("Volumes", volumes), ("Share of each treaty bought", shares), ("Assets", weights)):
+        if moves:
+            briefing.changes.append(f"{lever}: {listed(moves)}.")
+    return briefing
+
+
+def _moves(case: Case, table: str, column: str, today: list[float]) -> list[str]:
+    return [
+        f"{row['name']} from {now:.0%} to {row[column]:.0%}"
+        for row, now in zip(case.tables.get(table, ()), today, strict=False)
+        if abs(row[column] - now) > _NOTICEABLE
+    ]
+
+
+def _frontier(case: Case, today: dict[str, float]) -> Curve | None:
+    traced = case if "frontier" in case.tables else case.again({"frontier": True})
+    rows = [row for row in traced.tables.get("frontier", ()) if row["plan"] == "best"] if traced else []
+    if len(rows) < 2:
+        return None
+    plans = (("Best", "best", case.outputs), ("Today", "today", today))
+    marks = [
+        Mark(label, kind, plan["solvency_ratio"], plan["eva"])  # type: ignore[arg-type]
+        for label, kind, plan in plans
+        if "solvency_ratio" in plan
+    ]
+    if (ratio := case.inputs.min_solvency_ratio) is not None:
+        marks.append(Mark(f"Solvency ratio {percent(ratio)}", "rule", ratio))
+    xs, ys = ([row[name] for row in rows] for name in ("solvency_ratio", "eva"))
+    return Curve("The most value at each solvency ratio", "solvency_ratio", "eva", xs, ys, marks)

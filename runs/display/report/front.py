@@ -1,0 +1,106 @@
+"""The front of a report: the figures and the words that a board reads."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from ....formulations.wording import listed
+from ...storage.folder import SavedRun
+from ..charts.study import drivers, is_sampled, key_outputs
+from ..text_tables import SOLVER_LABELS, TextTable, cell_text, text_table, title_of, unit_of
+from ..titles import mid_sentence
+from .content import labels_of, outputs_of, rows_of
+
+_MOST_FIGURES = 6
+_MOST_ROWS = 20
+_STRONG = 0.2
+_HEADINGS = {
+    "changes": "What to change",
+    "rules": "What the rules cost",
+    "assumptions": "The assumptions that matter most",
+    "caveats": "Before you decide",
+}
+
+
+@dataclass(frozen=True)
+class Front:
+    figures: TextTable | None = None
+    words: dict[str, list[str]] = field(default_factory=dict)
+    """Sentences under their headings."""
+    tables: list[TextTable] = field(default_factory=list)
+
+
+def figure_names(run: SavedRun) -> list[str]:
+    outputs, summary = outputs_of(run), run.summary
+    chosen = run.manifest.get("briefing", {}).get("figures") or [summary.capital, summary.objective, *outputs]
+    return [name for name in dict.fromkeys(chosen) if name in outputs][:_MOST_FIGURES]
+
+
+def figure_table(run: SavedRun, names: list[str], columns: Mapping[str, Mapping[str, Any]]) -> TextTable:
+    """A row for each figure, and a column for each set of their values that is not empty."""
+    labels, filled = run.labels, {heading: values for heading, values in columns.items() if values}
+    rows = [
+        [
+            title_of(name, labels),
+            *(cell_text(each.get(name), unit_of(name, labels), 4) for each in filled.values()),
+        ]
+        for name in names
+    ]
+    return TextTable("", ["", *filled], rows, [False] + [True] * len(filled), [False] * len(rows))
+
+
+def front_of(run: SavedRun) -> Front:
+    if run.manifest["kind"] == "compare":
+        columns = ["case", "solver", "status", "objective", "agrees"]
+        table = text_table("solvers", rows_of(run.results[columns]), {**run.labels, **SOLVER_LABELS}, 12)
+        return Front(tables=[table])
+    return _of_sweep(run) if run.manifest["kind"] == "sweep" else _of_solve(run)
+
+
+def _of_solve(run: SavedRun) -> Front:
+    briefing, names = run.manifest.get("briefing", {}), figure_names(run)
+    today = briefing.get("today") or {}
+    optimised = run.summary.maximise is not None and run.results.status[0] == "optimal"
+    columns = {"Today": today, "Recommended" if optimised else "Value": outputs_of(run)}
+    words = {heading: briefing[part] for part, heading in _HEADINGS.items() if briefing.get(part)}
+    if "briefing" not in run.manifest and run.manifest["notes"]:
+        words[_HEADINGS["caveats"]] = run.manifest["notes"]
+    tables = [
+        text_table(name, rows_of(run.tables[name]), run.labels, _MOST_ROWS)
+        for name in briefing.get("tables", ())
+        if name in run.tables and len(run.tables[name]) <= _MOST_ROWS
+    ]
+    return Front(figure_table(run, names, columns) if names else None, words, tables)
+
+
+def _of_sweep(run: SavedRun) -> Front:
+    varied, labels = run.manifest["settings"]["varied"], labels_of(run)
+    optimal = run.results[run.results.status == "optimal"]
+    names = key_outputs(optimal, varied, run.summary)
+    if not names:
+        return Front()
+    sampled = is_sampled(run.results, varied)
+    levels = (
+        {"5% below": 0.05, "Middle": 0.5, "5% above": 0.95}
+        if sampled
+        else {"Lowest": 0, "Middle": 0.5, "Highest": 1}
+    )
+    figures = figure_table(
+        run, names, {heading: optimal[names].quantile(q).to_dict() for heading, q in levels.items()}
+    )
+
+    first, title = names[0], mid_sentence(title_of(names[0], labels))
+    low, high = (
+        cell_text(float(end), unit_of(first, labels), 4) for end in optimal[first].quantile([0.05, 0.95])
+    )
+    sentences = [f"In nine cases out of ten, {title} is between {low} and {high}."] if sampled else []
+    strengths = drivers(run.results, varied, first)
+    moves = [
+        f"{'rises' if strength > 0 else 'falls'} with {mid_sentence(title_of(key, labels))}"
+        + (f" (rank correlation {strength:.2f})" if sampled else "")
+        for key, strength in strengths[strengths.abs() >= _STRONG].head(3).items()
+    ]
+    if moves:
+        order = ", the strongest effect first" if len(moves) > 1 else ""
+        sentences.append(f"Over these cases, {title} mostly {listed(moves)}{order}.")
+    return Front(figures, {"In short": sentences} if sentences else {})

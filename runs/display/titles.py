@@ -1,0 +1,37 @@
+"""Keys as a reader would say them."""
+
+_WORDS = {
+    "cv": "coefficient of variation",
+    "sd": "standard deviation",
+    "max": "maximum",
+    "min": "minimum",
+    "var": "VaR",
+    "tvar": "TVaR",
+    "eva": "EVA",
+    "ce": "CE",
+}
+
+
+def in_words(name: str) -> str:
+    """For the middle of a sentence."""
+    return " ".join(_WORDS.get(word, word) for word in name.split("_"))
+
+
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def mid_sentence(title: str) -> str:
+    """Without its first capital, unless that begins an abbreviation."""
+    return title if any(map(str.isupper, title.partition(" ")[0][1:])) else title[:1].lower() + title[1:]
+
+
+def input_title(key: str) -> str:
+    """`lines.CTP.cv` is "Coefficient of variation of CTP", and `correlation.A.B` "Correlation of A and B"."""
+    name, _, rest = key.partition(".")
+    row, _, column = rest.rpartition(".")
+    if not rest:
+        return capitalised(in_words(name))
+    if not row or "correlation" in name:
+        return f"{capitalised(in_words(name))} of {'all' if rest == '*' else rest.replace('.', ' and ')}"
+    return f"{capitalised(in_words(column))} of {f'all {in_words(name)}' if row == '*' else row}"

@@ -1,0 +1,212 @@
+"""The briefing for a solved case: the model's own part, then what its rules cost and its assumptions do.
+
+Every figure in it comes from solving the same formulation again.
+"""
+
+import importlib.util
+import math
+import re
+import time
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from ...data.inputs.calibration import Calibration
+from ...data.inputs.overrides import kind_of
+from ...formulations.briefing import Briefing, rounded
+from ...formulations.contract import Row, Summary
+from ...formulations.schema import InputError, about, field_at
+from ...solvers.errors import SolverError
+from ..display.result import Context, Result
+from ..display.text_tables import cell_text, title_of
+from ..display.titles import input_title, mid_sentence
+from .case import CaseSolver, collect_notes
+from .editable_copy import bundled_module
+from .formulation import Formulation
+from .parameters import keyed_numbers
+
+SLOW_SOLVE = 3.0
+"""Seconds. A case that takes longer is not solved again for each of its assumptions."""
+_MOST_RULES = 6
+_NUDGE = 0.01
+_NOT_ASSUMPTIONS = re.compile(r"current_|held_|initial_|min_|max_(share|volume|weight)|.*level$|.*_per_year$")
+_SPEAKS_OF_KEYS = re.compile(r"[a-z]_[a-z]|`| = |--[a-z]")
+
+
+@dataclass
+class SolvedCase:
+    """Implements `formulations.briefing.Case`."""
+
+    calibration: Calibration
+    solvers: Mapping[bool, CaseSolver]
+    """By whether they are brief."""
+    outputs: dict[str, float]
+    tables: dict[str, list[Row]]
+    inputs: Any = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.inputs = self.calibration.inputs()
+
+    def again(self, changes: Mapping[str, Any], brief: bool = True) -> "SolvedCase | None":
+        try:
+            calibration = self.calibration.override(changes)
+            result = self.solvers[brief](calibration.inputs())
+        except (InputError, SolverError):
+            return None
+        if result.status != "optimal":
+            return None
+        return SolvedCase(calibration, self.solvers, result.outputs, result.rows)
+
+
+@dataclass(frozen=True)
+class Briefer:
+    """Makes a result's briefing when it is asked for, since that takes many solves."""
+
+    formulation: Formulation
+    values: dict[str, Any]
+    starts: int
+    notes: list[str]
+    """The model's own, without those from reading the files."""
+
+    def __call__(self, result: Result) -> dict[str, Any]:
+        if result.status != "optimal":
+            return asdict(Briefing())
+        formulation = self.formulation
+        solvers = {brief: CaseSolver(formulation, starts=self.starts, brief=brief) for brief in (True, False)}
+        with collect_notes():
+            case = SolvedCase(
+                Calibration(formulation.schema, "", self.values), solvers, result.outputs, result.rows
+            )
+            briefing = self._models_own(case)
+            words = _Wording(case, formulation.summary, result)
+            briefing.rules = [*words.rules(), *briefing.rules]
+            briefing.assumptions = briefing.assumptions or words.assumptions()
+        briefing.caveats += filter(None, map(_for_a_board, self.notes))
+        return asdict(briefing)
+
+    def _models_own(self, case: SolvedCase) -> Briefing:
+        explain = briefing_part(self.formulation, "explain", None)
+        try:
+            return explain(case) if explain else Briefing()
+        except (KeyError, AttributeError):
+            if self.formulation.path is None:
+                raise
+            return Briefing()  # an edited model may lack an input or an output of its BASE
+
+
+def briefing_part(formulation: Formulation, name: str, default: Any) -> Any:
+    """From the analyst's file, or else from the `briefing.py` of the bundled model."""
+    if formulation.base and importlib.util.find_spec(
+        path := f"{bundled_module(formulation.base).__name__}.briefing"
+    ):
+        default = getattr(importlib.import_module(path), name, default)
+    return formulation.part(name, default)
+
+
+def context_of(formulation: Formulation, calibration: Calibration, starts: int, notes: list[str]) -> Context:
+    return Context(
+        formulation.summary,
+        calibration.title or "",
+        calibration.money_unit or "",
+        tuple(briefing_part(formulation, "FIGURES", ())),
+        tuple(briefing_part(formulation, "TABLES", ())),
+        tuple(formulation.own_outputs if formulation.base else ()),
+        Briefer(formulation, calibration.values, starts, notes),
+    )
+
+
+def _for_a_board(note: str) -> str:
+    """Without the sentences that tell an analyst which key to set. The appendix has the whole note."""
+    sentences = re.split(r"(?<=\.) (?=[A-Z])", note)
+    return " ".join(sentence for sentence in sentences if not _SPEAKS_OF_KEYS.search(sentence))
+
+
+def _round_step(limit: float, share: float) -> float:
+    """The largest of 1, 2 and 5 times a power of ten that is no more than that share of the limit."""
+    most = abs(limit) * share * (1 + 1e-9)
+    power = 10.0 ** math.floor(math.log10(most))
+    return max(power * digit for digit in (1, 2, 5) if power * digit <= most)
+
+
+class _Wording:
+    def __init__(self, case: SolvedCase, summary: Summary, result: Result) -> None:
+        self._case, self._summary, self._labels = case, summary, result.labels
+        self._names = [name for name in (summary.objective, summary.capital) if name and name in case.outputs]
+        self._numbers = dict(keyed_numbers(case.inputs))
+
+    def _about(self, key: str) -> tuple[str, str]:
+        """An input's unit and description."""
+        owner, name = field_at(self._case.calibration.schema, key)
+        return about(owner, name, "unit") or "number", owner.model_fields[name].description or ""
+
+    def _moves(self, before: Mapping[str, float], after: Mapping[str, float]) -> dict[str, float]:
+        moves = {name: after[name] - before[name] for name in self._names if name in before and name in after}
+        return {name: move for name, move in moves.items() if abs(move) > 1e-7 * abs(before[name])}
+
+    def _said(self, moves: Mapping[str, float]) -> str:
+        titles = {name: mid_sentence(title_of(name, self._labels)) for name in moves}
+        parts = [
+            f"{'raises' if move > 0 else 'lowers'} {titles[name]} by {rounded(abs(move))}"
+            for name, move in moves.items()
+        ]
+        return " and ".join(parts) or "changes nothing"
+
+    def rules(self) -> list[str]:
+        keys = [key for key in self._numbers if self._about(key)[1].startswith("Rule:")]
+        sentences = [self._rule(key) for key in keys[:_MOST_RULES]]
+        more = [f"The appendix lists {len(keys) - _MOST_RULES} more rules."] if keys[_MOST_RULES:] else []
+        binding = {
+            row["constraint"]: None for row in self._case.tables.get("constraints", ()) if row["binding"]
+        }
+        own = (
+            [f"Constraints that were added to the model bind: {', '.join(list(binding)[:5])}."]
+            if binding
+            else []
+        )
+        return sentences + more + own
+
+    def _rule(self, key: str) -> str:
+        case, limit, unit = self._case, self._numbers[key], self._about(key)[0]
+        sentence = f"{input_title(key)} of {cell_text(limit, unit)}"
+        if lifted := case.again({key: None}):
+            moves = self._moves(lifted.outputs, case.outputs)
+            sentence += f": this rule {self._said(moves)}." if moves else ": this rule costs nothing today."
+        else:
+            sentence += ": without this rule there is no best plan."
+        if not limit:
+            return sentence
+        is_ceiling = re.search(r"(^|\.)max_[^.]*$|_cap$", key) is not None
+        share = 0.01 if unit == "price" else 0.2 if unit == "fraction" and is_ceiling else 0.1
+        tighter = float(f"{limit + _round_step(limit, share) * (-1 if is_ceiling else 1):.12g}")
+        stepped = case.again({key: tighter})
+        effect = self._said(self._moves(case.outputs, stepped.outputs)) if stepped else "leaves no best plan"
+        return f"{sentence} Moving it from {cell_text(limit, unit)} to {cell_text(tighter, unit)} {effect}."
+
+    def _groups(self) -> dict[str, dict[str, float]]:
+        """The assumptions, with a column of a table or a whole list as one."""
+        groups: dict[str, dict[str, float]] = {}
+        for key, number in self._numbers.items():
+            name, kind = key.partition(".")[0], kind_of(self._case.calibration.schema, key.partition(".")[0])
+            field_name = key.rpartition(".")[2] if kind == "rows" else name
+            is_choice = _NOT_ASSUMPTIONS.match(field_name) or self._about(key)[1].startswith("Rule:")
+            if number and kind != "matrix" and not is_choice:
+                groups.setdefault(f"{name}.*.{field_name}" if kind == "rows" else name, {})[key] = number
+        return groups
+
+    def assumptions(self) -> list[str]:
+        """The three that move the objective and the capital most, for the same relative change."""
+        case, effects = self._case, {}
+        for group, members in self._groups().items():
+            began = time.process_time()
+            moved = case.again({key: number * (1 + _NUDGE) for key, number in members.items()})
+            if time.process_time() - began > SLOW_SOLVE and not effects:
+                return ["This case is slow to solve, so its assumptions were not tried one by one."]
+            effects[group] = self._moves(case.outputs, moved.outputs) if moved else {}
+
+        def weight(group: str) -> float:
+            return sum(abs(move / (case.outputs[name] or math.inf)) for name, move in effects[group].items())
+
+        return [
+            f"{input_title(group)}: a figure {_NUDGE:.0%} higher than assumed {self._said(effects[group])}."
+            for group in sorted(filter(effects.get, effects), key=weight, reverse=True)[:3]
+        ]
