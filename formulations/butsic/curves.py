@@ -30,17 +30,20 @@ class Curves:
     edges: Array
     powers: Array
     """Indexed by function, piece and power."""
+    values: Array = None
+    """Those that it was made from, at `points_in` each piece."""
 
     @classmethod
     def through(cls, edges: Array, values: Array) -> "Curves":
         """From values at `basis`'s points, indexed by function, piece and point."""
         _, to_chebyshev, to_powers = basis(values.shape[-1])
-        return cls(edges, values @ to_chebyshev @ to_powers)
+        powers = values.reshape(-1, values.shape[-1]).dot(to_chebyshev).dot(to_powers)
+        return cls(edges, powers.reshape(values.shape), values)
 
     def piece_at(self, x: Array) -> Array:
         # A point on an edge belongs to the piece above it, whatever the rounding.
         nudged = x + 1e-13 * (self.edges[-1] - self.edges[0])
-        return np.clip(np.searchsorted(self.edges, nudged, side="right") - 1, 0, len(self.edges) - 2)
+        return self.edges[1:-1].searchsorted(nudged, side="right")
 
     def position(self, piece: Array, x: Array) -> Array:
         low, high = self.edges[piece], self.edges[piece + 1]
@@ -49,38 +52,48 @@ class Curves:
     def __call__(self, function: int, x: Array) -> Array:
         """Each row of x must lie within one piece."""
         piece = self.piece_at(x[:, x.shape[1] // 2, None])
-        position, powers = self.position(piece, x), self.powers[function, piece[:, 0]].T
+        position, powers = self.position(piece, x), self.powers[function, piece[:, 0]].T[:, :, None]
         total = np.zeros(x.shape)
         for power in powers[::-1]:
             total *= position
-            total += power[:, None]
+            total += power
         return total
+
+
+def points_in(low: Array, high: Array, size: int) -> Array:
+    """A row of `basis`'s points for each piece."""
+    return low[:, None] + np.multiply.outer(high - low, _shares(size))
+
+
+@functools.cache
+def _shares(size: int) -> Array:
+    return (basis(size)[0] + 1) / 2
+
+
+def rough_pieces(values: Array, floor: float) -> Array:
+    """Whether each piece is too wide for one of the functions. Errors far below `floor` do not count."""
+    size = values.shape[-1]
+    error = abs(values @ basis(size)[1][:, max(size - 2, 2) :]).max(axis=(0, 2))
+    return error > _TOLERANCE * (abs(values).max(axis=(0, 2)) + floor)
 
 
 def approximate(
     functions: Callable[[Array], Array], edges: Array, size: int, floor: float, smooth: bool
 ) -> Curves:
     """Interpolate functions between the edges. If they are smooth, halve each piece until they fit it."""
-    points, to_chebyshev, _ = basis(size)
     low, high, done = edges[:-1], edges[1:], []
     for halvings in range(_MOST_HALVINGS + 1):
-        x = ((low + high)[:, None] + (high - low)[:, None] * points) / 2
-        values = functions(x.ravel()).reshape(-1, *x.shape)
-        error = abs(values @ to_chebyshev[:, -2:]).max(axis=(0, 2))
-        rough = (
-            (error > _TOLERANCE * (abs(values).max(axis=(0, 2)) + floor))
-            & smooth
-            & (halvings < _MOST_HALVINGS)
-        )
-        if rough.sum() > 64:
-            rough[:] = False  # what is left is rounding in the functions, which halving cannot cure
-        done.append((low[~rough], values[:, ~rough]))
-        if not rough.any():
+        values = functions(points_in(low, high, size).ravel()).reshape(-1, len(low), size)
+        rough = rough_pieces(values, floor) if smooth and halvings < _MOST_HALVINGS else np.zeros(0)
+        # With many rough pieces, what is left is rounding in the functions, which halving cannot cure.
+        if not 0 < np.count_nonzero(rough) <= 64:
             break
+        done.append((low[~rough], values[:, ~rough]))
         middle = (low + high)[rough] / 2
         low, high = np.concatenate([low[rough], middle]), np.concatenate([middle, high[rough]])
-    lows = np.concatenate([low for low, _ in done])
-    order = np.argsort(lows)
-    return Curves.through(
-        np.append(lows[order], edges[-1]), np.concatenate([v for _, v in done], axis=1)[:, order]
-    )
+    if not done:
+        return Curves.through(edges, values)
+    lows, parts = zip(*done, (low, values), strict=True)
+    starts = np.concatenate(lows)
+    order = starts.argsort()
+    return Curves.through(np.append(starts[order], edges[-1]), np.concatenate(parts, axis=1)[:, order])

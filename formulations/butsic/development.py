@@ -5,7 +5,6 @@ subtracts a random amount from it, so one recursion serves both.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,13 +13,20 @@ import numpy as np
 from ..normal import cdf_of, pdf_of, quantile
 from ..schema import Fault, InputError
 from .inputs import Inputs
+from .quadrature import TAIL, Payoff, normal_expectations
 
 Array = Any
 MOST_OUTCOMES = 100_000
-_TAIL = 9.0
-"""Standard deviations beyond which the normal density is below rounding."""
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
-_PANELS = np.linspace(-_TAIL, _TAIL, 5)
+_PIECE = 3.37
+"""Standard deviations that one polynomial can span. A round number would put edges on round limits."""
+
+
+def _expect_each(
+    period: "Period", ce_payoff: Payoff, real_payoff: Payoff, breaks: Array, state: Array
+) -> Array:
+    return np.vstack(
+        [period.expect(ce_payoff, breaks, state, True), period.expect(real_payoff, breaks, state, False)]
+    )
 
 
 @dataclass(frozen=True)
@@ -38,45 +44,57 @@ class NormalPeriod:
     @property
     def reach(self) -> float:
         """The most that the state can fall."""
-        return self.ce_mean + self.lognormal * self.volatility**2 + _TAIL * self.volatility
+        return self.ce_mean + self.lognormal * self.volatility**2 + TAIL * self.volatility
 
-    def _centre(self, state: Array, ce: bool) -> Array:
+    def centre(self, state: Array, ce: bool) -> Array:
         return state - self.ce_mean if ce else self.growth * state - self.mean
 
-    def expect(self, payoff: Callable[[Array], Array], breaks: Array, state: Array, ce: bool) -> Array:
-        """Expected money payoffs of the next state, by Gauss-Legendre panels that end at every break."""
-        sigma, centre, weight = self.volatility, self._centre(state, ce), 1.0
+    def expect(self, payoff: Payoff, breaks: Array, state: Array, ce: bool) -> Array:
+        """Expected money payoffs of the next state."""
+        sigma, centre = self.volatility, self.centre(state, ce)
         if sigma == 0:
             return payoff(centre[:, None])[..., 0]
-        if self.lognormal:
-            # Payoffs grow with the reserve. That tilts the density and scales the mean.
-            centre, weight = centre - sigma**2, math.exp((self.ce_mean if ce else self.mean) + sigma**2 / 2)
-        cuts = np.clip((breaks - centre[:, None]) / sigma, -_TAIL, _TAIL)
-        cuts = np.sort(np.hstack([cuts, np.broadcast_to(_PANELS, (len(state), len(_PANELS)))]), axis=1)
-        owner, panel = (cuts[:, 1:] > cuts[:, :-1]).nonzero()
-        low, high = cuts[owner, panel, None], cuts[owner, panel + 1, None]
-        z = (low + high + (high - low) * _NODES) / 2
-        sums = (payoff(centre[owner, None] + sigma * z) * (pdf_of(z) * (high - low) / 2)) @ _WEIGHTS
-        return weight * np.array([np.bincount(owner, row, len(state)) for row in sums])
+        # Lognormal payoffs grow with the reserve. That tilts the density and scales the mean.
+        centre = centre - sigma**2 if self.lognormal else centre
+        found = normal_expectations(payoff, breaks, centre, sigma)
+        return (
+            found * math.exp((self.ce_mean if ce else self.mean) + sigma**2 / 2) if self.lognormal else found
+        )
+
+    def expect_both(self, ce_payoff: Payoff, real_payoff: Payoff, breaks: Array, state: Array) -> Array:
+        """Rows of CE expectations, then of real ones. Where the two differ by a shift, one pass does both."""
+        if self.growth != 1 or self.volatility == 0:
+            return _expect_each(self, ce_payoff, real_payoff, breaks, state)
+        shift = self.ce_mean - self.mean
+
+        def both(after: Array) -> Array:
+            real = real_payoff(after + shift)
+            return np.concatenate([ce_payoff(after), real * math.exp(-shift) if self.lognormal else real])
+
+        return self.expect(both, np.concatenate([breaks, breaks - shift]), state, True)
+
+    def past(self, state: float) -> float:
+        """A little above a state, and often the same for the next stage, which can then share its points."""
+        width = _PIECE * self.volatility
+        return width * (math.floor(state / width + 0.01) + 1) if width else 1.01 * state or 1.0
 
     def edges(self, kinks: Array, breaks: Array) -> Array:
         """States at which an expectation changes fast, from those at which its payoff does."""
-        sigma = self.volatility
-        if sigma == 0:
+        if self.volatility == 0:
             return np.concatenate([breaks + self.ce_mean, (breaks + self.mean) / self.growth])
-        found: list[float] = []
-        for mean in (self.ce_mean, self.mean):
-            for edge in np.add.outer(kinks + mean, sigma * np.array([-_TAIL, -3, 3, _TAIL])).ravel().tolist():
-                if all(abs(edge - other) > 3 * sigma for other in found):
-                    found.append(edge)
-        return np.array(found)
+        width, marks = _PIECE * self.volatility, set[int]()
+        for kink in kinks.tolist():
+            for centre in (kink + self.ce_mean, (kink + self.mean) / self.growth):
+                nearest = round(centre / width)
+                marks.update(range(nearest - 2, nearest + 3))
+        return width * np.array(sorted(marks))
 
     def insolvency(self, state: float, ce: bool) -> float:
-        centre = float(self._centre(state, ce))
+        centre = float(self.centre(state, ce))
         return cdf_of(-centre / self.volatility) if self.volatility else float(centre < 0)
 
     def advance(self, state: Array, ce: bool, random: np.random.Generator) -> Array:
-        return self._centre(state, ce) - self.volatility * random.standard_normal(state.size)
+        return self.centre(state, ce) - self.volatility * random.standard_normal(state.size)
 
 
 @dataclass(frozen=True)
@@ -87,6 +105,8 @@ class DiscretePeriod:
 
     smooth = False
     lognormal = False
+    mean = 0.0
+    growth = 1.0
     points_per_piece = 3
 
     @property
@@ -105,9 +125,14 @@ class DiscretePeriod:
         chances = np.array(self.ce_probabilities if ce else self.probabilities)
         return chances / chances.sum()
 
-    def expect(self, payoff: Callable[[Array], Array], breaks: Array, state: Array, ce: bool) -> Array:
-        payoffs = payoff(np.subtract.outer(state, self.changes).reshape(-1, 1))
+    def expect(self, payoff: Payoff, breaks: Array, state: Array, ce: bool) -> Array:
+        payoffs = payoff(self._rounded(np.subtract.outer(state, self.changes)).reshape(-1, 1))
         return payoffs.reshape(len(payoffs), len(state), -1) @ self.chances(ce)
+
+    expect_both = _expect_each
+
+    def past(self, state: float) -> float:
+        return state + (0.01 * (self.volatility or state) or 1.0)
 
     def edges(self, kinks: Array, breaks: Array) -> Array:
         return np.add.outer(breaks, self.changes).ravel()
@@ -116,7 +141,10 @@ class DiscretePeriod:
         return float(self.chances(ce) @ (np.array(self.changes) > state + 1e-9 * self.volatility))
 
     def advance(self, state: Array, ce: bool, random: np.random.Generator) -> Array:
-        after = state - random.choice(self.changes, state.size, p=self.chances(ce))
+        return self._rounded(state - random.choice(self.changes, state.size, p=self.chances(ce)))
+
+    def _rounded(self, after: Array) -> Array:
+        """Capital that just covers an outcome is solvent, whatever the rounding."""
         return np.where(abs(after) < 1e-9 * self.volatility, 0.0, after)
 
 
@@ -146,16 +174,16 @@ class NormalRunOff:
 
     @property
     def reach(self) -> float:
-        return self.ce_mean + bool(self.lognormal_reserve) * self.variance + _TAIL * math.sqrt(self.variance)
+        return self.ce_mean + bool(self.lognormal_reserve) * self.variance + TAIL * math.sqrt(self.variance)
 
     @property
     def breaks(self) -> Array:
-        return self.ce_mean - math.sqrt(self.variance) * np.array([_TAIL, _TAIL / 2])
+        return self.ce_mean - math.sqrt(self.variance) * np.array([TAIL, TAIL / 2])
 
     def default(self, state: Array) -> Array:
         """The CE default at the end, for an insurer in conservatorship."""
         sigma = math.sqrt(self.variance) or 1e-150
-        z = np.clip((self.ce_mean - state) / sigma, -40, 40)
+        z = np.minimum(np.maximum((self.ce_mean - state) / sigma, -40.0), 40.0)
         if self.lognormal_reserve:
             ultimate = math.exp(self.ce_mean + self.variance / 2)
             return self.lognormal_reserve * (ultimate * cdf_of(z + sigma) - np.exp(state) * cdf_of(z))

@@ -1,12 +1,15 @@
-"""One Bellman stage of Butsic's model. Section numbers are the paper's.
+"""One stage of Butsic's backward induction. Equation numbers are the paper's.
 
-`run` solves it once per period, last period first. The expectations over the period's reserve change
-take the later stages' policy as given, and arrive here as polynomials in today's capital.
+The insurer holds total capital T. The reserve then changes by X. If the insurer is still solvent, its
+strategy moves the capital into the next stage's band: T′ = clip(T − X, raise_below, withdraw_above).
+`run` solves `build` once per period, last period first, and takes every figure and threshold from it.
 """
+
+import math
 
 import pyomo.core as pyo
 
-from ..contract import Answer, Model, Output, Solve, Summary, Term
+from ..contract import Answer, Model, Output, Solve, Summary
 from .analysis import analyse, one_period_rule
 from .inputs import Inputs
 from .terms import Stage
@@ -28,6 +31,11 @@ OUTPUTS = {
     "consumer_value": Output("Consumer value", "money"),
     "implied_risk_aversion": Output("Implied risk aversion", "per money"),
     "implied_relative_risk_aversion": Output("Implied risk aversion times expected loss"),
+    "fair_value_capital": Output("Ownership capital less the risk margin", "money"),
+    "unknown_horizon_capital": Output("Best capital if the horizon stays unknown", "money"),
+    "unknown_horizon_cost": Output("Solvency cost if the horizon stays unknown", "money"),
+    "capital": Output("Capital today", "money"),
+    "cost": Output("Solvency cost", "money"),
     "volatility": Output("Volatility", "money"),
     "raise_below": Output("Raise below", "money"),
     "withdraw_above": Output("Withdraw above", "money"),
@@ -37,37 +45,33 @@ OUTPUTS = {
 
 
 def build(stage: Stage) -> Model:
-    """Minimise this stage's solvency cost over its total capital."""
+    """Choose this stage's total capital, with the later stages' policy as given."""
     m = pyo.ConcreteModel("butsic")
     z, w, r = stage.capital_cost_rate, stage.raising_cost, stage.interest_rate
-    m.position = pyo.Var(bounds=(-1, 1), initialize=0, doc="Where capital lies in its range")
+    # The decision, and expectations over X as functions of it: under CE probabilities (Ê) and real ones (E).
+    capital, ce_expected, expected = stage.add_decision(m)
+    m.total_capital = pyo.Expression(expr=capital, doc="The decision: assets less the expected loss (T)")
 
-    def curve(powers: list[float]) -> Term:
-        total = powers[-1]
-        for power in powers[-2::-1]:
-            total = total * m.position + power
-        return total
-
-    state = (stage.low + stage.high + (stage.high - stage.low) * m.position) / 2
-    m.total_capital = pyo.Expression(
-        expr=stage.reserve * (pyo.exp(state) - 1) if stage.is_lognormal else state,
-        doc="Assets less the expected loss (T)",
-    )
+    # Default
     m.insolvency_default = pyo.Expression(
-        expr=curve(stage.default_if_insolvent),
-        doc="CE default if this period's change X exceeds T, (5.211) (Ĝ)",
+        expr=ce_expected["final_shortfall"], doc="Ê[ultimate loss less assets, if positive; X > T], (5.211)"
     )
     m.later_default = pyo.Expression(
-        expr=curve(stage.default_if_solvent), doc="CE default of later periods if it does not, (5.212) (Ĥ)"
+        expr=ce_expected["next_default"], doc="Ê[next stage's default at T′; X <= T], (5.212)"
     )
     m.default = pyo.Expression(expr=m.insolvency_default + m.later_default, doc="CE default, (6.21) (D̂)")
 
-    m.expected_next_capital = pyo.Expression(
-        expr=curve(stage.next_capital), doc="Next period's capital (E T′)"
+    # The cost of raising capital, and of holding it
+    m.expected_next_capital = pyo.Expression(expr=expected["next_capital"], doc="E[T′; X <= T]")
+    m.expected_raised = pyo.Expression(
+        expr=expected["capital_raised"], doc="E[T′ less (T - X), if positive; X <= T]"
     )
-    m.expected_raised = pyo.Expression(expr=curve(stage.capital_raised), doc="Capital raised to reach it")
+    m.cost_of_raising = pyo.Expression(
+        expr=w * m.expected_raised if stage.strategy == "ACR" else 0.0,
+        doc="Raising capital is free under the other strategies (5.41)",
+    )
     m.future_cost = pyo.Expression(
-        expr=curve(stage.next_capital_cost) + w * m.expected_raised, doc="Later capital costs, prepaid (F)"
+        expr=expected["next_capital_cost"] + m.cost_of_raising, doc="Later capital costs, prepaid (F)"
     )
     m.ownership_capital = pyo.Expression(
         expr=m.total_capital - m.future_cost if stage.prepaid_costs_are_capital else m.total_capital,
@@ -77,15 +81,38 @@ def build(stage: Stage) -> Model:
         expr=(z * m.ownership_capital + m.future_cost) / (1 + r),
         doc="Capital cost of all periods, (8.22) (K)",
     )
-    m.expected_default = pyo.Expression(
-        expr=m.default / (1 + r) ** stage.periods_left, doc="Its present value"
-    )
+
+    # The choice
+    m.discount = pyo.Expression(expr=(1 + r) ** -stage.periods_left, doc="From the payment of the loss")
+    m.expected_default = pyo.Expression(expr=m.default * m.discount, doc="Present value of the CE default")
     m.solvency_cost = pyo.Expression(
         expr=m.expected_default + m.capital_cost, doc="Solvency cost, (8.23) (S)"
     )
     m.objective = pyo.Objective(
         expr=(m.solvency_cost + stage.entry_cost * m.total_capital) / stage.cost_range,
-        doc="Minimise solvency cost, scaled to be free of the money unit",
+        doc="Minimise S, or S + w T for capital that must be raised. cost_range removes the money unit",
+    )
+
+    # The band. Its top is read where S is least. So is its bottom, except under ACR: where S + w T is least.
+    m.raise_below = pyo.Expression(
+        expr=0.0 if stage.strategy in ("FA", "CW") else m.total_capital, doc="Capital is topped up to this"
+    )
+    m.withdraw_above = pyo.Expression(
+        expr=math.inf if stage.strategy == "FA" else m.total_capital, doc="Capital is drawn down to this"
+    )
+
+    # The price
+    loss, rate, years = stage.inputs.expected_loss, stage.inputs.risk_margin, stage.years_left
+    m.margin = pyo.Expression(
+        expr=loss * ((1 + rate) ** years - 1 if stage.is_lognormal else rate * years), doc="Risk margin (8.3)"
+    )
+    m.fair_value_capital = pyo.Expression(
+        expr=m.ownership_capital - m.margin, doc="Reported as ownership_capital: the margin stands in for it"
+    )
+    m.premium = pyo.Expression(expr=(loss + m.margin) * m.discount + m.capital_cost, doc="The fair premium")
+    m.consumer_value = pyo.Expression(
+        expr=stage.ce_loss * m.discount - m.premium - m.expected_default,
+        doc="The CE loss, less the premium and the CE default",
     )
     return m
 

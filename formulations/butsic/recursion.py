@@ -1,108 +1,38 @@
-"""Backward induction: each stage's expectations from the stage after it, and then its best capital."""
+"""Backward induction: each stage's expectations from the stage after it, then its best capital and band."""
 
+import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..contract import NoOptimum, Solve
-from .curves import Curves, approximate, basis
-from .development import Period, RunOff, check_size
-from .terms import Stage, Terms
+from ..contract import NoOptimum, Solution, Solve
+from ..schema import Fault, InputError
+from ..wording import amount
+from .curves import Curves, approximate, points_in, rough_pieces
+from .development import NormalPeriod, Period, RunOff, check_size
+from .expectation import Ahead, expectations
+from .older_copies import charges_every_strategy
+from .optimum import Optimum, best_of_pieces, falls_to_the_end, solve_piece
+from .stage_model import StageModel
+from .terms import NEXT_COST, RAISED, Terms
 
 Array = Any
 Rule = Callable[[Sequence[Period], RunOff], float]
 """A state to hold, from the periods that are left and their total change."""
 
-_TABULATED = ("default", "capital_cost", "solvency_cost", "total_capital")
-_DEFAULT, _CAPITAL_COST = 0, 1
-_REPORTED = (
+REPORTED = (
     *("total_capital", "ownership_capital", "expected_default", "capital_cost", "solvency_cost"),
     *("insolvency_default", "expected_next_capital", "expected_raised"),
 )
-
-
-@dataclass(frozen=True)
-class Ahead:
-    """What an earlier stage needs to know of a later one."""
-
-    run_off: RunOff
-    periods_left: int = 0
-    low: float = 0.0
-    high: float = 0.0
-    values: Curves | None = None
-    """CE default and capital cost, by the state in which the stage begins."""
-    forgone: float = 0.0
-    """What policyholders lose if their cover ends before this stage."""
-    ce_loss: float = 0.0
-
-    def value(self, function: int, state: Array, terms: Terms) -> Array:
-        """A value at the state that the strategy would move to."""
-        if self.values is None:
-            return np.zeros(state.shape)
-        middle, top = state[:, state.shape[1] // 2], min(self.high, self.values.edges[-1])
-        ends = self.values(function, np.array([[self.low], [top], [top - 1e-3 * (top - self.low)]]))[:, 0]
-        inside = (middle > self.low) & (middle < top)
-        found = np.empty(state.shape)
-        found[:] = np.where(middle <= self.low, ends[0], ends[1])[:, None]
-        if inside.any():
-            found[inside] = self.values(function, state[inside])
-        if self.high > top and function == _CAPITAL_COST:
-            # So far above insolvency that cost is linear in capital.
-            at_top, below = terms.capital(top), terms.capital(top - 1e-3 * (top - self.low))
-            found[middle >= top] += (
-                (ends[1] - ends[2]) / (at_top - below) * (terms.capital(state[middle >= top]) - at_top)
-            )
-        return found
-
-    @cached_property
-    def kinks(self) -> Array:
-        return np.unique([0.0, self.low, self.high if np.isfinite(self.high) else 0.0])
-
-    @cached_property
-    def breaks(self) -> Array:
-        """Every state at which a payoff is not smooth, or passes to another polynomial."""
-        edges = self.values.edges if self.values else np.zeros(0)
-        insolvent = self.run_off.breaks[self.run_off.breaks < 0]
-        return np.unique(
-            np.concatenate([self.kinks, edges[(edges > self.low) & (edges < self.high)], insolvent])
-        )
-
-
-def expectations(terms: Terms, period: Period, ahead: Ahead, state: Array) -> Array:
-    """The five expectations of a `Stage`.
-
-    Default is valued with CE probabilities, and cost with real ones.
-    """
-
-    def solvent_rows(after: Array) -> Array:
-        return after[:, after.shape[1] // 2, None] >= 0
-
-    def defaults(after: Array) -> Array:
-        solvent, later = solvent_rows(after), ahead.value(_DEFAULT, after, terms)
-        now, failed = np.zeros(after.shape), ~solvent[:, 0]
-        if terms.on_insolvency == "conservatorship":
-            now[failed] = ahead.run_off.default(after[failed])
-        else:
-            now[failed] = ahead.forgone - terms.capital(after[failed])
-        return np.array([now, later if terms.on_insolvency == "cover goes on" else later * solvent])
-
-    def costs(after: Array) -> Array:
-        solvent, cost = solvent_rows(after), ahead.value(_CAPITAL_COST, after, terms)
-        held = terms.capital(np.clip(after, ahead.low, ahead.high)) * solvent
-        raised = np.maximum(held - terms.capital(after), 0) * solvent
-        return np.array([cost * solvent if terms.on_insolvency == "cover ends" else cost, raised, held])
-
-    breaks = ahead.breaks
-    return np.vstack(
-        [period.expect(defaults, breaks, state, True), period.expect(costs, breaks, state, False)]
-    )
+_CARRIED = ("default", "capital_cost")
+_OPTIONAL = ("fair_value_capital", "premium", "consumer_value", "raise_below", "withdraw_above")
+_DOUBLINGS = 10
+"""How far the search goes on, if cost still falls or a constraint still fails at the top of its range."""
 
 
 class SolvedStage:
-    """A stage's costs over a range of capital, and the capital that it chooses."""
+    """The capital that a stage chooses, the band that it keeps capital in, and its results at any capital."""
 
     def __init__(
         self,
@@ -113,105 +43,195 @@ class SolvedStage:
         required: float | None,
         at_least: float,
     ) -> None:
-        self._solve, self.terms, self.period, self.periods_left = solve, terms, period, ahead.periods_left + 1
-        run_off = ahead.run_off.after(period)
-        edges = self._edges(ahead, run_off, required, at_least)
-        floor = terms.capital_cost_rate * terms.capital(period.volatility)
-        self._curves = approximate(
-            lambda state: expectations(terms, period, ahead, state),
-            edges,
-            period.points_per_piece,
-            floor,
-            period.smooth,
-        )
-        points = basis(period.points_per_piece)[0]
-        pieces = range(len(self._curves.edges) - 1)
-        self._table = np.stack(
-            [solve.evaluate(self._stage(i), _TABULATED, "position", points) for i in pieces], 1
-        )
+        """`at_least` is the highest state that matters if the band has no top."""
+        self.terms, self.period, self.periods_left = terms, period, ahead.periods_left + 1
+        self._ahead, self._run_off = ahead, ahead.run_off.after(period)
+        added = ahead.ce_loss + terms.loss_per_interval + period.ce_mean
+        added += period.lognormal * period.volatility**2 / 2
+        if ahead.model:
+            self.model = ahead.model.for_stage(self.periods_left, terms.ce_loss(added))
+        else:
+            self.model = StageModel(solve, terms, self.periods_left, terms.ce_loss(added))
+            self.model.check_objective()
+        self._refund = 0.0
+        if ahead.periods_left and charges_every_strategy(self.model):
+            self._refund = self.model.raising_cost(ahead.low)
+        self._floor = 0.01 * float(terms.capital(period.volatility))
+        self._table: tuple[Array, Array] | None = None
+        """The edges of the range searched, and default and capital cost in each piece."""
 
-        self.target = self._best(0.0) if required is None else required
-        raise_to = self._best(terms.raising_cost) if required is None and terms.raising_cost else self.target
-        self.low, self.high = terms.band(self.target, min(raise_to, self.target))
-        values = Curves.through(self._curves.edges, self._table[:2])
-        ce_loss = ahead.ce_loss + terms.loss_per_interval + period.ce_mean
+        self.optimum: Optimum | None = None
+        if required is None:
+            self.optimum, when_raising = self._choose()
+            self.target, self._figures = self.optimum.state, self._report(self.optimum.solution)
+            raise_to = when_raising.state
+            lower = self._figures if when_raising is self.optimum else self._report(when_raising.solution)
+        else:
+            names = (
+                *REPORTED,
+                "default",
+                *(name for name in _OPTIONAL if name in self.model.parts.components),
+            )
+            self.target = raise_to = required
+            self._figures = lower = self._read(names, required)
+        self.low, self.high = self._band(raise_to, lower)
+
+        values, linear = self._values_in_band(at_least)
         forgone = 0.0
         if terms.loss_per_interval and terms.on_insolvency == "cover ends":
-            forgone = ce_loss - values(_DEFAULT, np.array([[self.target]]))[0, 0]
-        self.as_ahead = Ahead(run_off, self.periods_left, self.low, self.high, values, forgone, ce_loss)
+            forgone = added - self._figures["default"]
+        self.as_ahead = Ahead(
+            self._run_off, self.periods_left, self.low, self.high, values, forgone, added, self.model, linear
+        )
+
+    def expectations(self, state: Array) -> Array:
+        found = expectations(self.terms, self.period, self._ahead, state)
+        if self._refund:
+            found[NEXT_COST] -= self._refund * found[RAISED]
+        return found
+
+    def read(self, names: tuple[str, ...], state: Array) -> Array:
+        """Expressions of the model, for each state in which the stage might begin."""
+        return self.model.read(names, state, self.expectations(state))
 
     def at(self, state: float) -> dict[str, float]:
         """The stage's results if it begins in this state."""
-        piece = self._curves.piece_at(state)
-        position = [self._curves.position(piece, state)]
-        found = self._solve.evaluate(self._stage(piece), _REPORTED, "position", position)[:, 0].tolist()
-        results = dict(zip(_REPORTED, found, strict=True))
+        found = self._figures if state == self.target else self._read(tuple(self._figures), state)
+        results = {name: found[name] for name in REPORTED}
         # The polynomials' error is far below any figure's last digit, but can turn a zero negative.
-        results |= {name: max(results[name], 0.0) for name in ("expected_default", *_REPORTED[5:])}
+        for name in ("expected_default", *REPORTED[5:]):
+            results[name] = 0.0 if -1e-6 * self._floor < results[name] < 0 else results[name]
         results["default_probability"] = self.period.insolvency(state, ce=False)
         results["ce_default_probability"] = self.period.insolvency(state, ce=True)
-        return results
+        internal = ("default", "raise_below", "withdraw_above", *REPORTED)
+        return results | {name: value for name, value in found.items() if name not in internal}
 
-    def _edges(self, ahead: Ahead, run_off: RunOff, required: float | None, at_least: float) -> Array:
-        """The pieces to begin with, up to where more capital can only add cost."""
-        period = self.period
-        bottom, top = 0.0, run_off.reach if self.terms.strategy == "FA" else ahead.high + period.reach
-        if required is not None and self.terms.strategy != "FA":
-            bottom, top = self.terms.band(required, required)[0], required
-        top = max(top, at_least, required or 0.0)
-        top += 0.01 * (period.volatility or top) or 1.0
-        inner = period.edges(ahead.kinks, ahead.breaks)
+    def _report(self, solution: Solution) -> dict[str, float]:
+        figures = solution.report()[0]
+        return figures | {name: solution[name] for name in (*REPORTED, "default") if name not in figures}
+
+    def _read(self, names: tuple[str, ...], state: float) -> dict[str, float]:
+        figures = dict(zip(names, self.read(names, np.array([state]))[:, 0].tolist(), strict=True))
+        self._refuse_gaps(figures["solvency_cost"], f"of {amount(self.terms.capital(state))}")
+        return figures
+
+    def _refuse_gaps(self, costs: Array, where: str) -> None:
+        if np.isnan(costs).any():
+            status = "infeasible" if self.model.parts.own_variables else "failed"
+            reason = f"the formulation has no solution at a capital {where}, which the policy can lead to."
+            raise self.model.no_optimum(status, reason)
+
+    def _choose(self) -> tuple[Optimum, Optimum]:
+        """The best capital, and the best if it has to be raised."""
+        model, ahead, period = self.model, self._ahead, self.period
+        top = self._run_off.reach if math.isinf(ahead.high) else ahead.high + period.reach
+        edges, entry_costs = self._edges(0.0, top), [0.0]
+        if self.terms.strategy == "ACR":
+            # The stage before this one pays for what is raised.
+            entry_costs.append(model.for_stage(self.periods_left + 1).raising_cost(ahead.high))
+        size = max(period.points_per_piece, ahead.values.powers.shape[2] if ahead.values else 0)
+
+        for widest in (False, True):
+            if widest:
+                further = self.terms.capital(edges[-1]) * 2.0 ** np.arange(1, _DOUBLINGS + 1)
+                edges = np.append(edges, [self.terms.state(capital) for capital in further])
+            curves = approximate(self.expectations, edges, size, self._floor, period.smooth or size > 3)
+            states = points_in(curves.edges[:-1], curves.edges[1:], size)
+            entry = np.reshape(entry_costs, (-1, 1, 1)) if entry_costs[-1] > 0 else 0.0
+            table = model.read((*_CARRIED, "objective"), states, curves.values, entry)
+            table = table.reshape(len(table), -1, *states.shape)
+            self._table, objectives = (curves.edges, table[:2, 0]), table[2]
+            if falls_to_the_end(objectives[0]):
+                if not widest:
+                    continue
+                self._refuse_if_unbounded(curves)
+            best = best_of_pieces(model, curves, objectives[0], 0.0)
+            if best and (widest or best.state < edges[-1] * (1 - 1e-9)):
+                if len(objectives) == 1:
+                    return best, best
+                return best, best_of_pieces(model, curves, objectives[1], entry_costs[1]) or best
+        most = amount(self.terms.capital(edges[-1]), 3)
+        raise model.no_optimum("infeasible", f"no capital up to {most} meets the formulation's constraints.")
+
+    def _refuse_if_unbounded(self, curves: Curves) -> None:
+        last, scale = len(curves.edges) - 2, float(self.terms.capital(curves.edges[-1]))
+        if not self.model.parts.own_constraints or solve_piece(self.model, curves, last, 0.0, scale, 0.0):
+            message = "There is no optimal capital. It costs nothing to hold, so more always lowers default."
+            raise NoOptimum("unbounded", message)
+
+    def _edges(self, bottom: float, top: float) -> Array:
+        """The pieces to begin with, from one state to just past another."""
+        period, ahead = self.period, self._ahead
+        top = period.past(top)
+        inner = period.edges(
+            ahead.kinks, ahead.kinks if period.smooth and period.volatility else ahead.breaks
+        ).tolist()
         if period.lognormal:
-            inner = np.append(inner, np.arange(4.0, top, 4.0))
-        inner = np.unique(inner[(inner > bottom + 1e-9 * top) & (inner < top * (1 - 1e-9))])
-        inner = inner[np.diff(inner, prepend=-np.inf) > 1e-9 * top]
-        check_size(len(inner) * 20)
-        return np.concatenate([[bottom], inner, [top]])
+            inner += range(4, int(top), 4)
+        edges = [bottom]
+        for edge in sorted(inner):
+            if edges[-1] + 1e-9 * top < edge < top * (1 - 1e-9):
+                edges.append(edge)
+        check_size((len(edges) - 1) * 20)
+        return np.array([*edges, top])
 
-    def _stage(self, piece: int) -> Stage:
-        terms, edges = self.terms, self._curves.edges
-        if_insolvent, if_solvent, next_cost, raised, next_capital = self._curves.powers[:, piece]
-        return Stage(
-            low=float(edges[piece]),
-            high=float(edges[piece + 1]),
-            default_if_insolvent=if_insolvent,
-            default_if_solvent=if_solvent,
-            next_capital_cost=next_cost,
-            capital_raised=raised,
-            next_capital=next_capital,
-            inputs=terms.inputs,
-            periods_left=float(self.periods_left),
-            capital_cost_rate=terms.capital_cost_rate,
-            raising_cost=terms.raising_cost,
-            interest_rate=terms.interest_rate,
-            prepaid_costs_are_capital=terms.prepaid_costs_are_capital,
-            is_lognormal=bool(terms.lognormal_reserve),
-            reserve=terms.lognormal_reserve,
+    def _band(self, raise_to: float, when_raising: dict[str, float]) -> tuple[float, float]:
+        low, high = self.terms.band(self.target, raise_to)
+        stated = {"raise_below": when_raising, "withdraw_above": self._figures}
+        ends = [
+            self._state_of(name, figures[name]) if name in figures else end
+            for (name, figures), end in zip(stated.items(), (low, high), strict=True)
+        ]
+        low, high = ends
+        if not (low <= high + 1e-7 * (high + self.period.volatility) and math.isfinite(low)):
+            capital = [f"{self.terms.capital(end):,.6g}" for end in ends]
+            problem = (
+                f"is {capital[0]} with {self.periods_left} periods left, and m.withdraw_above {capital[1]}."
+            )
+            raise InputError(Fault("m.raise_below", f"{problem} Keep it finite, and the lower of the two."))
+        return min(low, high), high
+
+    def _state_of(self, name: str, capital: float) -> float:
+        if capital == self._figures["total_capital"]:
+            return self.target
+        if not capital >= -1e-6 * self._floor:
+            problem = f"is {capital:,.6g} with {self.periods_left} periods left. It must be at least 0."
+            raise InputError(Fault(f"m.{name}", problem))
+        return self.terms.state(max(capital, 0.0))
+
+    def _values_in_band(self, at_least: float) -> tuple[Curves, bool]:
+        """Default and capital cost wherever the stage can begin, and whether costs are linear so far."""
+        linear, top = self._ahead.linear, self.high
+        if self.low == self.high:
+            figures = self._figures if self.low == self.target else self._read(REPORTED + _CARRIED, self.low)
+            powers = np.array([[[figures[name]]] for name in _CARRIED])
+            return Curves(np.array([self.low, self.low + 1]), powers), linear
+        if math.isinf(top) or not self.period.smooth:
+            linear = linear and self.model.is_linear(max(at_least, self._run_off.reach) or 1.0)
+        if math.isinf(top):
+            # Linear costs can be extended from where default has died away. Others must be tabulated.
+            top = max(self._run_off.reach, self.low, 0.0 if linear else at_least)
+
+        size = self.period.points_per_piece if linear else NormalPeriod.points_per_piece
+        values = self._searched_values(top, size) or approximate(
+            lambda state: self.read(_CARRIED, state), self._edges(self.low, top), size, self._floor, size > 3
         )
+        band = f"between {amount(self.terms.capital(self.low))} and {amount(self.terms.capital(top))}"
+        self._refuse_gaps(values.values, band)
+        return values, linear
 
-    def _best(self, entry_cost: float) -> float:
-        """The global optimum: solve the most promising piece, then any other that might still beat it."""
-        edges, positions = self._curves.edges, np.linspace(-1, 1, 65)
-        cost = Curves.through(edges, self._table[2] + entry_cost * self._table[3]).powers
-        sampled = cost @ np.vander(positions, cost.shape[1], increasing=True).T
-        lowest, ranges = sampled.min(axis=1), np.ptp(sampled, axis=1)
-        nearest = np.clip(sampled.argmin(axis=1) - 1, 0, 62)
-        bound = lowest - abs(np.diff(sampled, 2, axis=1))[np.arange(len(lowest)), nearest] / 4
-        best, state = np.inf, None
-        for piece in np.argsort(bound).tolist():
-            if bound[piece] >= best - 1e-13 * abs(lowest[piece]):
-                break
-            scale = float(ranges[piece]) + 1e-9 * abs(float(lowest[piece])) or 1.0
-            stage = replace(self._stage(piece), entry_cost=entry_cost, cost_range=scale)
-            solution = self._solve(stage, starts=[{"position": positions[sampled[piece].argmin()]}])
-            if solution.status not in ("optimal", "infeasible"):
-                raise NoOptimum(solution.status, f"With {self.periods_left} periods left: {solution.message}")
-            if solution.status == "optimal" and (found := scale * solution.objective) < best:
-                share = (1 + solution["position"]) / 2
-                best, state = found, float((1 - share) * edges[piece] + share * edges[piece + 1])
-        if state is None:
-            raise NoOptimum(solution.status, f"With {self.periods_left} periods left: {solution.message}")
-        return state
+    def _searched_values(self, top: float, size: int) -> Curves | None:
+        """The pieces of the search for the optimum that cover the band, if they fit the values."""
+        if self._table is None:
+            return None
+        edges, table = self._table
+        first, last = edges.searchsorted([self.low, top], side="right").tolist()
+        if last == len(edges) or table.shape[2] != size:
+            return None
+        table = table[:, first - 1 : last]
+        if np.isnan(table).any() or rough_pieces(table, self._floor).any():
+            return None
+        return Curves.through(edges[first - 1 : last + 1], table)
 
 
 class Recursion:
@@ -220,14 +240,9 @@ class Recursion:
     def __init__(
         self, solve: Solve, terms: Terms, end: RunOff, rule: Rule | None = None, at_least: float = 0.0
     ) -> None:
-        """Without a `rule` each stage takes its optimum. Results can be read up to the state `at_least`."""
-        self._solve, self.terms, self._end, self._rule, self._at_least = (
-            solve,
-            terms,
-            Ahead(end),
-            rule,
-            at_least,
-        )
+        """Without a `rule` each stage takes its optimum. Results hold up to the state `at_least`."""
+        self._solve, self.terms, self._end = solve, terms, Ahead(end)
+        self._rule, self._at_least = rule, at_least
         self._solved: dict[tuple[int, Period], SolvedStage] = {}
 
     def __call__(self, periods: Sequence[Period]) -> list[SolvedStage]:

@@ -5,9 +5,21 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
+import pyomo.core as pyo
 
+from ..contract import Model, Term
 from .development import stages_per_year
 from .inputs import Inputs
+
+EXPECTATIONS = (
+    "default_if_insolvent",
+    "default_if_solvent",
+    "next_capital_cost",
+    "capital_raised",
+    "next_capital",
+)
+"""The fields of a `Stage` that are expectations, in the order of every array of them."""
+IF_INSOLVENT, IF_SOLVENT, NEXT_COST, RAISED, NEXT_CAPITAL = range(5)
 
 
 @dataclass(frozen=True)
@@ -51,8 +63,14 @@ class Terms:
     def state(self, capital: float) -> float:
         return math.log1p(capital / self.lognormal_reserve) if self.lognormal_reserve else capital
 
+    def ce_loss(self, added: float) -> float:
+        """From the CE value of all that the periods add to the loss, or to its logarithm."""
+        if self.lognormal_reserve:
+            return self.lognormal_reserve * math.exp(added)
+        return added if self.loss_per_interval else self.inputs.expected_loss + added
+
     def band(self, target: float, raise_to: float) -> tuple[float, float]:
-        """Capital is topped up to the first, and drawn down to the second."""
+        """The paper's band, for a formulation that states none. Capital is kept between the two."""
         lowest = 0.0 if self.strategy in ("FA", "CW") else raise_to
         return lowest, math.inf if self.strategy == "FA" else target
 
@@ -78,5 +96,30 @@ class Stage:
     is_lognormal: bool
     reserve: float
     entry_cost: float = 0.0
-    """The cost of each unit of today's capital: `raising_cost` when it has to be raised, else zero."""
+    """What the model charges for raising a unit of today's capital, if it has to be raised. Else zero."""
     cost_range: float = 1.0
+    strategy: str = "ACR"
+    years_left: float = 0.0
+    ce_loss: float = 0.0
+    """The certainty equivalent of the ultimate loss."""
+
+    def add_decision(self, m: Model) -> tuple[Term, Any, Any]:
+        """Total capital as the model's decision, then its CE expectations and its real ones, by name."""
+        m.position = pyo.Var(bounds=(-1, 1), initialize=0, doc="Where capital lies in the range searched")
+
+        def polynomial(powers: Any) -> Term:
+            total = powers[-1]
+            for power in powers[-2::-1]:
+                total = total * m.position + power
+            return total
+
+        ce = {"final_shortfall": self.default_if_insolvent, "next_default": self.default_if_solvent}
+        real = {name: getattr(self, name) for name in EXPECTATIONS[2:]}
+        m._ce_expected = pyo.Expression(list(ce), rule=lambda _, name: polynomial(ce[name]))
+        m._expected = pyo.Expression(list(real), rule=lambda _, name: polynomial(real[name]))
+        state = (self.low + self.high + (self.high - self.low) * m.position) / 2
+        return (
+            self.reserve * (pyo.exp(state) - 1) if self.is_lognormal else state,
+            m._ce_expected,
+            m._expected,
+        )

@@ -5,11 +5,13 @@ import numpy as np
 import pytest
 from scipy.stats import binom, norm
 
+from optcap.formulations.butsic import expectation
 from optcap.runs import InputError, solve
 
 STRATEGIES = ("FR", "AC", "ACR", "CW", "FA")
 ACR = {"strategy": "ACR", "raising_cost": 0.03}
 ASSETS = {"asset_volatility": 50, "asset_return": 0.04}
+ALONE = {"side_by_side": False}
 SHORT = {"periods": 1, "loss_duration": "short"}
 
 # From a separate NumPy and SciPy calculation: changes, total capital, solvency cost.
@@ -46,7 +48,7 @@ REFERENCE = [
 
 @pytest.mark.parametrize(("changes", "capital", "cost"), REFERENCE)
 def test_reference_figures(changes, capital, cost, to_last_digit):
-    found = solve("butsic", changes).outputs
+    found = solve("butsic", changes | ALONE).outputs
     assert capital is None or found["total_capital"] == to_last_digit(capital)
     assert cost is None or found["solvency_cost"] == to_last_digit(cost)
     assert found["solvency_cost"] == pytest.approx(found["expected_default"] + found["capital_cost"])
@@ -133,9 +135,9 @@ SIMULATED += [{"process": "binomial", "periods": 3}, {**ASSETS, "periods": 4}, {
 
 @pytest.mark.parametrize(("changes", "strategy"), list(itertools.product(SIMULATED, STRATEGIES)))
 def test_simulation_confirms_the_quadrature(changes, strategy):
-    rows = solve("butsic", changes, strategy=strategy, capital_cost_rate=0.06, simulations=400_000).rows[
-        "simulation"
-    ]
+    rows = solve(
+        "butsic", changes | ALONE, strategy=strategy, capital_cost_rate=0.06, simulations=400_000
+    ).rows["simulation"]
     for row in rows:
         assert row["standard_error"] < 0.03 * row["computed"]
         assert row["simulated"] == pytest.approx(row["computed"], abs=4 * row["standard_error"], rel=1e-8)
@@ -150,6 +152,7 @@ def test_no_other_capital_costs_less(seed):
         "strategy": STRATEGIES[seed % 5],
         "process": ("normal", "lognormal")[seed % 2],
         "raising_cost": 0.05,
+        **ALONE,
         "capital_cost_rate": random.uniform(0.002, 0.1),
     }
     best = solve("butsic", changes).outputs
@@ -190,7 +193,7 @@ def test_var_rules_allow_for_the_return_on_assets(to_last_digit):
 
 @pytest.mark.parametrize("changes", [{"risk_margin": 0.02}, {"process": "lognormal"}, ASSETS])
 def test_quarters_keep_yearly_rates_and_a_rule_of_one_year(changes):
-    shared = {**changes, "interest_rate": 0.04, "prepaid_costs_are_capital": True}
+    shared = {**changes, **ALONE, "interest_rate": 0.04, "prepaid_costs_are_capital": True}
     split = solve("butsic", shared, intervals=4)
     halved = {"volatility_multiplier": 0.5}
     if changes.get("process"):
@@ -218,7 +221,10 @@ def test_the_multiplier_scales_every_kind_of_risk():
         (ASSETS, {**ASSETS, "asset_volatility": 75}),
         (outcomes(200), outcomes(300)),
     ):
-        assert solve("butsic", given, volatility_multiplier=1.5).outputs == solve("butsic", scaled).outputs
+        assert (
+            solve("butsic", given | ALONE, volatility_multiplier=1.5).outputs
+            == solve("butsic", scaled | ALONE).outputs
+        )
 
 
 def test_stochastic_horizon_and_risk_margin():
@@ -228,6 +234,55 @@ def test_stochastic_horizon_and_risk_margin():
     assert plain["consumer_value"] == pytest.approx(200 - plain["solvency_cost"])
     shifts = {"total_capital": 0, "ownership_capital": -40, "premium": 40}
     assert {name: margin[name] - plain[name] for name in shifts} == pytest.approx(shifts)
+
+
+@pytest.mark.parametrize(
+    ("chances", "average", "unknown"),
+    [([0.5, 0.3, 0.2], "335.4", "347.5"), ([0.9, *[0.0] * 8, 0.1], "317", "353")],
+)
+def test_a_horizon_that_stays_unknown(chances, average, unknown, to_last_digit):
+    found = solve("butsic", periods=len(chances), termination_probabilities=chances, side_by_side=False)
+    assert found.outputs["total_capital"] == to_last_digit(average)
+    assert found.outputs["unknown_horizon_capital"] == to_last_digit(unknown)
+    assert found.message.startswith(f"Capital of {unknown[:2]}")
+
+
+@pytest.mark.parametrize("changes", [{"process": "lognormal"}, {"strategy": "FR"}, ASSETS, {"intervals": 2}])
+def test_held_capital_costs_the_same_whether_or_not_the_horizon_is_known(changes):
+    """The later decisions here are the same either way, so knowing the horizon is no help."""
+    changes = {**changes, "held_capital": 150, "interest_rate": 0.1, "side_by_side": False}
+    if "intervals" in changes:
+        changes["strategy"] = "FA"
+    found = solve("butsic", changes, termination_probabilities=[0.3, 0.7]).outputs
+    assert found["unknown_horizon_cost"] == pytest.approx(found["solvency_cost"], rel=1e-9)
+
+
+@pytest.mark.parametrize("changes", [{"held_capital": 2000}, {**ACR, "process": "lognormal"}, ASSETS])
+def test_the_cost_curve_spans_the_choices(changes):
+    found = solve("butsic", changes, side_by_side=False)
+    curve = found.tables["cost_curve"]
+    best = solve("butsic", changes, held_capital=None, side_by_side=False).outputs
+    assert (len(curve) in (41, 42, 43), curve.capital.is_monotonic_increasing) == (True, True)
+    assert curve.iloc[curve.cost.idxmin()].tolist() == pytest.approx(
+        [best["total_capital"], best["solvency_cost"]]
+    )
+    assert set(found.tables["var_rules"].total_capital) <= set(curve.capital[1:-1])
+    held = solve("butsic", changes, held_capital=curve.capital[5], side_by_side=False).outputs
+    assert curve.cost[5] == pytest.approx(held["solvency_cost"])
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_closed_forms_equal_the_quadrature(seed, monkeypatch):
+    random = np.random.default_rng(seed)
+    changes = [{}, {"strategy": "FR"}, {**SHORT, "intervals": 3}][seed % 3] | {
+        "volatility": random.uniform(20, 300),
+        "risk_aversion": random.uniform(0, 0.02),
+        "side_by_side": False,
+    }
+    changes = {**ASSETS, "side_by_side": False} if seed == 5 else changes
+    quick = solve("butsic", changes).outputs
+    monkeypatch.setattr(expectation, "_has_closed_forms", lambda *_: False)
+    assert solve("butsic", changes).outputs == pytest.approx(quick, rel=1e-8)
 
 
 def test_implied_risk_aversion():

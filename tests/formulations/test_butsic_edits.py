@@ -1,0 +1,209 @@
+"""An analyst's edits to `butsic`, in a new copy and in one from release a69d273."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from pandas.testing import assert_frame_equal
+from scipy.optimize import minimize_scalar
+from scipy.stats import binom, norm
+
+from optcap.runs import InputError, read_run, solve, sweep
+from optcap.runs.engine.editable_copy import formulation_text
+
+COPIES = {
+    "new": formulation_text("butsic", "butsic.py"),
+    "released": (Path(__file__).parents[1] / "released/a69d273/butsic/butsic.py").read_text(encoding="utf-8"),
+}
+HOLDING = "(z * m.ownership_capital"
+RAISING = ("w * m.expected_raised", "(w + 0.05) * m.expected_raised")
+ALONE = {"side_by_side": False}
+in_both_copies = pytest.mark.parametrize("age", COPIES)
+
+
+@pytest.fixture
+def edited(tmp_path):
+    def write(*changes, age="new", add=()):
+        text = COPIES[age]
+        for old, new in (
+            *changes,
+            ("    return m\n", "".join(f"    {line}\n" for line in (*add, "return m"))),
+        ):
+            assert text.count(old) == 1
+            text = text.replace(old, new)
+        (tmp_path / "butsic.py").write_text(text, encoding="utf-8")
+        return tmp_path / "butsic.py"
+
+    return write
+
+
+def assert_same(found, expected, rel=1e-7):
+    assert (found.status, found.message) == ("optimal", expected.message)
+    assert found.outputs == pytest.approx(expected.outputs, rel=rel, abs=1e-9)
+    for name in expected.rows:
+        assert_frame_equal(found.tables[name], expected.tables[name], rtol=rel, atol=1e-8, obj=name)
+
+
+def all_rates_raised(z, w, r):
+    line = "stage.capital_cost_rate, stage.raising_cost, stage.interest_rate"
+    return line, f"stage.capital_cost_rate + {z}, stage.raising_cost + {w}, stage.interest_rate + {r}"
+
+
+KINDS = [
+    {"strategy": "ACR", "risk_margin": 0.01},
+    {"strategy": "ACR", "process": "lognormal", "termination_probabilities": [0.4, 0.6]},
+    {"strategy": "CW", "process": "binomial", "held_capital": 350},
+    {"strategy": "FA", "asset_volatility": 50, "asset_return": 0.04},
+]
+
+
+@in_both_copies
+@pytest.mark.parametrize("seed", range(len(KINDS)))
+def test_an_edit_that_equals_a_change_of_inputs_gives_all_its_results(edited, age, seed):
+    z, w, r = np.random.default_rng(seed).uniform(0.005, 0.05, 3).tolist()
+    changes = {**KINDS[seed], "simulations": 2000}
+    found = solve(edited(all_rates_raised(z, w, r), age=age), changes, capital_cost_rate=0)
+    expected = solve("butsic", changes, capital_cost_rate=z, raising_cost=w, interest_rate=r)
+    assert {"stages", "strategies", "var_rules", "simulation", "cost_curve"} <= expected.rows.keys()
+    assert_same(found, expected)
+
+
+@in_both_copies
+def test_the_raising_threshold_follows_an_edit_in_a_sweep(edited, age, tmp_path, to_last_digit):
+    changes, vary = {"strategy": "ACR", "periods": 4}, {"risk_aversion": [0.005, 0.01, 0.015]}
+    found = sweep(edited(RAISING, age=age), vary, set=changes, workers=1, out=tmp_path / "run")
+    stages = read_run(tmp_path / "run").tables["stages"]
+    assert found.total_capital[1] == to_last_digit("429.74")
+    assert stages.raise_below[4] == to_last_digit("358.24")
+    expected = solve("butsic", changes | ALONE, raising_cost=0.05, risk_aversion=0.015)
+    assert found.iloc[2][list(expected.outputs)].to_dict() == pytest.approx(expected.outputs, rel=1e-7)
+    assert stages.raise_below[8:].tolist() == pytest.approx(expected.tables["stages"].raise_below.tolist())
+
+
+@in_both_copies
+def test_the_model_decides_whether_capital_is_free(edited, age, to_last_digit):
+    charged = edited((HOLDING, "((z + 0.02) * m.ownership_capital"), age=age)
+    assert solve(charged, ALONE, capital_cost_rate=0).outputs["total_capital"] == to_last_digit("357.67")
+    free = edited((HOLDING, "(0 * m.ownership_capital"), age=age)
+    assert solve(free).status == "unbounded"
+
+
+def test_a_charge_that_the_strategy_does_not_weigh_is_noted(edited):
+    assert "Only strategy ACR weighs" in solve(edited(RAISING), ALONE).notes[0]
+
+
+@pytest.mark.parametrize(("limit", "capital"), [(">= 450", 450), (">= 5000", 5000), ("<= 250", 250)])
+def test_a_constraint_has_a_shadow_price_at_each_stage(edited, limit, capital):
+    code = edited(add=[f"m.limit = pyo.Constraint(expr=m.total_capital {limit})"])
+    found = solve(code, ALONE, strategy="FR")
+    assert found.tables["stages"].total_capital.tolist() == pytest.approx([capital, capital])
+    price = pytest.approx(0.02 - norm.sf(capital, 100, 100), rel=1e-6)
+    assert found.rows["constraints"] == [
+        {"period": period, "constraint": "limit", "binding": True, "shadow_price": price} for period in (1, 2)
+    ]
+
+
+def test_a_constraint_on_a_kink_keeps_its_whole_shadow_price(edited):
+    code = edited(add=["m.floor = pyo.Constraint(expr=m.total_capital >= 400)"])
+    (row,) = solve(code, ALONE, process="binomial", periods=1).rows["constraints"]
+    # Either side of the kink at the largest outcome, whose CE probability is 0.625 ** 16.
+    assert row["shadow_price"] in (pytest.approx(0.02), pytest.approx(0.02 - 0.625**16))
+
+
+def test_constraints_bound_free_capital_and_held_capital(edited):
+    code = edited(add=["m.cap = pyo.Constraint(expr=m.total_capital <= 400)"])
+    assert solve(code, ALONE, capital_cost_rate=0).outputs["total_capital"] == pytest.approx(400)
+    assert solve(code, ALONE, held_capital=390).status == "optimal"
+    broken = solve(code, held_capital=410)
+    assert (broken.status, "held_capital = 410 breaks" in broken.message) == ("infeasible", True)
+
+
+@in_both_copies
+def test_own_variables_take_their_best_values_everywhere(edited, age):
+    """The best `share` is a half at any capital, which leaves a further 1% on ownership capital."""
+    block = "m.cover = pyo.Block()", "m.cover.share = pyo.Var(initialize=0)"
+    declared = ("    m.future_cost =", "".join(f"    {line}\n" for line in block) + "    m.future_cost =")
+    charged = (HOLDING, "((m.cover.share - 0.5) ** 2 + (z + 0.01) * m.ownership_capital")
+    changes = {"strategy": "CW", **ALONE}
+    found = solve(edited(declared, charged, age=age), changes)
+    assert_same(found, solve("butsic", changes, capital_cost_rate=0.03), rel=1e-6)
+    assert found.rows["variables"] == [
+        {"period": period, "variable": "cover.share", "value": pytest.approx(0.5)} for period in (1, 2)
+    ]
+
+
+def test_the_band_is_the_formulations(edited):
+    never_raises = edited(('in ("FA", "CW") else', 'in ("FA", "CW", "AC") else'))
+    assert solve(never_raises, ALONE).outputs == pytest.approx(solve("butsic", ALONE, strategy="CW").outputs)
+
+    wide = edited(
+        add=["m.raise_below.expr = 0.8 * m.total_capital", "m.withdraw_above.expr = 8 * m.total_capital"]
+    )
+    found, last = solve(wide, ALONE, held_capital=350), 100 + 100 * norm.isf(0.02)
+    assert found.rows["stages"][1]["raise_below"] == pytest.approx(0.8 * last)
+    assert found.rows["stages"][1]["withdraw_above"] == pytest.approx(8 * last)
+    after = norm(350, 100)
+    held = 0.8 * last * after.cdf(0.8 * last) + after.expect(lambda x: x, lb=0.8 * last, ub=1500)
+    assert found.outputs["capital_cost"] == pytest.approx(0.02 * 350 + 0.98 * 0.02 * held)
+
+
+@pytest.mark.parametrize("process", ["normal", "binomial"])
+def test_a_cost_that_bends_is_carried_between_stages(edited, process):
+    """With fixed assets, the second period's capital is today's less X, or nothing."""
+    tier = "pyo.Expr_if(m.total_capital >= 1210, 0.1 * (m.total_capital - 1210), 0)"
+    bent = edited((HOLDING, f"(1e-5 * m.total_capital**2 + {tier} + z * m.ownership_capital"))
+    changes = {"strategy": "FA", "process": process, "held_capital": 1200, "prepaid_costs_are_capital": False}
+    found = solve(bent, changes | ALONE, simulations=20_000)
+
+    def cost(capital):
+        return 1e-5 * capital**2 + 0.1 * np.maximum(capital - 1210, 0) + 0.02 * capital
+
+    later = sum(norm(1200, 100).expect(cost, lb=low, ub=high) for low, high in ((0, 1210), (1210, 2400)))
+    if process == "binomial":
+        later = binom.pmf(range(17), 16, 0.5) @ cost(1200 - 50.0 * np.arange(-8, 9))
+    assert found.outputs["capital_cost"] == pytest.approx(cost(1200) + later, rel=1e-7)
+    row = found.rows["simulation"][1]
+    assert row["simulated"] == pytest.approx(row["computed"], abs=4 * row["standard_error"])
+
+
+def test_an_edit_to_the_objective_alone_moves_the_optimum(edited):
+    code = edited(
+        ("(m.solvency_cost + stage", "(m.solvency_cost + 1e-3 * (m.total_capital - 900) ** 2 + stage")
+    )
+
+    def objective(capital):
+        z = (capital - 100) / 100
+        return 100 * (norm.pdf(z) - z * norm.sf(z)) + 0.02 * capital + 1e-3 * (capital - 900) ** 2
+
+    best = minimize_scalar(objective, (800, 900)).x
+    assert solve(code, ALONE, periods=1).outputs["total_capital"] == pytest.approx(best)
+
+
+def test_an_edit_may_branch_on_the_stage_and_add_a_result(edited):
+    code = edited(
+        ("    # Default\n", "    z = 0.05 if stage.periods_left == 1 else z\n"),
+        ('    "premium": Output', '    "ratio": Output("Capital ratio"),\n    "premium": Output'),
+        add=["m.ratio = pyo.Expression(expr=m.total_capital / stage.inputs.expected_loss)"],
+    )
+    found = solve(code, ALONE, strategy="FR", periods=3, held_capital=400)
+    ratios = [0.4, *(0.1 + 0.1 * norm.isf([0.02, 0.05]))]
+    assert (found.tables["stages"].ratio.tolist(), found.outputs["ratio"]) == (pytest.approx(ratios), 0.4)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ((RAISING[0], "1e-3 * m.expected_raised**2"), "m.expected_raised: must be charged at one rate"),
+        (("/ stage.cost_range,", "/ stage.cost_range + m.default,"), "must be divided by stage.cost_range"),
+        (('"CW") else m.total_capital', '"CW") else 2 * m.total_capital'), "m.raise_below: is 610.75"),
+    ],
+)
+def test_an_edit_without_a_meaning_is_refused(edited, change, message):
+    with pytest.raises(InputError, match=message):
+        solve(edited(change), strategy="ACR")
+
+
+def test_an_alternative_without_an_answer_costs_only_its_row(edited):
+    found = solve(edited((RAISING[0], "1e-3 * m.expected_raised**2")))
+    assert found.tables["strategies"].strategy.tolist() == ["FR", "AC", "CW", "FA"]
+    assert any(note.startswith("Strategy ACR is left out") for note in found.notes)
