@@ -1,7 +1,7 @@
 """A model translated once, and read by the names of its components."""
 
 from collections.abc import Callable, Iterable, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -41,7 +41,7 @@ class Template:
         """The model's initial point with some values replaced. Names that it lacks are passed over."""
         x = self.initial.copy()
         for name, given in values.items():
-            rows = self.program.keep(("rows", name), lambda: self.rows(name) if self.has(name) else [])
+            rows = self.program.keep(("rows", name), partial(self.rows, name)) if self.has(name) else []
             each = [given] * len(rows) if isinstance(given, float) else np.broadcast_to(given, len(rows))
             for row, value in zip(rows, each, strict=True):
                 if row is not None:
