@@ -1,25 +1,24 @@
 """What following a policy leads to when losses are random, by carrying capital's distribution forward."""
 
+import itertools
 import math
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .fitting import FittedPlan
-from .grid import EDGES, NODES, Surprises, spread
+from .grid import EDGES, NODES, Curve, Surprises, spread
 from .policy import Policy
 
 Array = Any
-BAND = (0.05, 0.95)
-_LEVELS = np.array([*BAND, 0.25, 0.75])
+_BAND_AND_QUARTILES = np.array([0.05, 0.95, 0.25, 0.75])
 _SETTLED = 1e-9
 _BATCH = 64
 """Periods whose costs are read from the model in one call."""
 
 
-@dataclass(frozen=True)
-class Outcomes:
+class Outcomes(NamedTuple):
     """Expectations from today, an entry per period, and the band that closing capital falls in."""
 
     raised: Array
@@ -31,47 +30,98 @@ class Outcomes:
     high: Array
 
 
+class _Step(NamedTuple):
+    """The distribution of moves and aims in a period, and in those up to `end` if it has settled."""
+
+    first: int
+    end: int
+    masses: Array
+    raised: Array
+    aims: Array
+    band: Array
+
+    def about(self, t: int, raised: float, aim: float) -> "_Step":
+        """One period with the same spread around other means."""
+        shift = aim - self.masses @ self.aims
+        moves = self.raised + (raised - self.masses @ self.raised)
+        return _Step(t, t + 1, self.masses, moves, self.aims + shift, self.band + shift)
+
+
 def follow(policy: Policy, first_aim: float) -> Outcomes:
+    return Outcomes(*_summary(policy.plan, _steps(policy, first_aim)))
+
+
+def follow_around(policy: Policy, raised: Array, held: Array) -> Outcomes:
+    """For a linear rule and one kind of period: the spread that the policy has, around another mean path."""
+    plan, parts = policy.plan, []
+    for settled, steps in itertools.groupby(_steps(policy, held[0]), lambda step: step.end > step.first + 1):
+        if settled:
+            parts += [
+                _over_a_run(plan, step, raised[step.first : step.end], held[step.first : step.end])
+                for step in steps
+            ]
+        else:
+            parts.append(
+                _summary(
+                    plan, (step.about(step.first, raised[step.first], held[step.first]) for step in steps)
+                )
+            )
+    return Outcomes(*np.hstack(parts))
+
+
+def _over_a_run(plan: FittedPlan, step: _Step, raised: Array, held: Array) -> Array:
+    """Each figure is a smooth term in the mean move plus one in mean capital, so a table of each serves."""
+
+    def at(moves: Array, aims: Array) -> Array:
+        return _summary(plan, (step.about(step.first, *means) for means in np.broadcast(moves, aims)))
+
+    spacing = plan.model_loss.sd[step.first] / 32
+    moves, aims = (
+        np.arange(each.min() - spacing, each.max() + 3 * spacing, spacing) for each in (raised, held)
+    )
+    if len(moves) + len(aims) > len(held):
+        return at(raised, held)
+    tables = zip(at(moves, aims[0]), at(moves[0], aims), strict=True)
+    return np.array(
+        [Curve(moves, by_move)(raised) - by_move[0] + Curve(aims, by_aim)(held) for by_move, by_aim in tables]
+    )
+
+
+def _steps(policy: Policy, first_aim: float) -> Iterator[_Step]:
     plan, surprises = policy.plan, Surprises(policy.plan.model_loss)
     opening, masses = np.full(len(NODES), float(plan.inputs.initial_capital)), (NODES == 0) * 1.0
-    starts, bands, means, batch = list[int](), list[Array](), list[Array](), list[Any]()
-    spans = 0.0
+    between_quartiles = 0.0
     for first, end, rule in policy.runs():
         for t in range(first, end):
             aims = rule(opening) if t else np.full(len(NODES), first_aim)
-            batch.append((masses, plan.limits.raised(t, opening, aims), aims))
             # The grid follows the distribution, and coarsens as that outgrows one period's loss.
             sd, centre = plan.model_loss.sd[t], masses @ aims
-            doublings = max(math.floor(math.log2(max(spans / sd, 1.0))) - 1, 0)
+            doublings = max(math.floor(math.log2(max(between_quartiles / sd, 1.0))) - 1, 0)
             scale = sd * 2**doublings
             closing = surprises.scatter(t, spread((aims - centre) / scale, masses), doublings)
             shares = np.maximum.accumulate(closing[:-1].cumsum())
-            low, high, lower, upper = centre + scale * np.interp(_LEVELS, shares, EDGES)
+            quantiles = centre + scale * np.interp(_BAND_AND_QUARTILES, shares, EDGES)
             nodes = centre + scale * NODES
-            settled = abs(centre - opening[len(NODES) // 2]) <= _SETTLED * sd and (
-                np.abs(closing - masses).max() <= _SETTLED and nodes[0] - opening[0] < scale
-            )
-            opening, masses, spans = nodes, closing, upper - lower
-            starts.append(t)
-            bands.append((low, high))
-            if len(batch) == _BATCH:
-                means.append(_means(plan, starts[-len(batch) :], batch))
-                batch = []
-            if settled and t:
+            same_grid = abs(nodes[0] - opening[0]) <= _SETTLED * sd
+            settled = same_grid and np.abs(closing - masses).max() <= _SETTLED
+            raised = plan.limits.raised(t, opening, aims)
+            yield _Step(t, end if settled else t + 1, masses, raised, aims, quantiles[:2])
+            opening, masses, between_quartiles = nodes, closing, quantiles[3] - quantiles[2]
+            if settled:
                 break
-    means += [_means(plan, starts[-len(batch) :], batch)] if batch else []
-    columns = np.vstack([np.hstack(means), np.transpose(bands)])
-    return Outcomes(*np.repeat(columns, np.diff([*starts, policy.periods]), axis=1))
 
 
-def _means(plan: FittedPlan, starts: list[int], batch: list[Any]) -> Array:
-    masses, raised, capital = np.transpose(batch, (1, 2, 0))
-    reached = np.abs(masses).max(axis=1) > 1e-18
-    masses, raised, capital, periods = masses[reached], raised[reached], capital[reached], np.array(starts)
-    exact, ruin = plan.exact_cost_and_ruin(periods, raised, capital)
-    minimised = exact
-    if plan.inputs.cost_model == "quadratic":
-        minimised = plan.model.cost(periods, raised, capital) + plan.left_out[periods]
-    means = np.array([(masses * values).sum(axis=0) for values in (raised, capital, ruin, exact, minimised)])
-    means[2] = np.clip(means[2], 0, 1)
-    return means
+def _summary(plan: FittedPlan, steps: Iterator[_Step]) -> Array:
+    """The rows of Outcomes, with a column for each period of the steps."""
+    parts = []
+    while batch := list(itertools.islice(steps, _BATCH)):
+        periods, ends, masses, raised, aims, band = (np.transpose(each) for each in zip(*batch, strict=True))
+        reached = np.abs(masses).max(axis=1) > 1e-18
+        masses, raised, aims = masses[reached], raised[reached], aims[reached]
+        exact, ruin = plan.exact_cost_and_ruin(periods, raised, aims)
+        minimised = exact
+        if plan.inputs.cost_model == "quadratic":
+            minimised = plan.model.cost(periods, raised, aims) + plan.left_out[periods]
+        means = [(masses * values).sum(axis=0) for values in (raised, aims, ruin, exact, minimised)]
+        parts.append(np.repeat([*means, *band], ends - periods, axis=1))
+    return np.hstack(parts)

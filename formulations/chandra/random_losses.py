@@ -1,13 +1,13 @@
 """The figures under random losses: for the plan, for the stochastic policy, and one against the other."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from ..contract import Row
 from .fitting import FittedPlan
-from .outcomes import Outcomes, follow
+from .outcomes import Outcomes, follow, follow_around
 from .policy import NoPolicy, Policy
 from .windows import Windows, periods_to_fade
 
@@ -29,9 +29,15 @@ class Figures:
 
 def follow_plan(figures: Figures, plan: FittedPlan, raised: Array, held: Array) -> None:
     """Add what comes of planning again each period, and in a single solve how the best policy differs."""
-    policy = _planning_again(plan, held)
-    outcomes = follow(policy, held[0])
-    figures.columns |= {"ruin_probability": outcomes.ruin, "mean_capital": outcomes.capital} | _band(outcomes)
+    policy, income = None, plan.limits.income
+    if np.ptp(income) > 0 and len(plan.model.kinds[0]) == 1 and plan.repeats and plan.is_linear:
+        # Income moves a linear rule's mean and not its spread, which with steady income soon settles.
+        steady = plan.changed(limits=replace(plan.limits, income=0 * income))
+        outcomes = follow_around(Policy(steady, random_losses=False), raised, held)
+    else:
+        policy = _planning_again(plan, held)
+        outcomes = follow(policy, held[0])
+    figures.columns |= {"mean_capital": outcomes.capital} | _risks(outcomes)
     figures.outputs["expected_cost"] = cost = plan.present_value(outcomes.exact_cost)
     if plan.inputs.cost_model == "exact" and (quadratic := plan.to_second_order()):
         move, aim = Windows(quadratic, plan.solve).next_periods(0, plan.inputs.initial_capital)
@@ -40,7 +46,7 @@ def follow_plan(figures: Figures, plan: FittedPlan, raised: Array, held: Array) 
         figures.outputs["approximation_loss"] = plan.present_value(rough.exact_cost) - cost
     if plan.solve.brief:
         return
-    aims = [held[0]]
+    policy, aims = policy or _planning_again(plan, held, _periods_that_count(plan)), [held[0]]
     if not plan.is_linear:
         best = Policy(plan, random_losses=True, periods=_periods_that_count(plan))
         aims.append(_first_aim(best))
@@ -58,7 +64,7 @@ def add_stochastic_policy(figures: Figures, plan: FittedPlan, raised: Array, hel
     aim = _first_aim(policy)
     outcomes = follow(policy, aim)
     figures.columns |= {"capital_raised": outcomes.raised, "expected_capital": outcomes.capital}
-    figures.columns |= {"ruin_probability": outcomes.ruin} | _band(outcomes)
+    figures.columns |= _risks(outcomes)
     figures.outputs["objective_cost"] = plan.present_value(outcomes.minimised_cost)
     figures.outputs["expected_cost"] = plan.present_value(outcomes.exact_cost)
 
@@ -90,8 +96,12 @@ def _planning_again(plan: FittedPlan, held: Array, periods: int | None = None) -
     return policy
 
 
-def _band(outcomes: Outcomes) -> dict[str, Array]:
-    return {"capital_low": outcomes.low, "capital_high": outcomes.high}
+def _risks(outcomes: Outcomes) -> dict[str, Array]:
+    return {
+        "ruin_probability": np.clip(outcomes.ruin, 0, 1),
+        "capital_low": outcomes.low,
+        "capital_high": outcomes.high,
+    }
 
 
 def _excess(plan: FittedPlan, planned: Outcomes, best: Outcomes) -> dict[str, float]:

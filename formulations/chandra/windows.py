@@ -48,6 +48,10 @@ class _Layout:
 
     def __init__(self, plan: Plan) -> None:
         self.periods = plan.periods
+        changes = np.flatnonzero(np.diff(list(plan.columns.values())).any(axis=0))
+        self.alike_from = int(changes[-1]) + 1 if changes.size else 0
+        # Few long windows are quicker to solve than many short ones, but the exact cost is slow to build.
+        self._least = min(self.alike_from, _ONE_PROGRAM) if plan.inputs.cost_model == "quadratic" else 0
         self.span = periods_to_fade(plan.beta, _LIGHTEST if plan.limits.any else _FORGOTTEN)
         damping = float(stable_root(plan.adjusting / plan.curvature.min(), plan.beta))
         fading = plan.beta * (damping if plan.limits.simple else 1.0)
@@ -58,7 +62,7 @@ class _Layout:
     def length(self, keep: int | None = None) -> int:
         if not keep and self.periods <= min(self.span, _ONE_PROGRAM):
             return self.periods
-        length = (keep or 1.5 * self.overlap) + self.overlap
+        length = keep + self.overlap if keep else max(2.5 * self.overlap, self._least)
         length = min(_LENGTH_STEP * math.ceil(length / _LENGTH_STEP), self.span)
         return int(min(max(length, self.overlap + (keep or max(length // 4, 1))), self.periods))
 
@@ -68,8 +72,6 @@ class Windows:
         self.plan, self.solve, self._layout = plan, solve, _Layout(plan)
         self.stretches: list[Stretch] = []
         """The programs behind `path`."""
-        changes = np.flatnonzero(np.diff(list(plan.columns.values())).any(axis=0))
-        self._alike_from = changes[-1] + 1 if changes.size else 0
 
     def path(self) -> tuple[Array, Array]:
         """Capital raised and held in every period."""
@@ -104,7 +106,9 @@ class Windows:
         plan, length = self.plan, len(capital) - 1
         steps = np.abs(np.diff(capital[: kept + 1]))
         rest = int(steps.argmin())
-        alike = opens + rest >= self._alike_from and plan.needed[opens + length] <= plan.limits.floor[-1]
+        alike = (
+            opens + rest >= self._layout.alike_from and plan.needed[opens + length] <= plan.limits.floor[-1]
+        )
         if not (alike and steps[rest] <= _AT_REST * plan.money):
             return np.arange(kept)
         return np.insert(np.arange(length), rest, np.full(plan.periods - opens - length, rest))

@@ -152,3 +152,13 @@ def test_the_cost_curve_is_the_cost_of_each_first_move():
     assert cost == pytest.approx(
         first + 0.005 * (capital - 3.4) ** 2 + rest["objective_cost"] / 1.05, rel=1e-3
     )
+
+
+def test_a_linear_plan_under_changing_premiums_has_the_stochastic_policys_figures():
+    changes = {"periods": 700, "premium": (20 + 5 * np.sin(np.arange(700))).tolist()}
+    plan, best = (solve("chandra", changes, policy=name) for name in ("plan", "stochastic"))
+    columns = ["ruin_probability", "capital_low", "capital_high"]
+    assert plan.tables["path"][columns].to_numpy() == pytest.approx(
+        best.tables["path"][columns].to_numpy(), rel=1e-5, abs=1e-6
+    )
+    assert plan.outputs["expected_cost"] == pytest.approx(best.outputs["expected_cost"], rel=1e-6)
