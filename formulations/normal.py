@@ -19,6 +19,9 @@ _P = (
     -1.3572599260148918e-08, -3.2772394922064035e-09, 1.5672032286543583e-09,
 )  # fmt: skip
 
+_FEW = 600
+"""Below this many numbers, Python's own `erfc` is quicker than the polynomial's passes over an array."""
+
 quantile = NormalDist().inv_cdf
 
 
@@ -56,6 +59,8 @@ def cdf_of(z: Any) -> Any:
     """Φ of a number or an array."""
     if isinstance(z, float):
         return math.erfc(-z / math.sqrt(2)) / 2
+    if isinstance(z, np.ndarray) and z.size < _FEW:
+        return np.reshape(list(map(math.erfc, (z.ravel() / -math.sqrt(2)).tolist())), z.shape) / 2
     tail = _upper_tail(np.abs(z), np.exp)
     return np.where(z <= 0, tail, 1 - tail)
 

@@ -7,44 +7,40 @@ That book meets the first-order conditions of the true problem.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import pyomo.core as pyo
 
-from ..contract import Answer, NoOptimum, Solution, Solve, Start
+from ..contract import Answer, Model, NoOptimum, Solution, Solve, Start, Term
 from ..exchange import put_ratio, put_slopes
-from ..normal import pdf_of, quantile
+from ..normal import cdf, cdf_of, pdf_of, quantile
 from ..wording import percent
+from .book import book_of, describes
 from .inputs import Inputs
-from .tail import Book, Estimate, true_tail
+from .tail import Book, Estimate, true_line_puts, true_tail
+from .variants import VARIABLES, RevisedBuild
 
 _POINTS = (2**13, 2**16, 2**19)
 _MOST_DRAWS = 2**21
 _QUICK_POINTS = 2**11
 _PRECISE, _USABLE = 0.003, 0.009
 _NEGLIGIBLE = 1e-30
-_VARIABLES = ("volume", "scaled_capital", "default_ratio")
 
 
 @dataclass(frozen=True)
 class TailFit:
-    """Each list holds a constant, a coefficient of log cover, and one of each line's weight."""
+    """`put` and `ruin` hold a constant, a coefficient of log cover, and one of each line's weight."""
 
     put: list[float]
     ruin: list[float]
+    lines: list[float] = field(default_factory=list)
+    """Each line's true put over the paper's."""
 
-
-def book_of(inputs: Inputs, solution: Solution) -> Book:
-    sigma = solution["line_volatility"]
-    covariance = np.array(inputs.correlation or [[1.0]]) * np.outer(sigma, sigma)
-    return Book(
-        solution["weight"],
-        solution["cover"],
-        covariance,
-        solution["with_assets"],
-        solution["asset_volatility"] ** 2,
-    )
+    @classmethod
+    def none(cls, lines: int) -> "TailFit":
+        return cls([0.0] * (lines + 2), [0.0] * (lines + 2), [1.0] * lines)
 
 
 def _points_for(inputs: Inputs) -> tuple[int, ...]:
@@ -70,9 +66,24 @@ def _linear(book: Book, value: float, by_log_cover: float, by_weight: Any) -> li
     return [float(value - by_log_cover * math.log(book.cover)), float(by_log_cover), *by_weight.tolist()]
 
 
+def _ruin_score(book: Book) -> float:
+    variance = book.weights @ book.line_covariance @ book.weights
+    return float((-math.log(book.cover) + (book.asset_variance - variance) / 2) / book.volatility)
+
+
+def _line_factors(book: Book, count: int) -> list[float]:
+    """The lines' shares of the put are ratios, which need fewer points than the put itself."""
+    true = true_line_puts(book, count // 4)
+    drifts = book.volatility**2 - book.covariance @ book.weights
+    papers = np.array([put_ratio(book.cover * math.exp(drift), book.volatility) for drift in drifts])
+    if true is None or book.weights @ true < _NEGLIGIBLE or papers.min() <= 0:
+        return [1.0] * len(papers)
+    return list((true / papers).tolist())
+
+
 def _fit(book: Book, put: Estimate, ruin: Estimate) -> TailFit:
     cover, none = book.cover, [0.0] * (len(book.weights) + 2)
-    sigma = math.sqrt(book.weights @ book.covariance @ book.weights)
+    sigma = book.volatility
     sigma_slopes = book.covariance @ book.weights / sigma
     put_fit, ruin_fit = none, none
     if put.value - max(1 - cover, 0) > max(_NEGLIGIBLE, 1e-12 * (1 - cover)):
@@ -87,29 +98,71 @@ def _fit(book: Book, put: Estimate, ruin: Estimate) -> TailFit:
         )
     if _NEGLIGIBLE < ruin.value < 1 - 1e-12:
         with_total = book.line_covariance @ book.weights
-        score = (-math.log(cover) + (book.asset_variance - book.weights @ with_total) / 2) / sigma
-        true_score = quantile(ruin.value)
+        score, true_score = _ruin_score(book), quantile(ruin.value)
         density = pdf_of(true_score)
         by_weight = ruin.by_weight / density + (with_total + score * sigma_slopes) / sigma
         ruin_fit = _linear(book, true_score - score, cover * ruin.by_cover / density + 1 / sigma, by_weight)
     return TailFit(put_fit, ruin_fit)
 
 
+def _correct_lines(m: Model, inputs: Inputs) -> None:
+    for line, factor in zip(inputs.lines, inputs.tail_fit.lines, strict=True):
+        m.line_put_ratio[line.name].set_value(factor * m.line_put_ratio[line.name].expr)
+
+
+def _correction(m: Model, coefficients: list[Term]) -> Term:
+    point = [1, pyo.log(m.cover), *m.weight.values()]
+    return sum(c * x for c, x in zip(coefficients, point, strict=True))
+
+
+def _scale(named: Term, corrected: Term, papers: Term) -> None:
+    named.set_value(named.expr * pyo.Expr_if(papers > _NEGLIGIBLE, corrected / papers, 1))
+
+
+def _correct_rewritten_put(m: Model, inputs: Inputs) -> None:
+    def margrabe(volatility: Term) -> Term:
+        z = -pyo.log(m.cover) / volatility + volatility / 2
+        return cdf(m, z) - m.cover * cdf(m, z - volatility)
+
+    implied = m.volatility * pyo.exp(_correction(m, inputs.tail_fit.put))
+    _scale(m.put_ratio, margrabe(implied), margrabe(m.volatility))
+
+
+def _correct_rewritten_ruin(m: Model, inputs: Inputs) -> None:
+    score = (-pyo.log(m.cover) + (m.asset_volatility**2 - m.liability_variance) / 2) / m.volatility
+    _scale(m.ruin_probability, cdf(m, score + _correction(m, inputs.tail_fit.ruin)), cdf(m, score))
+
+
 class ExactSolve:
     """A `Solve` whose every solution is one of the exact model."""
 
     def __init__(self, solve: Solve) -> None:
-        self._solve, self.brief, self.expect, self.evaluate = solve, solve.brief, solve.expect, solve.evaluate
+        self.plain = solve
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.plain, name)
 
     def __call__(self, inputs: Inputs, *, starts: Sequence[Start] = (), **how: Any) -> Solution:
+        inputs = inputs.replace(tail_fit=TailFit.none(len(inputs.lines)))
+        how["build"] = self._repaired(inputs, RevisedBuild(how.get("build") or self.build, (_correct_lines,)))
         found = [self._settle(inputs, start, how) for start in starts or [{}]]
         return max(
             found, key=lambda solution: solution.objective if solution.status == "optimal" else -math.inf
         )
 
+    def _repaired(self, inputs: Inputs, build: RevisedBuild) -> RevisedBuild:
+        """An edit that writes the put or the ruin probability afresh drops its correction. Put that back."""
+        if self.trusted:
+            return build
+        constants = ("tail_fit.put.1", "tail_fit.ruin.1")
+        at = self.function(inputs, ("put_ratio", "ruin_probability"), constants, build=build)
+        unmoved = at(0.0, -1e6) == at(15.0, 1e6)
+        repairs = zip((_correct_rewritten_put, _correct_rewritten_ruin), unmoved, strict=True)
+        needed = tuple(repair for repair, dropped in repairs if dropped)
+        return RevisedBuild(build, needed) if needed else build
+
     def _settle(self, inputs: Inputs, start: Start, how: dict[str, Any]) -> Solution:
-        none = [0.0] * (len(inputs.lines) + 2)
-        solution = self._solve(inputs.replace(tail_fit=TailFit(none, none)), starts=[start], **how)
+        solution = self.plain(inputs, starts=[start], **how)
         if solution.status != "optimal":
             return solution
         book, points, share, last_move = book_of(inputs, solution), _POINTS[0], 1.0, None
@@ -120,8 +173,9 @@ class ExactSolve:
                     "failed", "The exact default model cannot take lines that hedge each other perfectly."
                 )
             error = _error(tail)
-            start = {name: solution[name] for name in _VARIABLES}
-            solution = self._solve(inputs.replace(tail_fit=_fit(book, *tail)), starts=[start], **how)
+            start = {name: solution[name] for name in VARIABLES}
+            fit = replace(_fit(book, *tail), lines=_line_factors(book, points))
+            solution = self.plain(inputs.replace(tail_fit=fit), starts=[start], **how)
             if solution.status != "optimal":
                 return solution
             reached = book_of(inputs, solution)
@@ -149,30 +203,54 @@ def with_default_model(inputs: Inputs, solve: Solve) -> Solve:
     return ExactSolve(solve) if inputs.default_model == "exact" else solve
 
 
+def without_exact_put(solve: Solve) -> Solve:
+    return solve.plain if isinstance(solve, ExactSolve) else solve
+
+
 def compare_default_models(inputs: Inputs, answer: Answer, solve: Solve) -> None:
     """Say what the other default model makes of the same book."""
     solution = answer.solution
-    if solution is None:
+    if solution is None or (solve.brief and inputs.default_model != "exact"):
         return
-    if inputs.default_model == "exact":
-        answer.outputs["lognormal_default_ratio"] = put_ratio(solution["cover"], solution["volatility"])
-        answer.solution = None  # its curvature and its slopes in the inputs are not the true model's
-    elif not solve.brief:
-        tail = _precise_tail(book_of(inputs, solution), (_QUICK_POINTS, *_points_for(inputs)))[0]
-        if tail is None or _error(tail) > _USABLE:
-            answer.notes.append(
-                "The lines hedge each other too well for the true default ratio to be computed. The paper's "
-                "formula can then be far too low, so do not rely on this answer."
-            )
-            return
-        # As a ratio, so that it carries over to a formulation that scales the put.
-        formula, plain = answer.outputs["default_ratio"], put_ratio(solution["cover"], solution["volatility"])
-        exact = tail[0].value * (formula / plain if plain > 1e-12 else 1.0)
-        answer.outputs["exact_default_ratio"] = exact
-        if exact > 1e-9 and abs(formula / exact - 1) > 0.02:
-            answer.notes.append(
-                f"The paper's formula puts the default ratio {abs(formula / exact - 1):.0%} "
-                f"{'below' if formula < exact else 'above'} the {100 * exact:.3g}% of the true sum of "
-                "the lines. "
-                "Set default_model = exact to optimise against that."
-            )
+    book = book_of(inputs, solution)
+    if not describes(book, solution):
+        answer.notes.append(
+            "The edited `volatility` is not that of the lines and assets. The exact figures carry over the "
+            "true sum's correction for the unedited one, so they are approximate."
+        )
+    if inputs.default_model != "exact":
+        _add_true_figures(inputs, answer, book)
+        return
+    keys = tuple(f"tail_fit.put.{number + 1}" for number in range(len(inputs.lines) + 2))
+    (uncorrected,) = solution.function(("put_ratio",), keys)(*[0.0] * len(keys))
+    answer.outputs["lognormal_default_ratio"] = _carried(
+        uncorrected, answer.outputs["default_ratio"], solution["put_ratio"]
+    )
+    answer.solution = None  # its curvature and its slopes in the inputs are not the true model's
+
+
+def _carried(figure: float, modelled: float, unedited: float) -> float:
+    """A figure, scaled as the model scales the one that it corresponds to."""
+    return float(figure * (modelled / unedited if unedited > 1e-12 else 1.0))
+
+
+def _add_true_figures(inputs: Inputs, answer: Answer, book: Book) -> None:
+    tail = _precise_tail(book, (_QUICK_POINTS, *_points_for(inputs)))[0]
+    if tail is None or _error(tail) > _USABLE:
+        answer.notes.append(
+            "The lines hedge each other too well for the true default ratio to be computed. The paper's "
+            "formula can then be far too low, so do not rely on this answer."
+        )
+        return
+    found, formula = answer.outputs, answer.outputs["default_ratio"]
+    exact = _carried(tail[0].value, formula, put_ratio(book.cover, book.volatility))
+    found["exact_default_ratio"] = exact
+    found["exact_ruin_probability"] = _carried(
+        tail[1].value, found["ruin_probability"], cdf_of(_ruin_score(book))
+    )
+    if exact > 1e-9 and abs(formula / exact - 1) > 0.02:
+        answer.notes.append(
+            f"The paper's formula puts the default ratio {abs(formula / exact - 1):.0%} "
+            f"{'below' if formula < exact else 'above'} the {100 * exact:.3g}% of the true sum of the lines. "
+            "Set default_model = exact to optimise against that."
+        )

@@ -31,6 +31,11 @@ OUTPUTS = {
     "default_elasticity": Output("Default elasticity"),
     "rules_cost": Output("EVA given up to the rules", "money"),
     "exact_default_ratio": Output("Default ratio of the true sum of lines", "fraction"),
+    "exact_ruin_probability": Output("Ruin probability of the true sum of lines", "fraction"),
+    "current_capital": Output("Capital today", "money"),
+    "current_eva": Output("Best EVA at today's capital", "money"),
+    "current_default_ratio": Output("Default ratio at today's capital", "fraction"),
+    "current_ruin_probability": Output("Ruin probability at today's capital", "fraction"),
     "lognormal_default_ratio": Output("Default ratio by the paper's formula", "fraction"),
     "amount": Output("Amount", "money"),
     "share": Output("Share of assets", "fraction"),
@@ -65,6 +70,10 @@ def add_balance_sheet(m: Model, inputs: Inputs) -> None:
     def claim(m: Model, i: str) -> Term:
         return m.discount * line[i].expected_claim
 
+    @m.Expression(m.lines, doc="Underwriting expense of a policy (c)")
+    def expense(m: Model, i: str) -> Term:
+        return line[i].expense
+
     # The variables are near 1 whatever the money unit.
     m.typical_share = pyo.Expression(expr=0.05, doc="Scale: a usual share of the market")
     m.money = pyo.Expression(
@@ -91,7 +100,7 @@ def add_balance_sheet(m: Model, inputs: Inputs) -> None:
     @m.Expression(m.lines, doc="Price at which demand is zero (-1/β)")
     def max_price(m: Model, i: str) -> Term:
         margin = line[i].max_margin
-        return line[i].max_price if margin is None else (1 + margin) * (m.claim[i] + line[i].expense)
+        return line[i].max_price if margin is None else (1 + margin) * (m.claim[i] + m.expense[i])
 
     @m.Expression(m.lines, doc="Share of the market lost to default risk")
     def share_lost(m: Model, i: str) -> Term:
@@ -103,7 +112,7 @@ def add_balance_sheet(m: Model, inputs: Inputs) -> None:
 
     m.premium = pyo.Expression(expr=sum(m.price[i] * m.quantity[i] for i in m.lines), doc="Premium (P₀)")
     m.expenses = pyo.Expression(
-        expr=sum(line[i].expense * m.quantity[i] for i in m.lines), doc="Underwriting expenses (c₀)"
+        expr=sum(m.expense[i] * m.quantity[i] for i in m.lines), doc="Underwriting expenses (c₀)"
     )
     m.liabilities = pyo.Expression(
         expr=sum(m.claim[i] * m.quantity[i] for i in m.lines), doc="Liabilities before default (L₀)"
@@ -197,8 +206,7 @@ def exchange_put(m: Model, cover: Term, volatility: Term) -> Term:
 
 
 def add_results_by_line(m: Model, inputs: Inputs) -> None:
-    """Reported only: nothing here affects the optimum."""
-    expense = {row.name: row.expense for row in inputs.lines}
+    """Reported only. Margins and elasticities that you leave alone follow edits to costs and demand."""
 
     @m.Expression(m.lines, doc="A line's put, (11) with its missing factor exp(μ_iΛ) restored")
     def line_put_ratio(m: Model, i: str) -> Term:
@@ -220,7 +228,7 @@ def add_results_by_line(m: Model, inputs: Inputs) -> None:
 
     @m.Expression(m.lines, doc="Profit over price, ignoring default")
     def book_margin(m: Model, i: str) -> Term:
-        return 1 - (expense[i] + m.claim[i]) / m.price[i]
+        return 1 - (m.expense[i] + m.claim[i]) / m.price[i]
 
     @m.Expression(m.lines, doc="Profit over price, with claims at their economic value")
     def economic_margin(m: Model, i: str) -> Term:

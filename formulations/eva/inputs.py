@@ -58,6 +58,9 @@ class Inputs(BaseInputs):
     correlation: Matrix | None = describe("Correlations of the lines (ρ_ij)", over="lines", default=None)
     repair_correlation: bool = describe("Move an impossible matrix to the nearest one", "text", default=False)
     capital: float | None = describe("Rule: capital subscribed is held at this", "money", default=None, ge=0)
+    current_capital: float | None = describe(
+        "Capital held today, to compare with the best", "money", default=None, ge=0
+    )
     max_default_ratio: float | None = describe(
         "Rule: the highest default ratio allowed", "fraction", default=None, ge=1e-12, lt=1
     )

@@ -1,15 +1,18 @@
 """What each rule costs, and which rules cannot be met together."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from ..additions import report_additions
 from ..contract import Answer, Row, Solution, Solve
 from ..wording import amount, listed
 from .inputs import Inputs
-from .limits import cost_of_idle_capital
-from .search import best_book, maximises_eva
+from .limits import cost_of_idle_capital, maximises_eva
+from .search import best_book, binds_as_edited
+from .variants import CONSTRAINTS, member
 
-_CONSTRAINTS = {"consistency", "held_capital", "default_rule", "ruin_rule", "price_cap", "price_floor"}
+_CONSTRAINT_OF = {"max_default_ratio": "default_rule", "max_ruin_probability": "ruin_rule"}
 _MEASURED_BY = {
     "capital": "capital",
     "max_default_ratio": "default_ratio",
@@ -58,9 +61,12 @@ def price_rules(inputs: Inputs, rules: list[Rule], answer: Answer, solve: Solve)
         if rule.field == "price_cap" and not answer.outputs["liabilities"]:
             value = min(value, rule.limit)  # with no business, no price is charged
         binding = rule.field == "capital" or abs(value - rule.limit) <= 1e-6 * rule.limit
+        if not binding:
+            constraint = member(rule.field, line["name"]) if line else _CONSTRAINT_OF[rule.field]
+            binding = binds_as_edited(answer, constraint, solve)
         shadow_price = 0.0
         if answer.solution and rule.field == "capital":
-            shadow_price = answer.solution.dual("held_capital")
+            shadow_price = _price_of_capital(answer.solution, solve)
         elif answer.solution and binding:
             shadow_price = answer.solution.slope(rule.key, of="eva")
         elif rule.field == "capital":
@@ -76,15 +82,17 @@ def price_rules(inputs: Inputs, rules: list[Rule], answer: Answer, solve: Solve)
         answer.outputs["rules_cost"] = total
 
 
+def _price_of_capital(solution: Solution, solve: Solve) -> float:
+    """The dual is the slope of EVA only while the rule and the objective are scaled alike."""
+    if not solve.trusted and abs(slope := solution.slope("capital", of="eva")) < math.inf:
+        return slope
+    return solution.dual("held_capital")
+
+
 def add_own_constraints(answer: Answer, solution: Solution) -> None:
     """List the constraints that an edited formulation adds, with the EVA per unit rise in each limit."""
-    duals = solution.duals()
-    if own := [name for name in duals if name.partition("[")[0] not in _CONSTRAINTS]:
-        unit = solution["eva"] / solution.objective if maximises_eva(solution) and solution.objective else 1.0
-        answer.tables["constraints"] = [
-            {"constraint": name, "binding": duals[name] != 0, "shadow_price": unit * duals[name]}
-            for name in own
-        ]
+    unit = solution["eva"] / solution.objective if maximises_eva(solution) and solution.objective else 1.0
+    report_additions(answer, solution, CONSTRAINTS, unit)
 
 
 def _tidy(cost: float | None, answer: Answer) -> float | None:

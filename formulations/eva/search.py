@@ -11,23 +11,25 @@ import pyomo.core as pyo
 from ..contract import Answer, Model, Solution, Solve, Start
 from ..wording import amount
 from .caps import most_eva_beyond, shedding_books, shedding_ratios
+from .edits import can_probe, policies_of, top_prices
 from .inputs import Inputs
-from .limits import capital_charge, with_free_capital, write_nothing
-from .starts import (
-    MOST_GAMBLES,
-    TYPICAL_SHARE,
-    Policy,
-    first_policies,
-    rough_asset_volatility,
-    starting_books,
+from .limits import (
+    ROUNDING,
+    capital_charge,
+    charge_on_spare_capital,
+    maximises_eva,
+    with_free_capital,
+    write_nothing,
 )
+from .starts import MOST_GAMBLES, TYPICAL_SHARE, Policy, rough_asset_volatility, starting_books
+from .variants import member
 
 
 def best_book(inputs: Inputs, solve: Solve) -> Answer:
     """The optimum over every choice of lines to leave unwritten because of a price floor."""
     if all(line.price_floor is None for line in inputs.lines):
         return _best_with_lines_open(inputs, solve)
-    policies = first_policies(inputs)
+    tops = top_prices(inputs, solve)
     floors = {i: line.price_floor for i, line in enumerate(inputs.lines) if line.price_floor is not None}
     caps = [line.price_cap or math.inf for line in inputs.lines]
     floors = {i: floor for i, floor in floors.items() if floor <= caps[i] and not inputs.lines[i].closed}
@@ -40,19 +42,33 @@ def best_book(inputs: Inputs, solve: Solve) -> Answer:
             return Answer("infeasible")
         return answer
 
-    closed = {i for i, floor in floors.items() if floor >= policies[i].max_price}
+    def may_bind(answer: Answer, i: int) -> bool:
+        rows = answer.tables.get("lines")
+        at_floor = not rows or rows[i]["price"] < floors[i] * (1 + 1e-6)
+        return at_floor or binds_as_edited(answer, member("price_floor", inputs.lines[i].name), solve)
+
+    closed = {i for i, floor in floors.items() if floor >= tops[i]}
     best = with_closed(closed)
     while True:
-        rows = best.tables.get("lines")
-        binding = {i for i in floors.keys() - closed if not rows or rows[i]["price"] < floors[i] * (1 + 1e-6)}
+        # Under a demand curve with no highest price, some policies sell at any floor.
+        binding = {i for i in floors.keys() - closed if tops[i] < math.inf and may_bind(best, i)}
         choices = [closed | {i} for i in sorted(binding)] + ([closed | binding] if len(binding) > 1 else [])
         trials = [(with_closed(choice), choice) for choice in choices]
         if unsure := [answer for answer, _ in trials if answer.status in ("inaccurate", "failed")]:
             return unsure[0]
+        if not solve.trusted:  # an edited floor may be lower than the input says
+            trials += [(with_closed(closed - {i}), closed - {i}) for i in sorted(closed)]
         better = [trial for trial in trials if _beats(trial[0], best)]
         if not better:
             return best
         best, closed = max(better, key=lambda trial: trial[0].outputs["eva"])
+
+
+def binds_as_edited(answer: Answer, constraint: str, solve: Solve) -> bool:
+    """An edited rule can bind away from the limit that its input states."""
+    if solve.trusted or answer.solution is None or answer.status != "optimal":
+        return False
+    return answer.solution.duals().get(constraint, 0.0) != 0
 
 
 def _beats(answer: Answer, other: Answer) -> bool:
@@ -62,25 +78,47 @@ def _beats(answer: Answer, other: Answer) -> bool:
 
 
 def _best_with_lines_open(inputs: Inputs, solve: Solve) -> Answer:
-    policies = first_policies(inputs)
+    policies = policies_of(inputs, solve)
     if all(line.closed for line in inputs.lines):
         return write_nothing(inputs, policies, solve)
     starts = starting_books(inputs, policies)
-    capped = any(
-        line.price_cap is not None and line.price_cap < policy.max_price and not line.closed
-        for line, policy in zip(inputs.lines, policies, strict=True)
-    )
-    if capped:
-        return _best_under_caps(inputs, policies, solve, starts)
-    if not _surely_profitable(inputs, policies):
-        return _best_if_any_pays(inputs, policies, solve, starts)
-    answer = _best_written(inputs, policies, solve, starts)
-    # The test above uses the paper's costs, and an edited formulation may have more.
-    if answer.status in ("optimal", "inaccurate") and _eva_reached(answer) <= 0:
-        nothing = write_nothing(inputs, policies, solve)
-        if _eva_reached(answer) <= _eva_reached(nothing):
-            return _best_if_any_pays(inputs, policies, solve, starts)
-    return answer
+    if _is_capped(inputs, solve):
+        answer = _best_under_caps(inputs, policies, solve, starts)
+    elif not _surely_profitable(inputs, policies, solve):
+        answer = _best_if_any_pays(inputs, policies, solve, starts)
+    else:
+        answer = _best_written(inputs, policies, solve, starts)
+        # The test above knows claims, expenses and the cost of capital. An edit may add other costs.
+        doubtful = answer.status in ("optimal", "inaccurate") and _eva_reached(answer) <= 0
+        if doubtful and _eva_reached(answer) <= _eva_reached(write_nothing(inputs, policies, solve)):
+            answer = _best_if_any_pays(inputs, policies, solve, starts)
+    if solve.trusted or answer.outputs.get("liabilities") or answer.status == "unbounded":
+        return answer
+    return _checked_at_full_size(answer, _best_written(inputs, policies, solve, starts))
+
+
+def _checked_at_full_size(answer: Answer, whole: Answer) -> Answer:
+    """A first policy says too little of an edit that has a size of its own, such as a fixed cost."""
+    if whole.status == "unbounded" and whole.outputs.get("liabilities") and _beats(whole, answer):
+        return whole
+    if whole.status != "optimal" or whole.solution is None:
+        return answer
+    written = whole.outputs["liabilities"] > 1e-6 * whole.solution["money"]
+    if answer.status == "optimal":
+        better = not maximises_eva(whole.solution) or _beats(whole, answer)
+    else:
+        better = answer.status == "infeasible" or whole.outputs["eva"] > 0
+    return whole if written and better else answer
+
+
+def _is_capped(inputs: Inputs, solve: Solve) -> bool:
+    caps = {
+        i: line.price_cap
+        for i, line in enumerate(inputs.lines)
+        if line.price_cap is not None and not line.closed
+    }
+    tops = top_prices(inputs, solve) if caps else []
+    return any(cap < tops[i] for i, cap in caps.items())
 
 
 def _eva_reached(answer: Answer) -> float:
@@ -96,8 +134,9 @@ def _best_under_caps(inputs: Inputs, policies: list[Policy], solve: Solve, start
     if served.solution and not maximises_eva(served.solution):
         return served
     reached = _eva_reached(served) if served.status != "inaccurate" else -math.inf
-    ratios = [r for r in shedding_ratios(inputs, policies) if most_eva_beyond(inputs, policies, r) > reached]
-    if not ratios or (reached > 0 and not _a_cap_binds(inputs, served)):
+    taxed = inputs if solve.trusted else inputs.replace(tax_rate=0.0)  # an edit may have lowered the tax
+    ratios = [r for r in shedding_ratios(inputs, policies) if most_eva_beyond(taxed, policies, r) > reached]
+    if not ratios or (reached > 0 and not _a_cap_binds(inputs, served, solve)):
         return served
     by_ratio = [shedding_books(inputs, policies, ratio) for ratio in ratios]
     shed = Answer.of(solve(inputs, starts=[book for books in by_ratio for book in books]))
@@ -124,9 +163,13 @@ def _best_under_caps(inputs: Inputs, policies: list[Policy], solve: Solve, start
     return nothing
 
 
-def _a_cap_binds(inputs: Inputs, answer: Answer) -> bool:
-    rows = zip(inputs.lines, answer.tables["lines"], strict=True)
-    return any(line.price_cap and row["price"] > line.price_cap * (1 - 1e-6) for line, row in rows)
+def _a_cap_binds(inputs: Inputs, answer: Answer, solve: Solve) -> bool:
+    return any(
+        row["price"] > line.price_cap * (1 - 1e-6)
+        or binds_as_edited(answer, member("price_cap", line.name), solve)
+        for line, row in zip(inputs.lines, answer.tables["lines"], strict=True)
+        if line.price_cap is not None
+    )
 
 
 def _small_book(first: Solution) -> Start:
@@ -135,8 +178,12 @@ def _small_book(first: Solution) -> Start:
     return {**small, "default_ratio": first["default_ratio"]}
 
 
+def _charge(inputs: Inputs, solve: Solve) -> float:
+    return charge_on_spare_capital(inputs, solve) if can_probe(inputs, solve) else capital_charge(inputs)
+
+
 def _best_written(inputs: Inputs, policies: list[Policy], solve: Solve, starts: list[Start]) -> Answer:
-    if inputs.capital is None and capital_charge(inputs) <= 0:
+    if inputs.capital is None and _charge(inputs, solve) <= ROUNDING:
         return with_free_capital(inputs, policies, solve, starts)
     return Answer.of(solve(inputs, starts=starts))
 
@@ -156,19 +203,11 @@ def _best_if_any_pays(inputs: Inputs, policies: list[Policy], solve: Solve, star
     return _best_written(inputs, policies, solve, starts)
 
 
-def maximises_eva(solution: Solution) -> bool:
-    """False if an edited formulation has another objective."""
-    if solution.status != "optimal":
-        return True
-    eva = solution["eva"]
-    return any(math.isclose(solution.objective * unit, eva, rel_tol=1e-9) for unit in (solution["money"], 1))
-
-
-def _surely_profitable(inputs: Inputs, policies: list[Policy]) -> bool:
+def _surely_profitable(inputs: Inputs, policies: list[Policy], solve: Solve) -> bool:
     """Whether some line pays for capital enough to make default remote."""
     if inputs.capital == 0:
         return False
-    charge = 0.0 if inputs.capital else max(capital_charge(inputs), 0) / (1 - inputs.tax_rate)
+    charge = 0.0 if inputs.capital else max(_charge(inputs, solve), 0) / (1 - inputs.tax_rate)
     assets = rough_asset_volatility(inputs)
     deviations = 8 if inputs.max_default_ratio or inputs.max_ruin_probability else 4
     return any(
@@ -204,7 +243,7 @@ def _gamble_or_nothing(inputs: Inputs, policies: list[Policy], solve: Solve, sta
     nothing = write_nothing(inputs, policies, solve)
     unruled = inputs.replace(capital=None, max_default_ratio=None, max_ruin_probability=None)
     first = _first_policy(unruled, policies, solve)
-    if first.status == "infeasible" or not maximises_eva(first):
+    if nothing.status != "optimal" or first.status == "infeasible" or not maximises_eva(first):
         return Answer.of(solve(inputs, starts=starts))
     if len(starts) == 1:
         return nothing

@@ -2,7 +2,10 @@
 
 import math
 
-from ..contract import Answer, Row
+import numpy as np
+
+from ..contract import Answer, Row, Solve
+from .edits import top_prices
 from .inputs import Inputs
 
 # Standard and Poor's one-year default rates, 1981-2003: Yow and Sherris, Table 19.
@@ -42,6 +45,14 @@ def tidy_lines(inputs: Inputs, rows: list[Row]) -> list[Row]:
     return tidy
 
 
+def drop_endless_prices(inputs: Inputs, rows: list[Row], solve: Solve) -> None:
+    """An edited demand curve may have no price that nobody pays. A line with no sales then shows none."""
+    if not solve.trusted and any(row["priced_out"] for row in rows):
+        for row, top in zip(rows, top_prices(inputs, solve), strict=True):
+            if row["priced_out"] and top == math.inf:
+                row["price"] = None
+
+
 def add_statement(inputs: Inputs, answer: Answer, brief: bool) -> None:
     """The rating, and outside a batch the balance sheet."""
     if not brief:
@@ -50,11 +61,21 @@ def add_statement(inputs: Inputs, answer: Answer, brief: bool) -> None:
     answer.tables["rating"] = [{"rating": name, "default_rate": _DEFAULT_RATES[name]}]
 
 
+def _holds_the_mix(inputs: Inputs, answer: Answer) -> bool:
+    """False if an input or an edit has given the assets a volatility other than the mix's."""
+    if inputs.asset_volatility is not None or not inputs.asset_mix:
+        return False
+    risk = np.array([asset.weight * asset.volatility for asset in inputs.asset_mix])
+    variance = risk @ np.array(inputs.asset_correlation or [[1.0]]) @ risk
+    modelled = answer.outputs.get("asset_volatility")
+    return modelled is None or math.isclose(modelled**2, variance, rel_tol=1e-9)
+
+
 def balance_sheet(inputs: Inputs, answer: Answer) -> list[Row]:
     """In the layout of Tables 16 and 18."""
     found = answer.outputs
     assets = found["assets"]
-    mix = inputs.asset_mix if inputs.asset_volatility is None else None
+    mix = inputs.asset_mix if _holds_the_mix(inputs, answer) else None
     held = [(asset.name, asset.weight * assets) for asset in mix] if mix else [("Invested assets", assets)]
     owed = [(f"Loss reserve, {row['name']}", row["reserve"]) for row in answer.tables["lines"]]
     owed += [("PV of tax", found["tax"]), ("PV of agency cost", found["agency"])]
@@ -65,7 +86,7 @@ def balance_sheet(inputs: Inputs, answer: Answer) -> list[Row]:
     ]
     # An edited formulation may have a cost that no item above knows of.
     other = assets - sum(value for _, value in owed + equity)
-    if abs(other) > 1e-7 * assets:
+    if abs(other) > 1e-7 * abs(assets):
         owed.append(("Other", other))
     sides = (
         ("assets", held, "Total assets"),

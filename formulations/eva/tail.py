@@ -15,6 +15,7 @@ from ..normal import cdf_of, even_scores, pdf_of
 
 Array = Any
 _BATCHES = 4
+_NODES = 24
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,11 @@ class Book:
     def covariance(self) -> Array:
         """Of the logs of each line over the assets."""
         return self.line_covariance - np.add.outer(self.with_assets, self.with_assets) + self.asset_variance
+
+    @property
+    def volatility(self) -> float:
+        """Of assets over liabilities, if the lines are taken as one lognormal."""
+        return float(np.sqrt(max(self.weights @ self.covariance @ self.weights, 0)))
 
 
 @dataclass(frozen=True)
@@ -81,17 +87,38 @@ def _estimate(values: Array, by_weight: Array, by_cover: float) -> Estimate:
     return Estimate(value, by_weight, by_cover, error)
 
 
+def _other_factors(book: Book, loadings: Array, count: int) -> Array:
+    """What they add to the log of each line, at each point."""
+    rest = book.covariance - np.outer(loadings, loadings)
+    if rest.trace() <= 1e-14:
+        return np.zeros((_BATCHES, len(loadings)))
+    return _points(count, len(loadings)) @ matrix_power(rest, 0.5)
+
+
+def true_line_puts(book: Book, count: int) -> Array | None:
+    """Each line's default ratio, when all lines lose the same share of their claims in default."""
+    loadings = _main_factor(book)
+    if loadings is None:
+        return None
+    terms = np.exp(_other_factors(book, loadings, count) - book.covariance.diagonal() / 2)
+    # Gauss's rule, from the point of default to where the factor's density has died away.
+    low = np.maximum(_threshold(book, terms, loadings)[0], -7)
+    span = loadings.max() + np.hypot(np.maximum(low - loadings.max(), 0), 7) - low
+    puts = np.zeros(len(loadings))
+    for node, weight in zip(*np.polynomial.legendre.leggauss(_NODES), strict=True):
+        z = low + span * (node + 1) / 2
+        sizes = terms * np.exp(np.outer(z, loadings))
+        unpaid = np.maximum(1 - book.cover / (sizes @ book.weights), 0)
+        puts += (weight * span / 2 * pdf_of(z) * unpaid) @ sizes
+    return puts / len(terms)
+
+
 def true_tail(book: Book, count: int) -> tuple[Estimate, Estimate] | None:
     """The default ratio and the risk-neutral ruin probability, each with its slopes."""
     loadings = _main_factor(book)
     if loadings is None:
         return None
-    rest = book.covariance - np.outer(loadings, loadings)
-    noise = (
-        _points(count, len(loadings)) @ matrix_power(rest, 0.5)
-        if rest.trace() > 1e-14
-        else np.zeros((4, len(loadings)))
-    )
+    noise = _other_factors(book, loadings, count)
 
     terms = np.exp(noise - book.covariance.diagonal() / 2)
     z, _ = _threshold(book, terms, loadings)

@@ -2,36 +2,57 @@
 
 from typing import Any
 
+import pyomo.core as pyo
+
+from ..additions import report_additions
 from ..contract import Answer, Model, Solution, Solve
 from ..eva import formulation as eva
-from ..eva.exact import compare_default_models, with_default_model
-from ..eva.search import best_book, write_nothing
-from ..eva.starts import first_policies
-from ..eva.statement import add_statement, tidy_lines
-from ..wording import amount
+from ..eva.analysis import add_current_capital, formula_caveat
+from ..eva.edits import following_edits, has_all, policies_of, replace_if_unedited, slopes
+from ..eva.exact import compare_default_models, with_default_model, without_exact_put
+from ..eva.limits import write_nothing
+from ..eva.search import best_book
+from ..eva.statement import add_statement, drop_endless_prices, tidy_lines
+from ..eva.variants import CONSTRAINTS, VARIABLES, RevisedSolve
+from ..wording import amount, listed
 from .inputs import Inputs
 
 _TOKEN_VOLUME = 1e-5
+_PRICING_RULES = ("solvency", "demand_is_met")
 
 
-class _ValueMaximising:
-    """The same `Solve`, building the `eva` model."""
+def _derive_friction(m: Model, inputs: Inputs) -> None:
+    """The premium that makes up for a unit of capital, from the model's own EVA."""
+    if has_all(m, "friction", "discount", "premium") and (found := slopes(m.eva, [m.capital, m.premium])):
+        charge = (1 - m.discount) * inputs.tax_rate + m.discount * inputs.agency_cost
+        replace_if_unedited(m.friction, charge / (1 - inputs.tax_rate), -found[0] / found[1])
 
-    def __init__(self, solve: Solve) -> None:
-        self._solve, self.brief, self.expect, self.evaluate = solve, solve.brief, solve.expect, solve.evaluate
 
-    def __call__(self, inputs: Any, **how: Any) -> Solution:
-        return self._solve(inputs, **{**how, "build": eva.build})
+def _maximise_value(m: Model, inputs: Inputs) -> None:
+    """Strategy 1: the same insurer, free to choose its capital and prices."""
+    for name in _PRICING_RULES:
+        if has_all(m, name):
+            m.component(name).deactivate()
+    eva.add_rules(m, inputs)
+    m.objective.set_value(m.eva / m.money)
+    m.objective.sense = pyo.maximize
+
+
+def _value_maximising(inputs: Inputs, solve: Solve) -> Solve:
+    return with_default_model(inputs, RevisedSolve(without_exact_put(solve), _maximise_value))
 
 
 def analyse(inputs: Inputs, solve: Solve) -> Answer:
-    pricing = with_default_model(inputs, solve)
+    pricing = with_default_model(inputs, following_edits(solve, _derive_friction))
     answer = _priced(inputs, pricing)
     if answer.status != "optimal":
         return answer
     add_statement(inputs, answer, solve.brief)
+    if answer.solution and not solve.trusted:
+        _report_additions(answer, answer.solution)
     compare_default_models(inputs, answer, solve)
-    best = best_book(inputs, with_default_model(inputs, _ValueMaximising(solve)))
+    maximising = _value_maximising(inputs, pricing)
+    best = best_book(inputs, maximising)
     if "eva" not in best.outputs:
         return Answer(best.status, message=f"The value-maximising strategy has no answer. {best.message}")
     best.tables["lines"] = tidy_lines(inputs, best.tables["lines"])
@@ -39,12 +60,23 @@ def analyse(inputs: Inputs, solve: Solve) -> Answer:
     found["eva_forgone"] = best.outputs["eva"] - found["eva"]
     answer.message = answer.message or (
         f"Pricing on VaR needs capital of {amount(found['capital'])} and gives an EVA of "
-        f"{amount(found['eva'])}, "
-        f"which is {amount(found['eva_forgone'])} less than the value-maximising strategy."
+        f"{amount(found['eva'])}, which is {amount(found['eva_forgone'])} less than the value-maximising "
+        f"strategy{formula_caveat(found, None, 1 - inputs.level)}."
     )
     if not solve.brief:
         _add_strategies(inputs, answer, best, pricing)
+        add_current_capital(inputs, answer, maximising)
     return answer
+
+
+def _report_additions(answer: Answer, solution: Solution) -> None:
+    report_additions(answer, solution, (*CONSTRAINTS, *_PRICING_RULES))
+    rows = answer.tables.get("constraints", [])
+    for row in rows:
+        if row["binding"]:
+            row["shadow_price"] = None  # the objective here is the equations' error, and no value
+    if names := list(dict.fromkeys(row["constraint"].partition("[")[0] for row in rows)):
+        answer.notes.append(f"The value-maximising strategy is held to your {listed(names)} too.")
 
 
 def _add_strategies(inputs: Inputs, answer: Answer, best: Answer, solve: Solve) -> None:
@@ -89,9 +121,10 @@ def _keep_a_token_book(m: Model) -> None:
 
 
 def _no_sales(inputs: Inputs, solve: Solve) -> Answer:
-    nothing = write_nothing(inputs, first_policies(inputs), solve)
+    nothing = write_nothing(inputs, policies_of(inputs, solve), _value_maximising(inputs, solve))
     if nothing.status == "optimal":
         nothing.tables["lines"] = tidy_lines(inputs, nothing.tables["lines"])
+        drop_endless_prices(inputs, nothing.tables["lines"], solve)
         nothing.message = "No policy sells: the formula's prices are above all that policyholders will pay."
     return nothing
 
@@ -109,7 +142,7 @@ def _priced(inputs: Inputs, solve: Solve) -> Answer:
         return Answer.of(token)
     if token["volume"].max() < 10 * _TOKEN_VOLUME:
         return _no_sales(inputs, solve)
-    start = {name: token[name] for name in ("volume", "scaled_capital", "default_ratio")}
+    start = {name: token[name] for name in VARIABLES}
     solution = _balanced(inputs, solve, [start], None)
     if token["volume"].max() < 1000 * _TOKEN_VOLUME and solution["volume"].max() < _TOKEN_VOLUME:
         return _no_sales(inputs, solve)  # only the token lines' diversification kept a sliver of business

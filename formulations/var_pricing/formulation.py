@@ -34,9 +34,10 @@ def build(inputs: Inputs) -> Model:
         expr=m.ruin_probability / (1 - inputs.level) == 1, doc="Assets cover claims with probability `level`"
     )
 
-    @m.Expression(m.lines, doc="A policy's share of its line's own VaR, above the mean")
+    @m.Expression(m.lines, doc="A policy's share of its line's own VaR, whole or above the mean")
     def own_var(m: Model, i: str) -> Term:
-        return m.claim[i] * (pyo.exp(z * m.line_volatility[i] - m.line_volatility[i] ** 2 / 2) - 1)
+        mean = 1 if inputs.allocation_basis == "var_less_mean" else 0
+        return m.claim[i] * (pyo.exp(z * m.line_volatility[i] - m.line_volatility[i] ** 2 / 2) - mean)
 
     m.capital_per_var = pyo.Expression(
         expr=m.capital / sum(m.own_var[i] * m.quantity[i] for i in m.lines),
@@ -47,16 +48,22 @@ def build(inputs: Inputs) -> Model:
     def allocated_capital(m: Model, i: str) -> Term:
         return m.capital_per_var * m.own_var[i] * m.quantity[i]
 
+    # If you leave this alone, it follows your edits to tax and the costs of capital.
     m.friction = pyo.Expression(
         expr=((1 - m.discount) * inputs.tax_rate + m.discount * inputs.agency_cost) / (1 - inputs.tax_rate),
         doc="Premium needed to cover the tax and agency cost of a unit of capital (δ)",
     )
 
+    @m.Expression(m.lines, doc="Return charged on a unit of capital, at the year's end (k)")
+    def required_return(m: Model, i: str) -> Term:
+        earned = 1 / m.discount - 1 if inputs.net_of_risk_free else 0
+        return nth(inputs.cost_of_capital, position[i]) - earned
+
     @m.Expression(m.lines, doc="Expense, claims less the line's default put, and the cost of its capital")
     def formula_price(m: Model, i: str) -> Term:
-        charge = m.discount * nth(inputs.cost_of_capital, position[i]) + m.friction
+        charge = m.discount * m.required_return[i] + m.friction
         claims = m.claim[i] * (1 - m.line_default_ratio[i])
-        return inputs.lines[position[i]].expense + claims + charge * m.capital_per_var * m.own_var[i]
+        return m.expense[i] + claims + charge * m.capital_per_var * m.own_var[i]
 
     # A line either sells at the formula's price, or that price is above all that anyone will pay.
     @m.Expression(written, doc="How far the formula's price is above the one that sells the volume")

@@ -1,6 +1,6 @@
 """The inputs of the `var-pricing` model: those of `eva`, and the pricing formula's."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from ..eva import inputs as eva_inputs
 from ..schema import Fault, Faults, OneOrEach, check, describe, each, length_faults
@@ -25,11 +25,19 @@ class Inputs(eva_inputs.Inputs):
     higher_cost_of_capital: float | None = describe(
         "A higher common cost of capital, to compare (strategy 3)", "fraction", default=None, ge=0, lt=1
     )
+    allocation_basis: Literal["var_less_mean", "var"] = describe(
+        "Share capital by each line's own VaR less its mean, or by its whole VaR",
+        "text",
+        default="var_less_mean",
+    )
+    net_of_risk_free: bool = describe(
+        "Take the risk-free return that capital earns off the cost of capital", "text", default=False
+    )
 
     @check
     def _costs_of_capital_fit_the_lines(self) -> Faults:
         yield from length_faults("cost_of_capital", self.cost_of_capital, len(self.lines), "lines")
-        if not any(line.cv for line in self.lines):
+        if self.allocation_basis != "var" and not any(line.cv for line in self.lines):
             yield Fault("lines", "every cv is zero, so there is no VaR to share capital by.")
 
     @check

@@ -4,7 +4,7 @@ import pytest
 
 from optcap.formulations import eva
 from optcap.formulations.eva.statement import rating
-from optcap.runs import solve
+from optcap.runs import solve, sweep
 from optcap.runs.benchmarks.books import PlainInsurer, random_book
 from optcap.runs.engine.target import open_target
 
@@ -243,3 +243,18 @@ def test_a_ruinous_cap_ends_the_business_unless_default_is_limited():
     limited = solve("eva", capped, max_default_ratio=0.01)
     assert limited.outputs["eva"] < 0
     assert limited.tables["lines"].set_index("name").price["CTP"] == pytest.approx(200)
+
+
+def test_todays_capital_is_shown_beside_the_best():
+    found, held = solve("eva", current_capital=1_190_060).outputs, solve("eva", capital=1_190_060).outputs
+    never_defaulting = 70_672.45 - 0.02 * np.exp(-0.05) * 1_190_060
+    assert (found["eva"], found["current_eva"]) == pytest.approx((67_302.47, never_defaulting))
+    for name in ("capital", "default_ratio", "ruin_probability"):
+        assert found[f"current_{name}"] == pytest.approx(held[name])
+    assert "current_eva" not in sweep("eva", {"current_capital": [1e5, 2e5]}, workers=1)
+
+
+def test_todays_capital_may_be_too_little_for_the_rules():
+    result = solve("eva", current_capital=0, max_default_ratio=1e-6)
+    assert (result.status, "current_eva" in result.outputs) == ("optimal", False)
+    assert "no book meets the rules" in result.notes[-1]

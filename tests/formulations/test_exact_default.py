@@ -7,8 +7,8 @@ from optcap.runs.benchmarks.books import PlainInsurer, random_book
 from optcap.runs.engine.target import open_target
 
 
-def simulated(inputs, result, asset_volatility, paths=1_500_000):
-    """Default ratio and ruin probability by drawing every line, with the draws tilted toward default."""
+def drawn(inputs, result, asset_volatility, paths=1_500_000):
+    """Growth of each line and of the assets, their values, and the weights of draws tilted toward default."""
     lines, found = inputs.lines, result.outputs
     sigma = np.append(np.sqrt(np.log1p([line.cv**2 for line in lines])), asset_volatility)
     correlation = np.eye(len(sigma))
@@ -20,8 +20,15 @@ def simulated(inputs, result, asset_volatility, paths=1_500_000):
     shift = 2 * signed @ root / np.linalg.norm(signed @ root)
     draws = np.random.default_rng(5).standard_normal((paths, len(sigma))) + shift
     weights = np.exp(-draws @ shift + shift @ shift / 2)
-    deficit = np.exp(draws @ root.T - sigma**2 / 2) @ signed
-    return np.mean(weights * np.maximum(deficit, 0)) / found["liabilities"], np.mean(weights * (deficit > 0))
+    return np.exp(draws @ root.T - sigma**2 / 2), signed, weights
+
+
+def simulated(inputs, result, asset_volatility):
+    """Default ratio and ruin probability by drawing every line."""
+    growth, signed, weights = drawn(inputs, result, asset_volatility)
+    deficit = growth @ signed
+    put = np.mean(weights * np.maximum(deficit, 0))
+    return put / result.outputs["liabilities"], np.mean(weights * (deficit > 0))
 
 
 @pytest.mark.parametrize(
@@ -97,6 +104,28 @@ def test_a_perfect_hedge_gets_a_warning_in_place_of_the_true_ratio():
     book = {"lines": [line | {"name": name} for name in "AB"], "asset_volatility": 0}
     result = solve("eva", book, correlation=[[1, -1], [-1, 1]])
     assert "exact_default_ratio" not in result.outputs
-    assert "do not rely" in result.notes[0]
+    assert "do not rely" in result.notes[-1]
     hedged = solve("eva", book, correlation=[[1, -0.9], [-0.9, 1]])
     assert hedged.outputs["exact_default_ratio"] == pytest.approx(0.004839, rel=0.015)  # by simulation
+
+
+@pytest.mark.parametrize("model", ["eva", "var-pricing"])
+def test_the_lines_share_the_exact_put_as_in_simulation(model):
+    changes = {"default_model": "exact", "asset_volatility": 0.05, "asset_liability_correlation": 0.1}
+    result = solve(model, changes)
+    inputs = open_target(model, changes=changes)[1].inputs()
+    growth, signed, weights = drawn(inputs, result, 0.05, paths=400_000)
+    unpaid = np.maximum(growth @ signed, 0) / (growth[:, :-1] @ signed[:-1])
+    by_line = (weights * unpaid) @ growth[:, :-1] / len(weights)
+    assert result.tables["lines"].default_ratio.to_numpy() == pytest.approx(by_line, rel=0.01)
+
+
+def test_a_rule_that_holds_only_by_the_formula_is_called_so():
+    result = solve("eva", max_ruin_probability=0.005)
+    assert result.outputs["exact_ruin_probability"] == pytest.approx(0.00603, abs=0.00006)  # by simulation
+    assert "0.5% limit on the ruin probability holds only by the paper's formula" in result.message
+    assert ". " not in result.message
+    assert "only by" not in solve("eva", max_ruin_probability=0.1).message
+    assert "only by" not in solve("eva", max_ruin_probability=0.005, default_model="exact").message
+    # The formula's 0.119% is within this limit, and the true 0.142% is not.
+    assert "limit on the default ratio holds only" in solve("eva", max_default_ratio=0.0013).message

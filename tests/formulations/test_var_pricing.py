@@ -65,3 +65,18 @@ def test_rules_are_refused():
 @pytest.mark.parametrize("asset_volatility", [0.3, 0.31, 0.4])
 def test_sales_vanish_once_risky_assets_make_capital_too_dear(asset_volatility):
     assert solve("var-pricing", asset_volatility=asset_volatility).message.startswith("No policy sells")
+
+
+def test_capital_can_be_shared_by_whole_var():
+    result = solve("var-pricing", allocation_basis="var")
+    table, lines = result.tables["lines"], open_target("var-pricing")[1].inputs().lines
+    sigma = np.sqrt(np.log1p([line.cv**2 for line in lines]))
+    mean = table.quantity.to_numpy() * [line.expected_claim for line in lines]
+    var = mean * np.exp(norm.ppf(0.995) * sigma - sigma**2 / 2)
+    assert table.allocated_capital.to_numpy() == pytest.approx(result.outputs["capital"] * var / var.sum())
+
+
+def test_the_cost_of_capital_can_be_net_of_the_risk_free_return():
+    found = solve("var-pricing", net_of_risk_free=True).outputs
+    assert found["eva"] == pytest.approx(np.exp(-0.05) * (0.15 - np.expm1(0.05)) * found["capital"])
+    assert found["eva_forgone"] == pytest.approx(31_440, abs=5)  # by a separate calculation

@@ -1,0 +1,112 @@
+"""Carrying an edit to the figures that are slopes of the edited equations.
+
+The formulation writes elasticities and margins in the closed forms that the paper's demand and costs give.
+Where an analyst has left such a form alone, it is replaced by the slope that it stands for.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import pyomo.core as pyo
+from pyomo.core.expr.calculus.derivatives import Modes, differentiate
+from pyomo.core.expr.calculus.diff_with_pyomo import DifferentiationException
+from pyomo.core.expr.compare import compare_expressions
+
+from ..contract import Model, Solve, Term
+from .inputs import Inputs
+from .starts import TYPICAL_SHARE, Policy, first_policies
+from .variants import NO_VOLUME, VARIABLES, RevisedSolve, Revision, volumes_of
+
+_POLICY_TERMS = 6
+
+
+def following_edits(solve: Solve, *more: Revision) -> Solve:
+    return solve if solve.trusted else RevisedSolve(solve, _leave_closed_lines_defined, _derive_slopes, *more)
+
+
+def slopes(expression: Term, of: Sequence[Term]) -> list[Term] | None:
+    """In variables or named expressions. None where Pyomo has no rule, as for `Expr_if`."""
+    try:
+        return list(differentiate(expression, wrt_list=list(of), mode=Modes.reverse_symbolic))
+    except DifferentiationException:
+        return None
+
+
+def has_all(m: Model, *names: str) -> bool:
+    return all(m.component(name) is not None for name in names)
+
+
+def replace_if_unedited(named: Term, closed_form: Term, slope: Term) -> None:
+    if compare_expressions(named.expr, closed_form, include_named_exprs=False):
+        named.set_value(slope)
+
+
+def _has_variables(m: Model) -> bool:
+    return all(isinstance(m.component(name), pyo.Var) for name in VARIABLES)
+
+
+def can_probe(inputs: Inputs, solve: Solve) -> bool:
+    """True for an edited formulation, unless it has been rewritten in variables of its own."""
+    return not solve.trusted and solve.function(inputs, ("_has_variables",), ())()[0] == 1
+
+
+def _leave_closed_lines_defined(m: Model, inputs: Inputs) -> None:
+    for volume in m.volume.values() if _has_variables(m) else ():
+        if volume.fixed and volume.value == 0:
+            volume.fix(NO_VOLUME)
+
+
+def _derive_slopes(m: Model, inputs: Inputs) -> None:
+    """Also adds each line's `Policy`, in the order of its fields, for the choice of starts."""
+    names = [line.name for line in inputs.lines]
+    m._has_variables = pyo.Expression(expr=int(_has_variables(m)), doc="For the starts")
+    m._policies = pyo.Expression(names, range(_POLICY_TERMS), initialize=math.nan, doc="For the starts")
+    if not (_has_variables(m) and has_all(m, "price", "quantity", "claim", "expenses", "line_volatility")):
+        return
+    expenses = slopes(m.expenses, [m.quantity[i] for i in names])
+    for position, line in enumerate(inputs.lines):
+        i = line.name
+        price, volume, stated = (
+            m.price[i],
+            m.volume[i],
+            m.expense[i] if has_all(m, "expense") else line.expense,
+        )
+        cost = (expenses[position] if expenses else stated) + m.claim[i]
+        if has_all(m, "book_margin"):
+            replace_if_unedited(m.book_margin[i], 1 - (stated + m.claim[i]) / price, 1 - cost / price)
+        if (found := slopes(price, [volume, m.default_ratio])) is None:
+            continue
+        # What its volume, and the default ratio, take off the line's price.
+        to_volume, to_default = -volume * found[0], -m.default_ratio * found[1]
+        if has_all(m, "price_elasticity", "default_elasticity", "max_price", "market_share", "share_lost"):
+            share = m.market_share[i]
+            replace_if_unedited(m.price_elasticity[i], price / m.max_price[i] / share, price / to_volume)
+            replace_if_unedited(m.default_elasticity[i], m.share_lost[i] / share, to_default / to_volume)
+        market = m.claim[i] * m.quantity[i] / volume / TYPICAL_SHARE
+        terms = (m.claim[i], cost, price + to_volume + to_default, m.line_volatility[i], market, -found[1])
+        for number, term in enumerate(terms):
+            m._policies[i, number].set_value(term)
+
+
+def policies_of(inputs: Inputs, solve: Solve) -> list[Policy]:
+    """The paper's, or for an edited formulation those of its own costs and the tangent to its demand."""
+    papers = first_policies(inputs)
+    if solve.trusted:
+        return papers
+    terms, policies = solve.function(inputs, ("_policies",), ())(), []
+    for number, (line, paper) in enumerate(zip(inputs.lines, papers, strict=True)):
+        claim, cost, top, sigma, market, lost = terms[number * _POLICY_TERMS : (number + 1) * _POLICY_TERMS]
+        usable = claim > 0 and market > 0 and top > 0 and abs(cost + top + sigma + lost) < math.inf
+        gains = usable and lost < claim and not line.closed
+        policies.append(Policy(claim, cost, top, sigma, market, lost, bool(gains)) if usable else paper)
+    return policies
+
+
+def top_prices(inputs: Inputs, solve: Solve) -> list[Any]:
+    """The price at which each line sells nothing. It is infinite if some demand always remains."""
+    if not can_probe(inputs, solve):
+        return [policy.max_price for policy in first_policies(inputs)]
+    arguments = (*volumes_of(inputs.lines), "default_ratio")
+    prices = solve.function(inputs, ("price",), arguments)(*[0.0] * len(arguments))
+    return [price if price < math.inf else math.inf for price in prices]

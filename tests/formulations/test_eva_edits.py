@@ -1,0 +1,217 @@
+"""An edit to an equation that equals a change of inputs gives that change's results, all of them."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from optcap.runs import solve, sweep
+from optcap.runs.engine.target import open_target
+
+EXAMPLES = Path(__file__).parents[2] / "docs" / "examples"
+RELEASED = Path(__file__).parents[1] / "released" / "a69d273"
+LINES = open_target("eva")[1].values["lines"]
+HEAD = """
+import pyomo.environ as pyo
+from optcap.formulations import {package} as base
+from optcap.formulations.eva.formulation import exchange_put
+from optcap.formulations.normal import cdf
+BASE = "{model}"
+def scale(named, factor):
+    for each in named.values():
+        each.set_value(factor * each.expr)
+def build(inputs):
+    m = base.build(inputs)
+"""
+
+
+def scaled(column, factor):
+    return {f"lines.{line['name']}.{column}": factor * line[column] for line in LINES}
+
+
+# Each edit, and the change of inputs that equals it.
+EDITS = {
+    "none": ("pass", {}),
+    "agency": ("scale(m.agency, 2)", {"agency_cost": 0.04}),
+    "free capital": ("m.agency.set_value(0)", {"agency_cost": 0}),
+    "credit": (
+        "m.agency.set_value(0); m.discount.set_value(pyo.exp(0.02))\n"
+        "m.tax.set_value(0.3 * (m.profit + (1 - m.discount) * m.capital))",
+        {"agency_cost": 0, "risk_free_rate": -0.02, "tax_rate": 0.3},
+    ),
+    "tax": ("m.tax.set_value(0.3 * (m.profit + (1 - m.discount) * m.capital))", {"tax_rate": 0.3}),
+    "discount": ("m.discount.set_value(pyo.exp(-0.03))", {"risk_free_rate": 0.03}),
+    "aversion": ("scale(m.share_lost, 2)", {"default_sensitivity": -2}),
+    "indifference": ("scale(m.share_lost, 0)", {"default_sensitivity": 0}),
+    "price": ("scale(m.price, 1.03)", scaled("max_price", 1.03)),
+    "low prices": ("scale(m.max_price, 0.7)", scaled("max_price", 0.7)),
+    "market": ("scale(m.quantity, 2)", scaled("market_size", 2)),
+    "claims": ("scale(m.claim, 1.12)", scaled("expected_claim", 1.12)),
+    "expense": ("scale(m.expense, 0.9)", scaled("expense", 0.9)),
+    "total expenses": ("scale(m.expenses, 1.1)", scaled("expense", 1.1)),
+    "line risk": ("m.line_volatility['CTP'].set_value(pyo.sqrt(pyo.log(1.16)))", {"lines.CTP.cv": 0.4}),
+    "asset risk": ("m.asset_volatility.set_value(0.09)", {"asset_volatility": 0.09}),
+    "hedge": (
+        "for i in m.lines: m.with_assets[i].set_value(0.2 * m.line_volatility[i] * m.asset_volatility)",
+        {"asset_liability_correlation": 0.2},
+    ),
+    "independence": (
+        "for i in m.lines: m.shared_risk[i].set_value(m.risk[i])",
+        {"correlation": np.eye(5).tolist()},
+    ),
+    "closed": ("m.volume['Motor'].fix(0)", {"lines.Motor.closed": True}),
+    "put written afresh": ("m.put_ratio.set_value(exchange_put(m, m.cover, m.volatility))", {}),
+    "ruin written afresh": (
+        "drift = (m.asset_volatility**2 - m.liability_variance) / 2\n"
+        "m.ruin_probability.set_value(cdf(m, (drift - pyo.log(m.cover)) / m.volatility))",
+        {},
+    ),
+}
+SETTINGS = {
+    "plain": {},
+    "rules": {"max_ruin_probability": 0.005, "lines.CTP.price_cap": 305, "lines.Household.price_floor": 190},
+    "held": {"capital": 90_000, "max_default_ratio": 0.001, "current_capital": 200_000},
+    "exact": {"default_model": "exact", "max_ruin_probability": 0.005},
+}
+
+
+def edited(folder, code, model="eva"):
+    body = "".join(f"    {line}\n" for line in [*code.splitlines(), "return m"])
+    path = folder / "mine.py"
+    path.write_text(HEAD.format(package=model.replace("-", "_"), model=model) + body, encoding="utf-8")
+    return path
+
+
+def about(value):
+    return pytest.approx(value, rel=2e-5, abs=1e-7) if isinstance(value, float) else value
+
+
+def assert_same(found, expected):
+    assert found.status == expected.status, found.message
+    assert found.outputs == pytest.approx(expected.outputs, rel=2e-5, abs=1e-7)
+    assert found.rows.keys() == expected.rows.keys()
+    for table, rows in expected.rows.items():
+        for found_row, row in zip(found.rows[table], rows, strict=True):
+            assert found_row == {name: about(value) for name, value in row.items()}, table
+
+
+CASES = [
+    *(("eva", edit, "plain") for edit in ("free capital", "credit", "indifference", "low prices", "closed")),
+    *(("eva", edit, "plain") for edit in ("total expenses", "asset risk", "claims", "market", "discount")),
+    ("eva", "price", "rules"),
+    ("eva", "low prices", "held"),
+    ("eva", "tax", "held"),
+    *(("eva", edit, "exact") for edit in ("independence", "put written afresh", "ruin written afresh")),
+    *(("var-pricing", edit, "plain") for edit in ("tax", "low prices")),
+    *(("eva", edit, "plain") for edit in ("aversion", "line risk", "hedge")),
+]
+
+
+@pytest.mark.parametrize(("model", "edit", "setting"), CASES)
+def test_an_edit_gives_the_results_of_the_change_that_it_equals(tmp_path, model, edit, setting):
+    code, change = EDITS[edit]
+    found = solve(edited(tmp_path, code, model), SETTINGS[setting])
+    assert_same(found, solve(model, SETTINGS[setting] | change))
+
+
+def test_an_edit_reaches_every_case_of_a_sweep(tmp_path):
+    code, change = EDITS["price"]
+    varied = {"agency_cost": [0, 0.01, 0.03], "lines.Motor.expected_claim": [203, 400]}
+    found = sweep(edited(tmp_path, code), varied, out=tmp_path / "edited", workers=1)
+    expected = sweep("eva", varied, out=tmp_path / "changed", workers=1, **change)
+    assert found.status.tolist() == expected.status.tolist()
+    numbers = expected.select_dtypes("number")
+    np.testing.assert_allclose(found[numbers.columns], numbers, rtol=1e-6, atol=1e-9)
+
+
+def test_a_released_copy_follows_its_edits_too(tmp_path):
+    code = shutil.copytree(RELEASED / "var-pricing", tmp_path / "copy") / "var_pricing.py"
+    text = code.read_text(encoding="utf-8")
+    edit = "    m.agency.set_value(2 * m.agency.expr)\n    return m\n"
+    code.write_text(text.replace("    return m\n", edit), encoding="utf-8")
+    one = {"lines": LINES[:1], "correlation": [[1.0]]}
+    assert_same(solve(code, one), solve("var-pricing", one, agency_cost=0.04))
+
+
+def test_an_edited_rule_binds_at_its_own_limit(tmp_path):
+    rule = "if inputs.max_default_ratio is not None:\n"
+    rule += "    m.default_rule.set_value(2 * m.put_ratio / inputs.max_default_ratio <= 1)"
+    (found,) = solve(edited(tmp_path, rule), max_default_ratio=2e-4).rows["rules"]
+    (halved,) = solve("eva", max_default_ratio=1e-4).rows["rules"]
+    assert found["binding"]
+    assert (found["value"], 2 * found["shadow_price"], found["eva_cost"]) == pytest.approx(
+        (1e-4, halved["shadow_price"], halved["eva_cost"])
+    )
+
+
+def test_an_edited_capital_rule_is_reported_as_it_is(tmp_path):
+    rule = "if inputs.capital is not None: m.held_capital.set_value(m.capital / inputs.capital == 1.5)"
+    found, expected = solve(edited(tmp_path, rule), capital=60_000), solve("eva", capital=90_000)
+    assert found.outputs == pytest.approx(expected.outputs)
+    assert found.rows["rules"][0]["shadow_price"] == pytest.approx(
+        1.5 * expected.rows["rules"][0]["shadow_price"]
+    )
+
+
+def test_the_exact_put_keeps_a_quota_share():
+    found = solve(EXAMPLES / "quota_share.py", default_model="exact").outputs
+    assert found["cession"] == pytest.approx(0.5)
+    assert found["lognormal_default_ratio"] == pytest.approx(0.0005375, rel=2e-4)
+
+
+def test_constant_elasticity_with_a_floor_or_a_closed_line(to_last_digit):
+    code = EXAMPLES / "constant_elasticity.py"
+    floored = solve(code, {"lines.Motor.price_floor": 285}).outputs
+    assert (floored["eva"], floored["capital"]) == (to_last_digit("70,130.4"), to_last_digit("153,659"))
+    closed = solve(code, {"lines.Motor.closed": True})
+    assert closed.outputs == pytest.approx(solve(code, lines=LINES[1:]).outputs, rel=2e-3)
+    assert (closed.rows["lines"][0]["quantity"], closed.rows["lines"][0]["price"]) == (0, None)
+    # Linear demand ends at 296.56, and this curve never does.
+    high = solve(code, {"lines.Motor.price_floor": 330})
+    assert high.rows["lines"][0]["price"] == pytest.approx(330)
+    assert high.outputs["eva"] > closed.outputs["eva"] + 1000
+
+
+def test_writing_nothing_pays_fixed_costs_and_keeps_own_constraints(tmp_path):
+    code = "m.eva.set_value(m.eva.expr - 500)\nm.licence = pyo.Constraint(expr=m.capital / 1000 >= 1)\n"
+    code += "m.spread = pyo.Constraint(expr=m.weight['CTP'] <= 0.25)"
+    result = solve(edited(tmp_path, code), {"lines.*.max_margin": -0.02})
+    cost = 1000 * 0.02 * np.exp(-0.05)
+    assert result.message.startswith("Write no business")
+    assert (result.outputs["capital"], result.outputs["eva"]) == pytest.approx((1000, -500 - cost))
+    assert result.rows["constraints"] == [
+        {"constraint": "licence", "binding": True, "shadow_price": pytest.approx(-cost)}
+    ]
+
+
+def test_a_fixed_cost_does_not_hide_a_thin_profit(tmp_path):
+    thin = {"lines.*.max_margin": 0.02}
+    found = solve(edited(tmp_path, "m.eva.set_value(m.eva.expr - 5000)"), thin).outputs
+    assert found["eva"] == pytest.approx(solve("eva", thin).outputs["eva"] - 5000)
+
+
+def test_a_duty_to_write_cannot_be_met_with_every_line_closed():
+    assert solve(EXAMPLES / "minimum_volume.py", {"lines.*.closed": True}).status == "infeasible"
+
+
+def test_a_limit_on_capital_bounds_an_insurer_that_is_paid_to_hold_it(tmp_path):
+    credit = EDITS["credit"][1]
+    found = solve(edited(tmp_path, "m.most = pyo.Constraint(expr=m.capital / 4e5 <= 1)"), credit)
+    assert found.outputs["eva"] == pytest.approx(solve("eva", credit, capital=4e5).outputs["eva"])
+
+
+@pytest.mark.parametrize("model", ["eva", "var-pricing"])
+def test_own_constraints_and_block_variables_are_reported(tmp_path, model):
+    code = "m.b = pyo.Block(); m.b.x = pyo.Var(); m.b.tie = pyo.Constraint(expr=m.b.x == m.capital / 1e5)\n"
+    result = solve(edited(tmp_path, code + "m.most = pyo.Constraint(expr=m.b.x <= 50)", model))
+    assert result.outputs["b.x"] == pytest.approx(result.outputs["capital"] / 1e5)
+    assert {"constraint": "most", "binding": False, "shadow_price": 0} in result.rows["constraints"]
+
+
+def test_lines_may_have_any_names(tmp_path):
+    names = ["1", "a, b", "it's [x]", 'é "q" \\', "*"]
+    lines = [line | {"name": name} for line, name in zip(LINES, names, strict=True)]
+    lines[0]["price_floor"] = 400
+    book = {"lines": lines, "correlation": np.eye(5).tolist()}
+    assert_same(solve(edited(tmp_path, "pass"), book), solve("eva", book))
