@@ -118,7 +118,7 @@ def write_workbook(
             return [key, value, unit, owner.model_fields[name].description or "", sources.get(key, "")]
 
         singles, guide, sheets = [["model", model, "text", "The model that these inputs are for", ""]], [], []
-        singles += [[key, (captions or {}).get(key), "text", text, ""] for key, text in CAPTIONS.items()]
+        singles += [[key, (captions or {}).get(key, ""), "text", text, ""] for key, text in CAPTIONS.items()]
         for name, value in inputs:
             kind = kind_of(schema, name)
             if value is None and kind in ("rows", "matrix", "frame"):

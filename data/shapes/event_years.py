@@ -6,7 +6,7 @@ from ...formulations.events import SAMPLE, WEIGHT
 from ...formulations.schema import Fault, InputError
 from ...formulations.wording import listed
 from ..files.text import note
-from .headers import Role, role_of, squeezed
+from .headers import Role, is_from_oasis, role_of, squeezed
 from .survey import Array, Column, Survey
 
 _MEAN_OF_SAMPLES = 2
@@ -19,7 +19,7 @@ def year_column(survey: Survey) -> Column:
         return chosen[0]
     periods = [column for column in years if squeezed(column.name).startswith("period")]
     # In Oasis's tables, Year is part of the event's date.
-    if periods and any(squeezed(each.name) in ("periodweight", "summaryid") for each in survey.columns):
+    if periods and is_from_oasis(survey.table.headers):
         return periods[0]
     scenarios = [each for each in survey.having(Role.SCENARIO) if squeezed(each.name).startswith("scen")]
     found = [column for column in years + scenarios if column.varies] or years + scenarios
@@ -55,7 +55,7 @@ def year_numbers(survey: Survey, column: Column) -> Array:
 def statistic_rows(survey: Survey) -> list[int]:
     """Oasis lists means and other statistics among the samples. Adding them would count a loss twice."""
     statistics, label = np.zeros(len(survey.table), dtype=bool), survey.table.label
-    is_oasis = any(squeezed(column.name) == "summaryid" for column in survey.columns)
+    is_oasis = is_from_oasis(survey.table.headers)
     for column in survey.having(Role.SAMPLE, Role.VIEW):
         is_type = squeezed(column.name) == "sampletype" or (is_oasis and squeezed(column.name) == "type")
         if is_type:
@@ -74,7 +74,9 @@ def statistic_rows(survey: Survey) -> list[int]:
                 f"use these as they are with {survey.name}.where.{column.header}={numbers.max():.0f}."
             )
         if rows.any():
-            note(f"{label}: {rows.sum():,} rows of statistics ({column.header} {kinds}) were left out.")
+            note(
+                f"{label}: left out the statistics ({column.header} {kinds}), in {rows.sum():,} of the rows."
+            )
         statistics |= rows
     return np.flatnonzero(statistics).tolist()
 

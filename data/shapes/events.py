@@ -17,7 +17,7 @@ from ..files.tables import MOST_CELLS, SUM
 from ..files.text import note
 from .choices import codes_of, open_table
 from .event_years import sample_numbers, statistic_rows, year_column, year_numbers, year_weights
-from .headers import Role, names_a_loss, names_parts, squeezed, subject_of
+from .headers import Role, names_any_loss, names_parts, squeezed
 from .survey import Array, Column, Survey
 
 _USUAL_HEADERS = ("year", "yearid", "year_id", "period", "event", "eventid", "event_id", "loss", "grossloss")
@@ -42,7 +42,7 @@ def read_events(value: Any, role: str, folder: Path, known: Collection[str] = ()
     when |= sample_numbers(survey) | year_weights(survey, year)
 
     losses = _losses(survey)
-    event_of_row = _event_of_each_row(survey, year, line, when)
+    event_of_row = _event_of_each_row(survey, year, line)
     by_event = _by_line(survey, line, losses, event_of_row)
     if taken := [name for name in by_event if key_of(name) in _RESERVED]:
         survey.refuse(
@@ -67,7 +67,7 @@ def _line_column(survey: Survey) -> Column | None:
     lines = survey.lines
     is_long = bool(named) and (named[0].varies or named[0].chosen)
     # Beside a column headed just Loss or GrossLoss, another column of numbers is seldom a second line.
-    general = [each for each in lines if names_a_loss(each.name) and not subject_of(each.name)]
+    general = [each for each in lines if names_any_loss(each.name)]
     if len(lines) > 1 and (is_long or (general and not all(each.chosen for each in lines))):
         headers, guess = listed([repr(column.header) for column in lines]), (general or lines)[0]
         advice = f'{survey.name}.loss="{guess.header}"'
@@ -96,12 +96,14 @@ def _losses(survey: Survey) -> dict[str, Array]:
 
 
 def _groups(keys: Sequence[Array]) -> Array:
-    """For each row, a number from 0 that it shares with the rows that agree with it in every key."""
-    groups = np.zeros(len(keys[0]), dtype=int)
-    for key in keys:
-        codes = np.unique(key, return_inverse=True)[1]
-        groups = np.unique(groups * (codes.max() + 1) + codes, return_inverse=True)[1]
-    return groups
+    """For each row, a number from 0 that it shares with the rows that have the same code in every key."""
+    groups = np.zeros(len(keys[0]), dtype=np.int64)
+    for codes in keys:
+        size = int(codes.max()) + 1
+        if (int(groups.max()) + 1) * size > 2**62:
+            groups = np.unique(groups, return_inverse=True)[1]
+        groups = groups * size + codes
+    return np.unique(groups, return_inverse=True)[1]
 
 
 def _occurrence(groups: Array) -> Array:
@@ -112,7 +114,7 @@ def _occurrence(groups: Array) -> Array:
     return counts
 
 
-def _event_of_each_row(survey: Survey, year: Column, line: Column | None, when: dict[str, Array]) -> Array:
+def _event_of_each_row(survey: Survey, year: Column, line: Column | None) -> Array:
     """Rows are one event if they share a year, a sample, an identifier and a date."""
     label, identifiers = survey.table.label, survey.having(Role.EVENT)
     if not identifiers:
@@ -122,7 +124,9 @@ def _event_of_each_row(survey: Survey, year: Column, line: Column | None, when: 
     dates = [column for column in survey.having(Role.DATE, Role.YEAR) if column is not year]
     # Each of Verisk's models numbers its own events.
     models = [column for column in survey.having(Role.LABEL) if squeezed(column.name).startswith("model")]
-    events = _groups([*when.values(), *(column.codes for column in identifiers + dates + models)])
+    events = _groups(
+        [each.codes for each in (year, *survey.having(Role.SAMPLE), *identifiers, *dates, *models)]
+    )
     cells = _groups([events, line.codes]) if line else events
     if cells.max() + 1 == len(cells):
         return events
@@ -140,12 +144,13 @@ def _event_of_each_row(survey: Survey, year: Column, line: Column | None, when: 
     if parts or survey.choices.ignore:
         note(f"{label}: the rows of one event in one line were added up.")
         return events
-    again = int(np.flatnonzero(_occurrence(cells))[0])
+    occurrence = _occurrence(cells)
+    again = int(np.flatnonzero(occurrence)[0])
     note(
         f"{label}: {len(cells) - cells.max() - 1:,} rows repeat an event in its year, the first in row "
         f"{survey.table.row_numbers[again]}. Each counts as another occurrence. Delete any that are copies."
     )
-    return _groups([events, _occurrence(cells)])
+    return _groups([events, occurrence])
 
 
 def _by_line(survey: Survey, line: Column | None, losses: dict[str, Array], event: Array) -> dict[str, Array]:

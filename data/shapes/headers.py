@@ -35,7 +35,7 @@ _WHOLE_HEADERS = {
     Role.EXCEEDANCE: r".*(returnperiod|returntime|exceed[ae]nce|exceedprob|cumulativeprob).*"
     r"|[ao]?ep(prob.*)?|rp(years|yrs)?|ep(type|calc)|(1|one)in[nx]?(years)?|percentile|quantile"
     r"|(confidence|probability)?level|cdf",
-    Role.YEAR: rf"({_OF_YEAR}?(year|yr|period)|sim|simulation|trial|iter|iteration|jahr|année|año)"
+    Role.YEAR: rf"({_OF_YEAR}?(years?|yrs?|period)|sim|simulation|trial|iter|iteration|jahr|année|año)"
     rf"{_ID}?",
     Role.SAMPLE: rf"sample{_ID}?|sidx",
     Role.EVENT: rf"(event|evt|occurrence|cat){_ID}|event",
@@ -53,7 +53,6 @@ _LABEL_ENDINGS = {"id", "no", "nr", "code", "key", "ref", "name", "seed", "rank"
 _STATISTICS = {
     *("sd", "std", "stdev", "stddev", "stddevi", "stddevc", "deviation", "variance", "cv", "max", "maximum"),
     *("count", "counts", "number", "num", "ratio", "chance", "prob", "probability", "weight", "date"),
-    *("return", "returns", "yield", "factor"),
 }
 _SIZES = {
     *("exposure", "exposures", "exposed", "expvalue", "tiv", "tsi", "insured", "premium", "premiums", "gwp"),
@@ -64,6 +63,7 @@ _QUALIFIERS = {
     *("total", "sum", "sums", "value", "values", "impacted", "footprint", "mean", "standard", "dev", "of"),
     *("gross", "net", "earned", "written", "wind", "event", "events", "claim", "claims", "loss", "losses"),
 }
+_RETURNS = {"return", "returns", "yield", "factor"}
 _LOSS_WORDS = {"loss", "losses", "claim", "claims", "risk", "reserve", "reserves", "cost", "amount"}
 _PERSPECTIVE = re.compile(
     r"\b(ground up|groundup|gu|gul|gross|net|ceded|retained|insured|pre cat|post cat)\b"
@@ -91,6 +91,8 @@ def role_of(header: str) -> Role:
         return Role.LABEL
     if role := next((role for role, pattern in _PATTERNS.items() if pattern.fullmatch(key)), None):
         return role
+    if _RETURNS.intersection(words):
+        return Role.UNCLEAR
     if words[-1] in _LABEL_ENDINGS or _PARTS.fullmatch(key):
         return Role.LABEL
     if not _STATISTICS.intersection(words) and (names_a_loss(header) or not _SIZES.intersection(words)):
@@ -98,8 +100,17 @@ def role_of(header: str) -> Role:
     return Role.MEASURE if set(words) <= _STATISTICS | _SIZES | _QUALIFIERS else Role.UNCLEAR
 
 
+def is_from_oasis(headers: list[str]) -> bool:
+    return any(squeezed(header) in ("periodweight", "summaryid") for header in headers)
+
+
 def names_a_loss(header: str) -> bool:
     return bool(_LOSS_WORDS.intersection(words_of(header))) or squeezed(header).endswith("loss")
+
+
+def names_any_loss(header: str) -> bool:
+    """Whether it says only Loss, GrossLoss or the like, and names no line."""
+    return names_a_loss(header) and not subject_of(header)
 
 
 def names_parts(header: str) -> bool:

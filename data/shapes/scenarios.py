@@ -12,7 +12,7 @@ from ..files.sheets import key_of
 from ..files.tables import Table, as_text, last_row_is_sum
 from ..files.text import note
 from .choices import open_table
-from .headers import Role, role_of, squeezed
+from .headers import Role, is_from_oasis, role_of, squeezed
 from .named_rows import unlabelled_total
 from .survey import Column, Survey
 
@@ -28,7 +28,7 @@ class EventTableError(InputError):
     """A table that was given as scenarios, and looks like events."""
 
     certain = False
-    """Whether it has both years and events, and so can be nothing else."""
+    """Whether it can be nothing else: it has both years and events, or Oasis's headers."""
 
 
 def read_frame(
@@ -114,7 +114,7 @@ def _refuse_event_table(survey: Survey) -> None:
             f"for every year. If each row is a whole scenario, set {survey.option('ignore', *marks)}."
         )
         error = EventTableError(Fault(survey.table.label, problem))
-        error.certain = bool(years and events)
+        error.certain = bool(years and (events or is_from_oasis(survey.table.headers)))
         raise error
 
     for column in survey.having(Role.YEAR, Role.SCENARIO, Role.SAMPLE):
@@ -138,8 +138,6 @@ def _refuse_event_table(survey: Survey) -> None:
             f"a whole scenario, set {survey.option('ignore', *rates, *events)}."
         )
     for column in events:
-        if squeezed(column.name) == "event" and column.numbers is not None:
-            raise InputError(survey.question(column, "could be a line, or could number single events."))
         if not (column.counts_rows and column.numbers[0] == 0):  # a named row index
             refuse(f"column {column.header!r} names single events", column)
     for column in years:

@@ -15,7 +15,16 @@ from ..files.sheets import key_of
 from ..files.tables import TOTAL, Table, as_text, last_row_is_sum
 from ..files.text import note
 from .choices import Choices, codes_of
-from .headers import Role, names_a_loss, names_a_perspective, role_of, squeezed, subject_of
+from .headers import (
+    Role,
+    names_a_loss,
+    names_a_perspective,
+    names_any_loss,
+    names_parts,
+    role_of,
+    squeezed,
+    subject_of,
+)
 from .named_rows import header_key
 
 Array = Any
@@ -48,14 +57,14 @@ class Column:
         return self.table.columns[self.position]
 
     @cached_property
-    def numbers(self) -> Array | None:
+    def numbers(self) -> Array:
         """None unless every cell is a number or blank."""
         faults: list[Fault] = []
         values = self.table.numbers(self.position, faults)
         return None if faults else values
 
     @cached_property
-    def whole_numbers(self) -> Array | None:
+    def whole_numbers(self) -> Array:
         values = self.numbers
         return values if values is not None and (values == np.floor(values)).all() else None
 
@@ -111,6 +120,16 @@ class Survey:
         names = [column.name.casefold() for column in self.columns if column.name]
         if twice := [name for name in names if names.count(name) > 1]:
             self.refuse(f"has two columns for {twice[0]!r}. Rename or remove one.")
+        for column in self.having(Role.EVENT):
+            if squeezed(column.name) == "event" and self._may_be_a_line(column):
+                column.role = Role.UNCLEAR
+
+    def _may_be_a_line(self, event: Column) -> bool:
+        """Numbers headed Event are identifiers beside a plain Loss, or with years and ahead of the lines."""
+        if event.numbers is None or any(names_any_loss(line.name) for line in self.lines):
+            return False
+        leads = all(event.position < line.position for line in self.lines)
+        return not (leads and self.having(Role.YEAR, Role.SCENARIO) and len(self.having(Role.EVENT)) == 1)
 
     def _column(self, position: int) -> Column:
         header, choices = self.table.headers[position], self.choices
@@ -141,9 +160,11 @@ class Survey:
         if role is Role.LOSS or column.numbers is None:
             return role
         values, key = column.numbers[~np.isnan(column.numbers)], squeezed(column.name)
-        has_fractions = bool((values % 1).any())
+        has_fractions = bool((values != np.floor(values)).any())
         if key == "event" and (has_fractions or (values <= 0).sum() > 1):
             return Role.LOSS  # identifiers are whole, and do not share the number 0
+        if role is Role.LABEL and names_parts(column.name) and column.varies and (values == 0).sum() > 1:
+            return Role.UNCLEAR  # Contract or Model may name a line
         # Premium may be an exposure, or a capital model's premium risk.
         if (role in _NUMBERED and has_fractions) or (key.startswith("premium") and column.varies):
             return Role.UNCLEAR
@@ -243,6 +264,9 @@ class Survey:
             for name in () if self.known else doubts:
                 if _looks_like_returns(lines[name], together):
                     doubts[name] = "stays near 1. If it holds gross returns, head it asset_return."
+            if any(map(names_any_loss, lines)):
+                for name in (n for n in doubts if not names_a_loss(n) and free[n].whole_numbers is not None):
+                    doubts[name] = doubts[name] or "has only whole numbers, and another column is the loss."
             faults += [self.question(free[name], doubt) for name, doubt in doubts.items() if doubt]
         if faults:
             raise InputError(*faults)
@@ -262,14 +286,19 @@ class Survey:
 
 def _looks_like_returns(values: Array, together: Array) -> bool:
     return bool(
-        values.min() > 0 and values.std() < 0.5 and 0.95 < values.mean() < min(1.2, together.mean() / 20)
+        0.95 < (mean := values.mean()) < 1.2
+        and mean < together.mean() / 20
+        and values.min() > 0
+        and values.std() < 0.5
     )
 
 
 def _doubt(column: Column, values: Array, together: Array, lines: int) -> str | None:
     """Why a column's numbers do not look like losses, if they do not."""
     least, most = values.min(), values.max()
-    if lines > 2 and abs(together - 2 * values).max() < 1e-4 * max(most, -least):
+    # The first rows settle most columns, and spare a pass over a long table.
+    gaps = (abs(together[rows] - 2 * values[rows]).max() for rows in (slice(100), slice(None)))
+    if lines > 2 and all(gap < 1e-4 * max(most, -least) for gap in gaps):
         return "is the sum of the others, so it may be their total."
     if least >= 0 and abs(values.sum() - 1) < 1e-6:
         return "adds up to 1. If it holds probabilities, head it probability or pricing_probability."

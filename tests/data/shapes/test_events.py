@@ -52,6 +52,14 @@ def test_ten_years_with_six_events(saved, key):
         figures(**{key: saved(YEAR_TABLE)})
 
 
+def test_event_ahead_of_the_lines_is_an_identifier(saved):
+    assert figures(events=saved("Year,Event,Home,Marine\n2,7001,300,40\n2,7002,0,60\n"), years=10) == (
+        40,
+        0,
+        400,
+    )
+
+
 def test_every_column_that_is_left_out_is_named(saved):
     notes = " ".join(solve("allocation", CASE, events=saved(PERIOD_TABLE)).notes)
     assert all(f"'{name}'" in notes for name in ("PeriodWeight", "EventId", "Month", "ImpactedExposure"))
@@ -110,6 +118,7 @@ def test_every_layout_gives_the_same_years(tmp_path, monkeypatch, seed):
     )
     for number, (table, settings) in enumerate(layouts(events, years)):
         table = table.sample(frac=1, random_state=seed).sample(frac=1, axis=1, random_state=seed)
+        table = table.rename(columns={"event": "Event no"})
         source, path = table.reset_index(drop=True), tmp_path / str(number)
         if (medium := (number + seed) % 6) == 1:
             table.to_parquet(source := path.with_suffix(".parquet"), index=False)
@@ -208,6 +217,7 @@ def test_one_event_may_strike_twice_in_a_year(saved):
         ("Year,Event,Loss\n1,7,5\n2,8,\n", r"cell C3 \(Loss\): is empty"),
         ("Year,Home,Marine\n1,12k,5\n", "'12k' is not a number"),
         ("Year,Line,Loss\n1,A,5\n2,,6\n", "Name the line"),
+        ("Year,Large,Event\n1,7,400\n", 'events.keep="Event"'),
         ("Year,Event\n1,7\n", "no column of losses"),
         ("EventId,Rate,Loss\n7,0.01,5\n", "a rate instead"),
         ("SummaryId,EPCalc,EPType,ReturnPeriod,Loss\n1,1,1,200,5\n", "exceedance table"),

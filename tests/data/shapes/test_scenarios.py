@@ -93,6 +93,8 @@ def test_what_is_no_loss_is_left_out_by_name(read, header, cells):
         ("Lauf", range(1001, 1013)),
         ("Booked", 20240101 + np.arange(0, 24, 2)),
         ("Shares", 1 + AMOUNTS / 2000),
+        ("Return", 1.05),
+        ("Contract", WHOLE * (WHOLE % 2)),
         ("Total", AMOUNTS),
     ],
 )
@@ -110,6 +112,8 @@ def test_a_doubtful_column_is_settled_by_either_option_in_the_message(read, head
     [
         ({"Year": [1, 1, *range(2, 12)]}, "event table"),
         ({"Year": range(2, 26, 2)}, "skips some numbers"),
+        ({"Years": [2, 5, 10, 20, 25, 50, 100, 200, 250, 500, 1000, 5000]}, "skips some numbers"),
+        ({"Loss": AMOUNTS, "Wurf": WHOLE}, "another column is the loss"),
         ({"EventId": WHOLE}, "names single events"),
         ({"EventId": WHOLE, "Rate": 0.001}, "event loss table"),
         ({"Line": ["A", "B"] * 6}, "lines in rows"),
