@@ -71,8 +71,8 @@ def _message(policy: Policy, found: dict[str, float]) -> str:
     capital, cost = amount(found["total_capital"], 4), amount(found["solvency_cost"], 4)
     if inputs.held_capital is None:
         message = (
-            f"Hold capital of {capital} today: the cost of capital and the value of claims left unpaid "
-            f"then come to {cost}, the least possible."
+            f"The best capital to hold today is {capital}, at which the cost of capital and the value of "
+            f"claims left unpaid come to {cost}."
         )
     else:
         message = (

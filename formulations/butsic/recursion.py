@@ -64,6 +64,9 @@ class SolvedStage:
         if required is None:
             self.optimum, when_raising = self._choose()
             self.target, self._figures = self.optimum.state, self._report(self.optimum.solution)
+            if not period.smooth and self.optimum.solution["position"] > 1 - 1e-9:
+                # Results can jump at a piece's top, where capital just covers one more outcome.
+                self._figures = self._read(tuple(self._figures), self.target)
             raise_to = when_raising.state
             lower = self._figures if when_raising is self.optimum else self._report(when_raising.solution)
         else:

@@ -90,6 +90,13 @@ def test_the_kinked_optimum_agrees_with_enumeration(solver):
     assert found["solvency_cost"] == pytest.approx(min(map(cost, grid)))
 
 
+def test_capital_that_just_covers_the_worst_outcome_is_solvent():
+    found = solve(
+        "butsic", ALONE, process="binomial", trials=4, strategy="FR", capital_cost_rate=1e-5
+    ).outputs
+    assert (found["total_capital"], found["expected_next_capital"]) == pytest.approx((200, 200))
+
+
 def test_a_table_of_outcomes():
     outcomes = [
         {"change": 200, "probability": 0.5, "ce_probability": 0.75},
