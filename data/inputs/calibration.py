@@ -10,7 +10,7 @@ import numpy as np
 from ...formulations import MODELS
 from ...formulations.correlation import nearest_correlation, smallest_eigenvalue
 from ...formulations.events import Events
-from ...formulations.schema import BaseInputs, Fault, InputError, about, frames_of, suggest
+from ...formulations.schema import BaseInputs, Fault, InputError, about, frames_of, suggest, tables_of
 from ...formulations.wording import amount, listed
 from ..files.sheets import WORKBOOKS
 from ..files.tables import as_text
@@ -200,7 +200,9 @@ class Calibration:
         return inputs
 
     def _tables_among(self, names: Iterable[str]) -> list[str]:
-        return [name for name in names if kind_of(self.schema, name) in ("rows", "frame")]
+        """Those that describe an insurer. Rows without names, as in a schedule, only amend other inputs."""
+        named = {name for name, row in tables_of(self.schema).items() if "name" in row.model_fields}
+        return [name for name in names if name in named or name in frames_of(self.schema)]
 
     def _note_figures_from_example(self) -> None:
         """Someone who brings a table of their own may not know what they have inherited beside it."""
