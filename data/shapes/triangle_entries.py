@@ -52,7 +52,7 @@ class Entries:
     stated_date: str | None = None
     """The valuation date, if the title or a column of one date gives it."""
 
-    def place(self, entry: int, axis: Axis | None = None) -> str:
+    def place(self, entry: Any, axis: Axis | None = None) -> str:
         """Of an entry's figure, or of its label on an axis."""
         if axis and axis.column is None:
             return f"{self.table.label}, header {axis.texts[entry]!r}"
@@ -135,7 +135,9 @@ def _without_summary_rows(table: Table, origin: int, figures: list[int]) -> Tabl
             "The reserve has nothing for it."
         )
     table = table.without_rows(prior)
-    if len(table) and not texts[-1] and last_row_is_sum([table.numbers(j, []) for j in figures]):
+    if not len(table):
+        raise InputError(Fault(table.label, "has no origin that is one period. Add a row for each."))
+    if not texts[-1] and last_row_is_sum([table.numbers(j, []) for j in figures]):
         table.note_total(-1)
         table = table.without_rows([len(table) - 1])
     return table
@@ -145,10 +147,13 @@ def _figures(table: Table, figures: list[int]) -> tuple[Any, Any, Any, Any]:
     """Column after column: the values, which are dashes, and the row and the column of each."""
     faults: list[Fault] = []
     values = np.concatenate([table.numbers(j, faults) for j in figures])
+    rows, places = np.tile(np.arange(len(table)), len(figures)), np.repeat(figures, len(table))
+    vast = [] if faults else (abs(values) > 1e30).nonzero()[0][:8]
+    faults += [Fault(table.place(rows[k], places[k]), "is too large to be claims. Correct it.") for k in vast]
     if faults:
         raise InputError(*faults)
     dashes = np.array([is_dash(cell) for j in figures for cell in table.columns[j]], dtype=bool)
-    return values, dashes, np.tile(np.arange(len(table)), len(figures)), np.repeat(figures, len(table))
+    return values, dashes, rows, places
 
 
 def _long(
@@ -164,7 +169,7 @@ def _long(
     name = columns.pick_claims(table.label, list(named), choices.value)
     table = _without_summary_rows(table, origins[0], [named[name]])
     origin = _origin_axis(table, origins)
-    # The column that tells most rows apart. A date beats an age, since only a date shows a short period.
+    # The column that tells most rows apart. Of equals, the one that would show a short period.
     development = max(
         _axes(table, developments),
         key=lambda axis: (len(set(zip(origin.texts, axis.texts, strict=True))), _fineness(axis)),
@@ -175,9 +180,12 @@ def _long(
 
 
 def _fineness(axis: Axis) -> float:
-    """Highest for dates, then for calendar years, and lowest for ages or one date for the whole file."""
+    """Highest for dates, then for ages in months, then for longer periods, and lowest for other ages."""
     labels = [label for label in read_labels(axis.texts, axis.header).values() if label]
-    return 1 / labels[0].months if len(labels) > 1 else 0
+    if len(labels) > 1:
+        return 1 / labels[0].months
+    in_months = unit_in(columns.words(axis.header)) == 1 or ("12" in axis.texts and "1" not in axis.texts)
+    return 0.5 if in_months else 0
 
 
 def _wide(
@@ -204,7 +212,7 @@ def _check_neighbours(table: Table, figures: list[int], neighbours: list[int]) -
     """A column that carries on the triangle's steps or its dates may be part of it, under an odd header."""
 
     def filled(column: int) -> int:
-        return np.count_nonzero(np.nan_to_num(table.numbers(column, [])))
+        return int(np.count_nonzero(np.nan_to_num(table.numbers(column, []))))
 
     by_date = are_periods(table.headers[j] for j in figures)
     for j in (j for j in neighbours if 0 <= j < len(table.headers) and columns.may_be_claims(table, j)):

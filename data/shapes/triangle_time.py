@@ -19,6 +19,7 @@ from .triangle_ages import read_ages
 from .triangle_choices import Choices, option
 from .triangle_entries import Axis, Entries
 
+_PART_YEAR = re.compile(r"ytd|to date|part", re.IGNORECASE)
 _DAYS = 32
 """A date inside a month is kept as its day over this, which is exact in binary."""
 
@@ -110,6 +111,13 @@ def common_step(points: Any) -> int:
 
 def _labels(entries: Entries, axis: Axis, what: str, short_years: bool = True) -> list[Label]:
     labels = read_labels(axis.texts, axis.header, short_years)
+    if short := [
+        text for text, label in labels.items() if label and label.months == 12 and _PART_YEAR.search(text)
+    ]:
+        problem = (
+            "is only part of a year. Remove it, or give each valuation its date and each origin its year."
+        )
+        raise InputError(Fault(entries.place(axis.texts.index(short[0]), axis), problem))
     if wrong := [text for text in dict.fromkeys(axis.texts) if not labels[text]]:
         advice = "Write one, such as 2023, 2023Q4 or 2023-12-31 with the year first, or remove the row."
         places = (entries.place(axis.texts.index(text), axis) for text in wrong[:8])

@@ -63,7 +63,7 @@ class History:
         """The values, without any zeros that may only fill the future."""
         return self.values[:, (self.dates <= self.last_claim) | (self.last_figure <= self.last_end)]
 
-    def origin_name(self, row: int) -> str:
+    def origin_name(self, row: Any) -> str:
         return self.calendar.origin_name(int(self.starts[row]), self.calendar.origin_months)
 
     def as_at(self, date: float) -> str:

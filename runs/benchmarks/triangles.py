@@ -83,12 +83,8 @@ def sample_folder() -> Path:
 
 def samples(folder: Path) -> dict[str, dict[str, Any]]:
     """The package's list, read without running it."""
-    statements = ast.parse((folder / "_manifest.py").read_text(encoding="utf-8")).body
-    return next(
-        ast.literal_eval(each.value)
-        for each in statements
-        if isinstance(getattr(each, "value", None), ast.Dict)
-    )  # type: ignore[attr-defined]
+    source = ast.parse((folder / "_manifest.py").read_text(encoding="utf-8"))
+    return ast.literal_eval(next(node for node in ast.walk(source) if isinstance(node, ast.Dict)))
 
 
 def books(folder: Path, name: str, sample: dict[str, Any]) -> Iterator[Book]:
