@@ -22,6 +22,12 @@ from .workbook import CAPTIONS, read_workbook, typed_settings
 
 FORMAT = 1
 BUNDLED = Path(__file__).parents[1] / "calibrations"
+_REMINDER = "Beside your own"
+
+
+def reminders_last(notes: Iterable[str]) -> list[str]:
+    """What is left of a bundled case matters less than a warning about the answer."""
+    return sorted(notes, key=lambda text: text.startswith(_REMINDER))
 
 
 def bundled(name: str) -> Path | None:
@@ -217,7 +223,7 @@ class Calibration:
         ]
         if kept:
             note(
-                f"Beside your own {listed(tables)}, these still come from the bundled case: "
+                f"{_REMINDER} {listed(tables)}, these still come from the bundled case: "
                 f"{', '.join(kept)}. Set any that do not describe your insurer."
             )
 

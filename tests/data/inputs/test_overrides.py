@@ -1,6 +1,7 @@
 import openpyxl
 import pytest
 
+from optcap.data.inputs.calibration import reminders_last
 from optcap.data.inputs.values import parse_settings
 from optcap.runs import InputError
 from optcap.runs.commands.arguments import for_python, in_python_terms
@@ -94,6 +95,7 @@ def test_a_table_of_ones_own_lists_what_is_left_of_the_bundled_case(tmp_path):
     (listing,) = opened("allocation", table)[2]
     assert "assets = 200, level = 0.8" in listing
     assert "risk_free_rate" not in listing
+    assert reminders_last([listing, "Second", "First"]) == ["Second", "First", listing]
     assert "assets" not in opened("allocation", table | {"target_default_ratio": 0.01})[2][0]
     assert "correlation" in opened("eva", {"lines": LINES})[2][0]
     assert opened("eva", {"lines.CTP.cv": 0.3, "lines": {"Motor": {"cv": 0.2}}})[2] == []
