@@ -200,7 +200,13 @@ def _best_if_any_pays(inputs: Inputs, policies: list[Policy], solve: Solve, star
         return write_nothing(inputs, policies, solve)
     if first.status == "optimal":
         starts = [_small_book(first), *starts]
-    return _best_written(inputs, policies, solve, starts)
+    written = _best_written(inputs, policies, solve, starts)
+    if written.status == "unbounded" and _eva_reached(written) > -math.inf:
+        # Free capital is no reason to write a book that loses money however safe it is.
+        nothing = write_nothing(inputs, policies, solve)
+        if _eva_reached(written) <= _eva_reached(nothing):
+            return nothing
+    return written
 
 
 def _surely_profitable(inputs: Inputs, policies: list[Policy], solve: Solve) -> bool:

@@ -152,7 +152,9 @@ def test_a_loss_making_line_is_priced_out_and_leaves_the_rest_alone():
     assert result.outputs["eva"] == pytest.approx(without.outputs["eva"])
 
 
-@pytest.mark.parametrize(("rule", "value"), [({}, 0), ({"capital": 1000}, -20 * np.exp(-0.05))])
+@pytest.mark.parametrize(
+    ("rule", "value"), [({}, 0), ({"agency_cost": 0}, 0), ({"capital": 1000}, -20 * np.exp(-0.05))]
+)
 def test_a_book_that_cannot_pay_is_not_written(rule, value):
     result = solve("eva", {"lines.*.max_margin": -0.02, **rule})
     assert (result.status, result.outputs["liabilities"]) == ("optimal", 0)
