@@ -1,6 +1,11 @@
 """What a board is told about one answer, beyond its figures.
 
-A model's folder may hold a `briefing.py` with FIGURES, TABLES and `explain(case) -> Briefing`.
+A model's `briefing.py`, or an analyst's own file, may define any of these:
+
+    FIGURES, TABLES                     the outputs and the tables to show first
+    explain(case)                       the model's own part of the Briefing
+    NOT_ASSUMPTIONS                     inputs that are choices or contract terms
+    scaled_assumptions(inputs, factor)  by title, changes that scale what is not a single number
 """
 
 from collections.abc import Mapping, Sequence
@@ -54,6 +59,8 @@ class Briefing:
     today: dict[str, float] = field(default_factory=dict)
     """Today's value of any output."""
     curve: Curve | None = None
+    recommended: dict[str, float] = field(default_factory=dict)
+    """The best value of any output, where the case itself was held at something else."""
     bridge: list[tuple[str, float]] = field(default_factory=list)
     """Today's objective, and then what each lever adds to it."""
     changes: list[str] = field(default_factory=list)
@@ -82,7 +89,11 @@ def range_sentence(curve: Curve, what: str, objective: str) -> list[str]:
         return []
     low, high = (rounded(end) for end in curve.near_best)
     end = f"{high} or more" if curve.near_best[1] >= curve.xs[-1] else high
-    return [f"Any {what} from {low} to {end} keeps {objective} within {NEAR_BEST:.0%} of the curve's best."]
+    has_rules = any(mark.kind == "rule" for mark in curve.marks)
+    lead = "Rules aside, any" if has_rules else "Any"
+    return [
+        f"{lead} {what} from {low} to {end} keeps {objective} within {NEAR_BEST:.0%} of the curve's best."
+    ]
 
 
 def rounded(value: float, digits: int = 3) -> str:

@@ -1,10 +1,17 @@
 """What a board is told about a `portfolio` answer."""
 
+from dataclasses import replace
+from typing import Any
+
 from ..briefing import Briefing, Case, Curve, Mark, capital_change
 from ..wording import listed, percent
 
 FIGURES = ("capital", "eva", "required_capital", "solvency_ratio", "ruin_probability")
 TABLES = ("plan", "levers", "treaties", "lines")
+NOT_ASSUMPTIONS = (
+    *("attachment", "limit", "reinstatement_rate", "weight"),
+    *(f"{end}_{what}" for end in ("min", "max") for what in ("volume", "share", "weight")),
+)
 
 _NOTICEABLE = 0.005
 
@@ -33,6 +40,21 @@ def explain(case: Case) -> Briefing:
         if moves:
             briefing.changes.append(f"{lever}: {listed(moves)}.")
     return briefing
+
+
+def scaled_assumptions(inputs: Any, factor: float) -> dict[str, dict[str, Any]]:
+    lines = {line.name for line in inputs.lines}
+    changes = {
+        key: replace(
+            table,
+            columns={
+                name: column * factor if name in lines else column for name, column in table.columns.items()
+            },
+        )
+        for key in ("scenarios", "events")
+        if (table := getattr(inputs, key)) is not None
+    }
+    return {"Claims in the scenarios": changes} if changes else {}
 
 
 def _moves(case: Case, table: str, column: str, today: list[float]) -> list[str]:

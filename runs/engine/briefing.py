@@ -19,7 +19,7 @@ from ...formulations.schema import InputError, about, field_at
 from ...solvers.errors import SolverError
 from ..display.result import Context, Result
 from ..display.text_tables import cell_text, title_of
-from ..display.titles import input_title, mid_sentence
+from ..display.titles import in_words, input_title, mid_sentence
 from .case import CaseSolver, collect_notes
 from .editable_copy import bundled_module
 from .formulation import Formulation
@@ -29,8 +29,9 @@ SLOW_SOLVE = 3.0
 """Seconds. A case that takes longer is not solved again for each of its assumptions."""
 _MOST_RULES = 6
 _NUDGE = 0.01
-_NOT_ASSUMPTIONS = re.compile(r"current_|held_|initial_|min_|max_(share|volume|weight)|.*level$|.*_per_year$")
-_SPEAKS_OF_KEYS = re.compile(r"[a-z]_[a-z]|`| = |--[a-z]")
+_NOT_ASSUMPTIONS = re.compile(r"current_|held_|initial_|.*level$")
+_FOR_THE_ANALYST = re.compile(r"^(Set|Give|Add|Use|To) .*[_`]| = |--[a-z]|closed form|OUTPUTS|SUMMARY")
+_KEY = re.compile(r"`?\b[a-z]+(_[a-z]+)+\b`?")
 
 
 @dataclass
@@ -80,7 +81,7 @@ class Briefer:
             briefing = self._models_own(case)
             words = _Wording(case, formulation.summary, result)
             briefing.rules = [*words.rules(), *briefing.rules]
-            briefing.assumptions = briefing.assumptions or words.assumptions()
+            briefing.assumptions = briefing.assumptions or words.assumptions(formulation)
         briefing.caveats += filter(None, map(_for_a_board, self.notes))
         return asdict(briefing)
 
@@ -116,9 +117,9 @@ def context_of(formulation: Formulation, calibration: Calibration, starts: int, 
 
 
 def _for_a_board(note: str) -> str:
-    """Without the sentences that tell an analyst which key to set. The appendix has the whole note."""
-    sentences = re.split(r"(?<=\.) (?=[A-Z])", note)
-    return " ".join(sentence for sentence in sentences if not _SPEAKS_OF_KEYS.search(sentence))
+    """With keys in words, and without the advice on which to set. The appendix has the note as it was."""
+    sentences = (each for each in re.split(r"(?<=\.) (?=[A-Z])", note) if not _FOR_THE_ANALYST.search(each))
+    return _KEY.sub(lambda key: in_words(key[0].strip("`")), " ".join(sentences))
 
 
 def _round_step(limit: float, share: float) -> float:
@@ -144,7 +145,7 @@ class _Wording:
         return {name: move for name, move in moves.items() if abs(move) > 1e-7 * abs(before[name])}
 
     def _said(self, moves: Mapping[str, float]) -> str:
-        titles = {name: mid_sentence(title_of(name, self._labels)) for name in moves}
+        titles = {name: mid_sentence(re.split(r",| \(", title_of(name, self._labels))[0]) for name in moves}
         parts = [
             f"{'raises' if move > 0 else 'lowers'} {titles[name]} by {rounded(abs(move))}"
             for name, move in moves.items()
@@ -182,23 +183,34 @@ class _Wording:
         effect = self._said(self._moves(case.outputs, stepped.outputs)) if stepped else "leaves no best plan"
         return f"{sentence} Moving it from {cell_text(limit, unit)} to {cell_text(tighter, unit)} {effect}."
 
-    def _groups(self) -> dict[str, dict[str, float]]:
+    def _groups(self, choices: tuple[str, ...]) -> dict[str, dict[str, float]]:
         """The assumptions, with a column of a table or a whole list as one."""
         groups: dict[str, dict[str, float]] = {}
         for key, number in self._numbers.items():
             name, kind = key.partition(".")[0], kind_of(self._case.calibration.schema, key.partition(".")[0])
             field_name = key.rpartition(".")[2] if kind == "rows" else name
-            is_choice = _NOT_ASSUMPTIONS.match(field_name) or self._about(key)[1].startswith("Rule:")
+            is_choice = (
+                field_name in choices
+                or _NOT_ASSUMPTIONS.match(field_name)
+                or self._about(key)[1].startswith("Rule:")
+            )
             if number and kind != "matrix" and not is_choice:
                 groups.setdefault(f"{name}.*.{field_name}" if kind == "rows" else name, {})[key] = number
         return groups
 
-    def assumptions(self) -> list[str]:
+    def assumptions(self, formulation: Formulation) -> list[str]:
         """The three that move the objective and the capital most, for the same relative change."""
         case, effects = self._case, {}
-        for group, members in self._groups().items():
+        groups = self._groups(briefing_part(formulation, "NOT_ASSUMPTIONS", ()))
+        nudges = {
+            input_title(group): {key: number * (1 + _NUDGE) for key, number in members.items()}
+            for group, members in groups.items()
+        }
+        if scaled := briefing_part(formulation, "scaled_assumptions", None):
+            nudges |= scaled(case.inputs, 1 + _NUDGE)
+        for group, changes in nudges.items():
             began = time.process_time()
-            moved = case.again({key: number * (1 + _NUDGE) for key, number in members.items()})
+            moved = case.again(changes)
             if time.process_time() - began > SLOW_SOLVE and not effects:
                 return ["This case is slow to solve, so its assumptions were not tried one by one."]
             effects[group] = self._moves(case.outputs, moved.outputs) if moved else {}
@@ -207,6 +219,6 @@ class _Wording:
             return sum(abs(move / (case.outputs[name] or math.inf)) for name, move in effects[group].items())
 
         return [
-            f"{input_title(group)}: a figure {_NUDGE:.0%} higher than assumed {self._said(effects[group])}."
+            f"{group}: a figure {_NUDGE:.0%} higher than assumed {self._said(effects[group])}."
             for group in sorted(filter(effects.get, effects), key=weight, reverse=True)[:3]
         ]

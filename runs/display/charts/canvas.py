@@ -38,7 +38,11 @@ STYLE: Any = {
     "text.parse_math": False,
 }
 MOST_SERIES = 24
-_COUNTS = {"period": Output("Period", "count"), "periods_left": Output("Periods left", "count")}
+_COMMON = {
+    "cost": Output("Cost", "money"),
+    "period": Output("Period", "count"),
+    "periods_left": Output("Periods left", "count"),
+}
 
 
 @dataclass(frozen=True)
@@ -102,7 +106,7 @@ class Canvas:
 
     def __init__(self, labels: Mapping[str, Output], money_unit: str = "", narrow: bool = False) -> None:
         """`narrow` lays the charts out for a phone."""
-        self.labels, self.money_unit, self.narrow = {**_COUNTS, **labels}, money_unit, narrow
+        self.labels, self.money_unit, self.narrow = {**_COMMON, **labels}, money_unit, narrow
         self.charts: list[Chart] = []
 
     def title(self, name: str) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ....formulations.contract import Summary
 from ..titles import input_title
-from .canvas import MOST_SERIES, Canvas, height_for
+from .canvas import COLOURS, MOST_SERIES, Canvas, height_for
 from .decision import draw_bridge, draw_curve
 
 Frame = Any
@@ -61,7 +61,7 @@ def draw_case(
             {"": [outputs[name] for name in names]},
             "expected_cost",
         )
-    if has("path", "expected_capital", "closed_form_capital"):
+    if has("path", "expected_capital", "capital_raised", "target_capital"):
         _path(canvas, tables["path"])
     if has("simulation", "adjustment_cost"):
         _simulation(canvas, tables["simulation"])
@@ -105,14 +105,19 @@ def _path(canvas: Canvas, path: Frame) -> None:
     if len(path) > len(shown):
         title += f", first {_PATH_PERIODS} of {len(path):,} periods"
     left, right = canvas.panels("path", title, 2)
+    if "capital_low" in shown:
+        right.fill_between(
+            shown.period, shown.capital_low, shown.capital_high, color=COLOURS[0], alpha=0.12, linewidth=0
+        )
+        right.set_title("Shaded: nine outcomes in ten, under random losses")
     for axes, own, closed in (
         (left, "capital_raised", "closed_form_raised"),
         (right, "expected_capital", "closed_form_capital"),
     ):
         series = {
             "Optimal path": (shown.period, shown[own]),
-            "Infinite horizon": (shown.period, shown[closed]),
         }
+        series |= {"The paper's closed form": (shown.period, shown[closed])} if closed in shown else {}
         series |= {"One-period K*": (shown.period, shown.target_capital)} if axes is right else {}
         canvas.lines(axes, series, "period", own, legend=False)
         for line in axes.lines[1:]:

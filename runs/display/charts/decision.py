@@ -8,7 +8,16 @@ import numpy as np
 from ....formulations.briefing import NEAR_BEST, rounded
 from .canvas import COLOURS, Canvas, short
 
-_POINTS = {"best": {"color": COLOURS[0], "marker": "o"}, "today": {"color": COLOURS[5], "marker": "s"}}
+_POINTS = {
+    "best": {"color": COLOURS[0], "marker": "o", "markersize": 9, "markeredgecolor": "white"},
+    "today": {
+        "color": COLOURS[5],
+        "marker": "s",
+        "markersize": 11,
+        "fillstyle": "none",
+        "markeredgewidth": 2,
+    },
+}
 _RULE_LINES = ("--", ":", "-.")
 
 
@@ -25,13 +34,7 @@ def draw_curve(canvas: Canvas, curve: Mapping[str, Any], maximise: bool) -> None
             )
             rules += 1
         else:
-            style = {
-                "markersize": 9,
-                "markeredgecolor": "white",
-                "linestyle": "",
-                "zorder": 5,
-                "clip_on": False,
-            }
+            style = {"linestyle": "", "zorder": 5, "clip_on": False}
             handles += axes.plot(mark["x"], mark["y"], **style, **_POINTS[mark["kind"]])
         names.append(mark["label"])
     if curve["near_best"]:
@@ -78,7 +81,7 @@ def _show_the_part_that_matters(axes: Any, ys: Any, marked: list[float], maximis
 
 
 def draw_bridge(canvas: Canvas, steps: Sequence[Sequence[Any]], objective: str) -> None:
-    (axes,) = canvas.panels("bridge", "From today's plan to the best one", height=2.6, lead=True)
+    (axes,) = canvas.panels("bridge", "From today's plan to the best one", height=2.1, lead=True)
     names, amounts = [*(short(name) for name, _ in steps), "Best"], [amount for _, amount in steps]
     starts, amounts = [0.0, *np.cumsum(amounts)[:-1], 0.0], [*amounts, sum(amounts)]
     colours = [

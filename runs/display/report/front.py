@@ -61,7 +61,10 @@ def _of_solve(run: SavedRun) -> Front:
     briefing, names = run.manifest.get("briefing", {}), figure_names(run)
     today = briefing.get("today") or {}
     optimised = run.summary.maximise is not None and run.results.status[0] == "optimal"
-    columns = {"Today": today, "Recommended" if optimised else "Value": outputs_of(run)}
+    columns = {
+        "Today": today,
+        "Recommended" if optimised else "Value": briefing.get("recommended") or outputs_of(run),
+    }
     words = {heading: briefing[part] for part, heading in _HEADINGS.items() if briefing.get(part)}
     if "briefing" not in run.manifest and run.manifest["notes"]:
         words[_HEADINGS["caveats"]] = run.manifest["notes"]
@@ -81,9 +84,9 @@ def _of_sweep(run: SavedRun) -> Front:
         return Front()
     sampled = is_sampled(run.results, varied)
     levels = (
-        {"5% below": 0.05, "Middle": 0.5, "5% above": 0.95}
+        {"5th percentile": 0.05, "Median": 0.5, "95th percentile": 0.95}
         if sampled
-        else {"Lowest": 0, "Middle": 0.5, "Highest": 1}
+        else {"Lowest": 0, "Median": 0.5, "Highest": 1}
     )
     figures = figure_table(
         run, names, {heading: optimal[names].quantile(q).to_dict() for heading, q in levels.items()}

@@ -67,7 +67,8 @@ def _heading(run: SavedRun) -> dict[str, Any]:
     unit = f". Money is in {manifest['money_unit']}" if manifest.get("money_unit") else ""
     return {
         "title": manifest.get("title") or what,
-        "about": f"{what}, run on {manifest['timings']['started'][:10]}{unit}.",
+        "about": (f"{what}, run" if manifest.get("title") else "Run")
+        + f" on {manifest['timings']['started'][:10]}{unit}.",
     }
 
 
@@ -80,8 +81,8 @@ def page(run: SavedRun, charts: "list[Chart]", narrow: "Sequence[Chart]" = ()) -
         headline=headline(run),
         trouble=_trouble(run),
         figures=front.figures,
-        beside=pictures[: min(leading, 1)],
-        below=pictures[min(leading, 1) : max(leading, 1)],
+        leading=pictures[:leading],
+        wide=[] if leading else pictures[:1],
         words=front.words,
         tables=_across_the_page(front.tables),
         charts=pictures[max(leading, 1) :],

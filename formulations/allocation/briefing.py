@@ -1,0 +1,4 @@
+"""What a board is shown first of an `allocation` answer."""
+
+FIGURES = ("assets", "equity", "default_put", "default_ratio", "var", "tvar")
+TABLES = ("lines",)
