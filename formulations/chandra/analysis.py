@@ -15,7 +15,7 @@ from .random_losses import Figures, add_stochastic_policy, follow_plan
 from .regulator import closed_form_path, stable_root
 from .shadow_prices import report_by_period
 from .simulation import simulate
-from .windows import Windows
+from .windows import Stretch, Windows
 
 Array = Any
 _BEYOND_CLOSED_FORM = ("min_capital", "max_ruin_probability", "max_raise", "max_payout", "shedding_cost")
@@ -55,7 +55,9 @@ def analyse(inputs: Inputs, solve: Solve) -> Answer:
     answer = Answer("optimal", outputs, {"path": path, **figures.tables, **simulation}, notes=notes)
     report_by_period(answer, plan, windows.stretches)
     answer.message = _recommendation(outputs, stochastic)
-    answer.notes += _caveats(plan, paper, answer) + _gaps_in_schedule(inputs)
+    answer.notes += (
+        _rule_out_of_reach(inputs, columns) + _caveats(plan, paper, answer) + _gaps_in_schedule(inputs)
+    )
     return answer
 
 
@@ -76,7 +78,9 @@ def _is_stochastic(inputs: Inputs) -> bool:
     return getattr(inputs, "policy", None) == "stochastic"  # an older copy has no such input
 
 
-def _planned(plan: FittedPlan, raised: Array, held: Array, stretches: list[Any], stochastic: bool) -> Figures:
+def _planned(
+    plan: FittedPlan, raised: Array, held: Array, stretches: list[Stretch], stochastic: bool
+) -> Figures:
     """The figures of the plan itself, in which every loss is at its mean."""
     figures, periods = Figures({"capital_raised": raised, "expected_capital": held}), np.arange(plan.periods)
     if optimum := plan.one_period_optimum:
@@ -134,6 +138,16 @@ def _recommendation(found: dict[str, float], stochastic: bool) -> str:
             f". If capital cost nothing to move, the best would be {amount(found['target_capital'], 4)}"
         )
     return message + "."
+
+
+def _rule_out_of_reach(inputs: Inputs, columns: dict[str, Array]) -> list[str]:
+    ruin, limit = columns.get("ruin_probability"), inputs.max_ruin_probability
+    if ruin is None or limit is None or inputs.max_raise is None or ruin.max() <= 1.01 * limit:
+        return []
+    return [
+        f"A bad loss can take more than max_raise to repair, so the chance of ruin in a later period reaches "
+        f"{percent(ruin.max())}, against the rule's {percent(limit)}."
+    ]
 
 
 def _caveats(plan: FittedPlan, paper: Plan, answer: Answer) -> list[str]:

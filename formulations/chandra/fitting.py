@@ -34,7 +34,6 @@ class FittedPlan(Plan):
         self.model_loss = self._read_loss()
         self._fit_floor()
         self.has_period_costs = not self.exact.cost_has_own_variables
-        """Whether each period's cost is a known function of its move and its capital."""
         if inputs.cost_model == "quadratic":
             self.has_period_costs &= self.exact.repeats_over(max(3, self.exact.width + 1))[0]
         self.expansion = self._lowest(self.exact) if self.has_period_costs else None
@@ -199,8 +198,6 @@ class FittedPlan(Plan):
         return all((np.abs(gaps @ cost) <= 1e-10 * np.abs(cost).max(axis=0)).all() for cost in costs)
 
     def curvature_at(self, periods: Array, capital: Array) -> Array:
-        if not self.has_period_costs:
-            return 0 * capital
         return derivatives(lambda at: self.model.cost(periods, 0.0, at), self.loss_in(periods), capital)[1]
 
     @cached_property

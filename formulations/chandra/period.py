@@ -26,13 +26,16 @@ class Instrument:
     last_floor: float | None = None
 
     def __call__(self, m: Model) -> None:
-        decisions = [variable for name in _DECISIONS for variable in m.component(name).values()]
+        def members(name: str) -> list[Any]:
+            return [] if m.component(name) is None else list(m.component(name).values())
+
+        decisions = [variable for name in _DECISIONS for variable in members(name)]
         known = {id(variable) for variable in decisions}
         parts = limited_parts(m)
         own = [part for part in parts if part.ctype is pyo.Var and id(part) not in known]
         # Unlike zeros, uneven values show whether one period's equations involve another's variables.
         for name in _DECISIONS:
-            for t, variable in enumerate(m.component(name).values()):
+            for t, variable in enumerate(members(name)):
                 if not variable.fixed:
                     variable.set_value(0.9 * math.cos(2 * t + len(name)) + 0.3, skip_validation=True)
         for variable in own:
@@ -48,20 +51,24 @@ class Instrument:
             return bool(own) and any(id(variable) in own_ids for variable in identify_variables(term))
 
         objective = next(m.component_data_objects(pyo.Objective, active=True))
-        later = [m.beta**t * (m.capital_cost[t] + m.cost_of_adjusting[t]) for t in m.periods if t]
+        beta = math.nan if m.component("beta") is None else m.beta
+        costs = ("capital_cost", "cost_of_adjusting")
+        later = [beta**t * cost for name in costs for t, cost in enumerate(members(name)) if t]
         losses = getattr(m, "loss_terms", ())
         add_list(m, "_rolls", [slack for part in rolls for slack in slacks_of([part])[:1]])
         add_list(m, "_slack", [slack for slack in slacks if not uses_own(slack)])
         add_list(m, "_own_slack", [slack for slack in slacks if uses_own(slack)])
         add_list(m, "_own", [len(own), float(uses_own(objective.expr))])
+        add_list(m, "_beta", [beta])
         add_list(m, "_later_cost", [sum(later)])
         for first in losses[:1]:
             add_list(m, "_ruin", [first.ruin])
             add_list(m, "_loss", [first.mean, first.sd, float(first.distribution == "normal")])
         add_list(m, "_has_loss", [len(losses)])
         if self.last_floor is not None:
-            last = m.periods.last()
-            m.add_component("_last_floor", pyo.Constraint(expr=m.scaled_capital[last] >= self.last_floor))
+            m.add_component(
+                "_last_floor", pyo.Constraint(expr=members("scaled_capital")[-1] >= self.last_floor)
+            )
 
 
 class PeriodModel:
@@ -77,13 +84,13 @@ class PeriodModel:
         for width in _WIDTHS:
             self._window = plan.window(0, width, plan.inputs.initial_capital)
             try:
-                facts = self._of(self._window, ("beta", "_own", "_has_loss", "objective"))
+                facts = self._of(self._window, ("_beta", "_own", "_has_loss", "objective"))
                 break
             except Exception:  # an equation may name a later period, which a longer window has
                 if width >= min(plan.periods, _WIDTHS[-1]):
                     raise
         self.width = min(width, plan.periods)
-        self.beta, self.own_variables = float(facts[0]), int(facts[1])
+        self.beta, self.own_variables = plan.beta if math.isnan(facts[0]) else float(facts[0]), int(facts[1])
         self.cost_has_own_variables, self.has_loss = bool(facts[2]), bool(facts[3])
         (halved,) = self._of(replace(self._window, cost_unit=2 * plan.cost_unit), ("objective",))
         self.unit = 1.0 if halved == facts[4] != 0 else plan.cost_unit

@@ -60,6 +60,8 @@ class Plan:
         self.limits = Limits(ones, ones, self.income, -most_paid, most_raised, self.floor, math.inf * ones)
         self.repeats = True
         """Whether every period has the same equations, so that a window may begin at any of them."""
+        self.has_period_costs = True
+        """Whether each period's cost is a known function of its move and its capital."""
         self.cost_unit = self._cost_unit()
         lists = dict.fromkeys(("schedule", "periods", "simulated_adjustment_costs", *Period.model_fields))
         self._single_inputs = inputs.replace(**lists, simulated_periods=0, seed=0)

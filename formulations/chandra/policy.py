@@ -99,13 +99,15 @@ class Rule:
 class Policy:
     """A rule for each of the first `periods`. Once rules stop changing, one serves a whole run of periods."""
 
-    def __init__(self, plan: FittedPlan, random_losses: bool, periods: int | None = None) -> None:
+    def __init__(
+        self, plan: FittedPlan, held: Array, random_losses: bool, periods: int | None = None
+    ) -> None:
+        """`held` is the plan's path, or its start, which shows where the grid should be finest."""
         _refuse_if_beyond_reach(plan)
         self.plan, self.periods = plan, periods or plan.periods
         self._surprises = Surprises(plan.model_loss) if random_losses else None
         limits, (examples, self._kind) = plan.limits, plan.model.kinds
-        target = plan.one_period_optimum.capital if plan.one_period_optimum else plan.target
-        self._centre = np.minimum(np.maximum(target, limits.floor), limits.ceiling)
+        self._centre = _centres(plan, held)
         self._costs_of = functools.lru_cache(16)(lambda kind, centre: _Costs(plan, examples[kind], centre))
         columns = [self._kind, limits.growth, limits.share, limits.income, limits.least_raised]
         columns += [limits.most_raised, limits.prudent_floor, limits.ceiling]
@@ -144,6 +146,15 @@ class Policy:
             runs.append((first, end, rule))
             end, after = first, rule
         return runs[::-1]
+
+
+def _centres(plan: FittedPlan, held: Array) -> Array:
+    """The one-period optimum within the limits, moved toward the early path if that stays far from it."""
+    target = plan.one_period_optimum.capital if plan.one_period_optimum else plan.target
+    target, sd = np.clip(target, plan.limits.floor, plan.limits.ceiling), plan.model_loss.sd
+    early = np.arange(min(len(held), 20))
+    distance = np.average((held[early] - target[early]) / sd[early], weights=0.8**early)
+    return target + sd * 3 * np.trunc(distance / 3)
 
 
 def _refuse_if_beyond_reach(plan: FittedPlan) -> None:

@@ -33,7 +33,7 @@ def follow_plan(figures: Figures, plan: FittedPlan, raised: Array, held: Array) 
     if np.ptp(income) > 0 and len(plan.model.kinds[0]) == 1 and plan.repeats and plan.is_linear:
         # Income moves a linear rule's mean and not its spread, which with steady income soon settles.
         steady = plan.changed(limits=replace(plan.limits, income=0 * income))
-        outcomes = follow_around(Policy(steady, random_losses=False), raised, held)
+        outcomes = follow_around(Policy(steady, held, random_losses=False), raised, held)
     else:
         policy = _planning_again(plan, held)
         outcomes = follow(policy, held[0])
@@ -48,7 +48,7 @@ def follow_plan(figures: Figures, plan: FittedPlan, raised: Array, held: Array) 
         return
     policy, aims = policy or _planning_again(plan, held, _periods_that_count(plan)), [held[0]]
     if not plan.is_linear:
-        best = Policy(plan, random_losses=True, periods=_periods_that_count(plan))
+        best = Policy(plan, held, random_losses=True, periods=_periods_that_count(plan))
         aims.append(_first_aim(best))
         figures.outputs["stochastic_capital_raised"] = plan.limits.raised(
             0, plan.inputs.initial_capital, aims[1]
@@ -60,7 +60,7 @@ def follow_plan(figures: Figures, plan: FittedPlan, raised: Array, held: Array) 
 def add_stochastic_policy(figures: Figures, plan: FittedPlan, raised: Array, held: Array) -> None:
     """Put the best policy's means in place of the plan's path, and give its rule for the first period."""
     again = _planning_again(plan, held, _periods_that_count(plan))
-    policy = Policy(plan, random_losses=True)
+    policy = Policy(plan, held, random_losses=True)
     aim = _first_aim(policy)
     outcomes = follow(policy, aim)
     figures.columns |= {"capital_raised": outcomes.raised, "expected_capital": outcomes.capital}
@@ -90,7 +90,7 @@ def _first_aim(policy: Policy) -> float:
 
 def _planning_again(plan: FittedPlan, held: Array, periods: int | None = None) -> Policy:
     """The plan's rule. It must agree with the solver, which shows that the grid has the model right."""
-    policy = Policy(plan, random_losses=False, periods=periods)
+    policy = Policy(plan, held, random_losses=False, periods=periods)
     if not abs(_first_aim(policy) - held[0]) <= _AGREES * plan.model_loss.sd[0]:
         raise NoPolicy("backward induction does not find the solver's plan")
     return policy

@@ -56,7 +56,9 @@ def _by_planning_again(plan: FittedPlan) -> Move:
 
 
 def _by_policy(plan: FittedPlan) -> Move:
-    rules = (rule for first, end, rule in Policy(plan, random_losses=True).runs() for _ in range(first, end))
+    held = Windows(plan, plan.solve).next_periods(0, plan.inputs.initial_capital)[1]
+    runs = Policy(plan, held, random_losses=True).runs()
+    rules = (rule for first, end, rule in runs for _ in range(first, end))
 
     def move(t: int, opening: float) -> tuple[float, float]:
         expected = float(next(rules)(np.array([opening]))[0])

@@ -54,7 +54,7 @@ class _Layout:
         self._least = min(self.alike_from, _ONE_PROGRAM) if plan.inputs.cost_model == "quadratic" else 0
         self.span = periods_to_fade(plan.beta, _LIGHTEST if plan.limits.any else _FORGOTTEN)
         damping = float(stable_root(plan.adjusting / plan.curvature.min(), plan.beta))
-        fading = plan.beta * (damping if plan.limits.simple else 1.0)
+        fading = plan.beta * (damping if plan.limits.simple and plan.has_period_costs else 1.0)
         # The exact cost flattens as capital drifts up toward a window's end, which slows the damping there.
         overlap = periods_to_fade(fading, _FORGOTTEN) * (1.3 if plan.inputs.cost_model == "exact" else 1) + 2
         self.overlap = int(min(overlap, self.span, plan.periods))

@@ -82,6 +82,11 @@ EDITS = {
         {"max_raise": 9},
     ),
     "scaling": (("        / window.cost_unit,", "        ,"), {}, {}),
+    "written out": (
+        ("capital_cost[t] + m.cost_of_adjusting[t]", "capital_cost[t] + 0.02 * m.raised[t] ** 2"),
+        {},
+        {"adjustment_cost": 0.04},
+    ),
     "needs a number": (
         ("window.loss_sd[t], m", "max(window.loss_sd[t], 4.0), m"),
         {"periods": 3, "loss_sd": [3, 5, 6]},
@@ -193,3 +198,21 @@ def test_variables_in_blocks_are_reported_and_their_cost_is_counted(edited):
         for t, row in enumerate(expected.rows["path"])
     ]
     assert not {"target_capital", "expected_cost"} & found.outputs.keys()
+
+
+def test_an_analysts_own_names_serve(edited):
+    code = edited(("m.beta", "m.discount"), ("cost_of_adjusting", "moving_cost"), released=True)
+    assert_same_results(solve(code, periods=6), solve("chandra", periods=6))
+
+
+def test_a_cost_that_mixes_capital_with_the_move_is_counted_over_a_long_horizon(edited):
+    code = edited(("rate * m.raised[t] ** 2 / 2", "rate * (m.raised[t] + 0.1 * m.capital[t]) ** 2 / 2"))
+    found, unedited = solve(code, periods=300, discount_rate=0.3), solve("chandra", periods=1).outputs
+    _, raised, capital = found.tables["path"].to_numpy().T[:3]
+    costs = (
+        0.01 / unedited["a"] * (capital - unedited["target_capital"]) ** 2
+        + 0.01 * (raised + 0.1 * capital) ** 2
+    )
+    least = solve("frictional").outputs["expected_cost"]
+    assert found.outputs["objective_cost"] == pytest.approx((least + costs / 2) @ 1.3 ** -np.arange(300))
+    assert any("not one term in capital" in note for note in found.notes)

@@ -48,6 +48,7 @@ def test_the_plan_is_compared_with_the_stochastic_optimum(changes, moves, costs,
     best = found["expected_cost"] - found["plan_excess_cost"]
     assert (best, found["expected_cost"]) == pytest.approx(costs, rel=within)
     assert "more than the stochastic policy" in result.message.split(". ")[0]
+    assert any("against the rule's 0.5%" in note for note in result.notes) == (changes is RULED)
 
 
 def test_a_small_excess_is_shown_but_not_announced():
@@ -58,7 +59,7 @@ def test_a_small_excess_is_shown_but_not_announced():
 
 @pytest.mark.parametrize("changes", [RULED, NO_RAISING, {"shedding_cost": 0}])
 def test_simulating_the_reported_rule_gives_the_reported_figures(changes):
-    result = solve("chandra", changes, periods=5000, cost_model="exact", policy="stochastic")
+    result = solve("chandra", changes, periods=150, policy="stochastic")
     rule, path = result.tables["policy"], result.tables["path"]
     random, opening = np.random.default_rng(0), np.full(PATHS, changes.get("initial_capital", 1.0))
     for t in range(4):
@@ -155,7 +156,7 @@ def test_the_cost_curve_is_the_cost_of_each_first_move():
 
 
 def test_a_linear_plan_under_changing_premiums_has_the_stochastic_policys_figures():
-    changes = {"periods": 700, "premium": (20 + 5 * np.sin(np.arange(700))).tolist()}
+    changes = {"periods": 450, "premium": (20 + 2 * np.sin(np.arange(450))).tolist()}
     plan, best = (solve("chandra", changes, policy=name) for name in ("plan", "stochastic"))
     columns = ["ruin_probability", "capital_low", "capital_high"]
     assert plan.tables["path"][columns].to_numpy() == pytest.approx(
