@@ -1,6 +1,7 @@
 """Calendar periods as people write them: AY2001, 2019/20, 2001Q3, Oct-23, 200110, 31/12/2001, 37256."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from datetime import date, timedelta
 from typing import NamedTuple
@@ -62,8 +63,11 @@ def unit_in(text: str) -> int | None:
     return next((months for months, words in _UNITS.items() if words.search(text.lower())), None)
 
 
-def age_in_figures(text: str) -> str:
-    """Annual reports head their ages "At end of accident year", "One year later" and so on."""
+def plain_label(text: str) -> str:
+    """Without a number's formatting, as in 2020.0 or 2,020, and with an annual report's ages in figures."""
+    text = unicodedata.normalize("NFKC", text)
+    if re.fullmatch(r"\d+\.0+|\d\.\d+[eE]\+0\d|(1[, ]9|2[, ]0)\d\d", text):
+        return f"{float(re.sub('[, ]', '', text)):.10g}"
     if re.fullmatch(
         r"\W*(at )?(the )?end of (the )?(accident|underwriting|origin|loss|reporting) year", text.lower()
     ):

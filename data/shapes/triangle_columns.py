@@ -187,7 +187,8 @@ def pick_series(table: Table, series: dict[str, list[int]], wanted: str | None) 
 def may_be_claims(table: Table, column: int) -> bool:
     header = table.headers[column]
     is_other = _NOT_CLAIMS.search(words(header)) or _SUMMARY.search(words(header))
-    return not is_other and holds_numbers(table, column)
+    is_lost = is_blank(header) or re.fullmatch(r"#\S{3,}|nan", header.lower())
+    return bool(is_lost or not is_other) and holds_numbers(table, column)
 
 
 def constant_texts(table: Table) -> list[str]:

@@ -1,5 +1,6 @@
 """A triangle's table, wide or long, as a list of figures that each have an origin and a development."""
 
+import functools
 import re
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,7 +12,7 @@ from ..files.cell_values import is_dash
 from ..files.tables import Table, last_row_is_sum
 from ..files.text import note
 from . import triangle_columns as columns
-from .calendar_labels import age_in_figures, are_periods, read_labels, unit_in
+from .calendar_labels import are_periods, plain_label, read_labels, unit_in
 from .triangle_choices import Choices
 
 _PRIOR = re.compile(r"prior|earlier|before|\bpre\b|^<", re.IGNORECASE)
@@ -63,7 +64,7 @@ def read_entries(table: Table, choices: Choices) -> Entries:
     table, naming = columns.one_book(table, choices)
     # A spreadsheet's NA() often fills the future.
     cleared = [c if c.dtype == float else np.where(c == "#N/A", np.array(None), c) for c in table.columns]
-    table = replace(table, columns=cleared, headers=list(map(age_in_figures, table.headers)))
+    table = replace(table, columns=cleared, headers=list(map(plain_label, table.headers)))
     book = ", ".join(names[0] for j in naming if len(names := columns.distinct(table, j)) == 1)
     origins, developments = _time_columns(table, choices)
     series = columns.column_series(table)
@@ -104,7 +105,8 @@ def _time_columns(table: Table, choices: Choices) -> tuple[list[int], list[int]]
 
 def _axes(table: Table, found: list[int]) -> list[Axis]:
     """An axis for each column, but one for a year and the quarter or month that stands beside it."""
-    axes = [Axis(table.headers[j], table.texts(j), j) for j in found]
+    plain = functools.cache(plain_label)
+    axes = [Axis(table.headers[j], list(map(plain, table.texts(j))), j) for j in found]
     for year, part in ((a, b) for a in axes for b in axes if a is not b):
         months = unit_in(part.header) or 12
         numbers = [re.fullmatch(r"[qhm]?0?(\d\d?)", text.lower()) for text in part.texts]
@@ -202,7 +204,7 @@ def _wide(
     others = {j for each in series.values() for j in each} | {*origins, *naming}
     _check_neighbours(table, figures, [j for j in (figures[0] - 1, figures[-1] + 1) if j not in others])
     columns.note_left_out(table, origins + figures + naming, "Only an age or a date heads claims.")
-    down = replace(side, texts=list(map(age_in_figures, side.texts)) * len(figures))
+    down = replace(side, texts=side.texts * len(figures))
     across = Axis("", [table.headers[j] for j in figures for _ in range(len(table))], None)
     entries = Entries(table, down, across, *_figures(table, figures), name, is_long=False)
     return replace(entries, origins=across, developments=down) if _has_origins_across(entries) else entries

@@ -35,17 +35,15 @@ def cumulative_claims(
     """By origin and date, with NaN for what is not known. Also the last age, after which nothing moves."""
     ages, values = history.ages, history.values.copy()
     before_records = (ages > 0) & (history.dates < history.dates[history.filled.any(axis=0)].min())
-    # A dash is zero, unless cumulative claims fall back to it, or it may mark where the records begin.
-    zeros = history.dashes & (ages > 0)
-    if not incremental:
-        zeros &= ~_after_first(np.nan_to_num(values) != 0)
-        zeros &= ~(before_records & (_count(before_records & history.filled.any(axis=1)[:, None]) > 1))
-    values[zeros] = 0.0
+    values[_dashes_that_are_zero(history, incremental, before_records)] = 0.0
     filled = ~np.isnan(values)
     begun = filled.any(axis=1)[:, None] & (ages > 0)
     last_age = ages[filled].max()
     holes = begun & ~filled & (ages >= ages[filled].min()) & (ages <= last_age)
     before_records &= begun & ~filled
+    if (begun & (history.sources >= 0) & (ages > last_age)).any():
+        name = history.calendar.age_name(last_age)
+        note(f"{history.label} has only empty cells after age {name}, so the triangle ends there.")
 
     if incremental:
         if gaps != "no-claims":
@@ -57,14 +55,18 @@ def cumulative_claims(
         return np.where(filled.any(axis=1)[:, None], np.nancumsum(values, axis=1), np.nan), last_age
 
     holes &= (history.dates[-1] - history.dates) % period == 0
-    _check_added_rows(history, filled)
+    _check_added_rows(history)
     if gaps == "no-claims" and holes.any():
         note(
             f"{history.label} has {holes.sum():,} empty past cells. Each took the figure before it, or zero."
         )
         values[holes] = _carried_forward(values)[holes]
     elif holes.any():
-        known_unknown = ~_after_last(filled) if gaps == "unknown" else before_records & ~history.dashes
+        # In a book that has zeros, the first cells of one origin may be more of them.
+        is_lost_history = _count(before_records) > 1 or not (values == 0).any()
+        known_unknown = before_records & ~history.dashes & is_lost_history
+        if gaps == "unknown":
+            known_unknown = ~_after_last(filled)
         if (holes & ~known_unknown).any():
             _refuse_holes(history, filled, holes & ~known_unknown, period, can_be_unknown=True)
         origins = some_of([history.origin_name(row) for row in holes.any(axis=1).nonzero()[0]])
@@ -76,14 +78,26 @@ def cumulative_claims(
     return np.where(settled, _carried_forward(values), values), last_age
 
 
+def _dashes_that_are_zero(history: History, incremental: bool, before_records: Any) -> Any:
+    """Those in the past, unless cumulative claims fall back to them, or they may mark lost history."""
+    zeros = history.dashes & (history.ages > 0)
+    if not incremental:
+        zeros &= ~_after_first(np.nan_to_num(history.values) != 0)
+        if _count(before_records & history.filled.any(axis=1)[:, None]) > 1:
+            zeros &= ~before_records
+    if zeros.any():
+        note(f"{history.label} has a dash in {zeros.sum():,} of its past cells, which was taken as zero.")
+    return zeros
+
+
 def _count(mask: Any) -> int:
     """Of the origins that it touches."""
     return int(mask.any(axis=1).sum())
 
 
-def _check_added_rows(history: History, filled: Any) -> None:
+def _check_added_rows(history: History) -> None:
     """A part that drops out of a sum of cumulative figures would pass for a fall in claims."""
-    fewer = history.filled & filled & (history.counts < np.maximum.accumulate(history.counts, axis=1))
+    fewer = history.filled & (history.counts < np.maximum.accumulate(history.counts, axis=1))
     if fewer.any():
         place = history.entries.place(history.sources[fewer][0])
         advice = "Give every part a figure at every date, or, if the rows are payments, add --incremental."

@@ -127,16 +127,12 @@ def lay_out(entries: Entries, timeline: Timeline, add_rows: bool) -> History:
 def _refuse_repeats(entries: Entries, kept: Any, twins: Any) -> NoReturn:
     """If a column tells the rows apart, the table holds several triangles."""
     table, advice = entries.table, "Keep one book, and one of each."
+    used = {entries.origins.column, entries.developments.column, *entries.columns}
     for j, header in enumerate(table.headers):
         texts = np.array(table.texts(j))[entries.rows[kept]].tolist()
         names = list(dict.fromkeys(texts))
         few = len(names) <= (20 if holds_numbers(table, j) else len(texts) // 4)
-        if (
-            header
-            and few
-            and j not in entries.columns
-            and len(set(zip(twins, texts, strict=True))) == len(texts)
-        ):
+        if header and few and j not in used and len(set(zip(twins, texts, strict=True))) == len(texts):
             example = option("--where", f"{header}={names[0]}")
             advice = f"Pick a triangle by its {header} ({', '.join(names[:8])}), such as {example}."
             break
