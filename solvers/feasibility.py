@@ -7,7 +7,7 @@ import casadi as ca
 import numpy as np
 
 from .check import violations
-from .ipopt import instance, run
+from .ipopt import derivatives, instance, run
 from .linear_evidence import least_violation
 from .linear_program import LinearProgram
 from .program import Problem, Program, Vector
@@ -19,9 +19,20 @@ def _elastic(program: Program) -> Any:
     """The problem of least total violation, which always has a feasible point."""
     over, under = ca.SX.sym("over", program.m), ca.SX.sym("under", program.m)
     variables = ca.vertcat(program.x, over, under)
-    return instance(
-        {"x": variables, "p": program.p, "f": ca.sum1(over + under), "g": program.g - over + under}
+    g, identity = program.g - over + under, ca.SX.eye(program.m)
+    # The violations enter linearly, so the program's own derivatives serve, without its objective.
+    hessian, weight = program.hessian
+    curvature = ca.sparsify(ca.substitute(ca.triu(hessian), weight, ca.SX(0)))
+    known = derivatives(
+        variables,
+        program.p,
+        g,
+        ca.horzcat(program.jacobian, -identity, identity),
+        ca.diagcat(curvature, ca.SX(2 * program.m, 2 * program.m)),
+        weight,
+        program.y,
     )
+    return instance({"x": variables, "p": program.p, "f": ca.sum1(over + under), "g": g}, **known)
 
 
 def search_feasible(problem: Problem, starts: Sequence[Vector]) -> tuple[Vector | None, tuple[str, ...]]:

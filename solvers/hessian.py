@@ -24,15 +24,22 @@ def lagrangian_hessian(model: Any, translate: Translator, terms: list[Any], weig
     core = _core(model, translate, whole, x.numel()) if x.numel() in _WORTH_SPLITTING else None
     if core is None:
         return ca.hessian(whole, x)[0]
-    inner, value, pull = translate(core, ""), ca.SX.sym("value"), ca.SX.sym("pull")
+    inner, value = translate(core, ""), ca.SX.sym("value")
     outer = weighted(translate.treating(core, value))
-    chain = ca.vertcat(ca.SX.eye(x.numel()), ca.gradient(inner, x).T)
-    hessian = (
-        ca.mtimes([chain.T, ca.hessian(outer, ca.vertcat(x, value))[0], chain])
-        + pull * ca.hessian(inner, x)[0]
-    )
-    hessian = ca.substitute(ca.substitute(hessian, pull, ca.gradient(outer, value)), value, inner)
-    return ca.triu2symm(ca.triu(hessian))
+    slopes = ca.gradient(inner, x)
+    chain = ca.vertcat(ca.SX.eye(x.numel()), slopes.T)
+    parts = [ca.hessian(outer, ca.vertcat(x, value))[0], ca.gradient(outer, value)]
+    curvature, pull = ca.substitute(parts, [value], [inner])
+    hessian = ca.triu(ca.mtimes([chain.T, curvature, chain])) + pull * ca.triu(_jacobian_of_slopes(slopes, x))
+    return ca.triu2symm(hessian)
+
+
+def _jacobian_of_slopes(slopes: Any, x: Any) -> Any:
+    """CasADi passes over the whole form for each variable, though each slope holds only a row of it."""
+    rows = ca.vertsplit(slopes)
+    if max(map(ca.n_nodes, rows)) > ca.n_nodes(slopes) / 4:
+        return ca.jacobian(slopes, x, {"symmetric": True})
+    return ca.sparsify(ca.hcat([ca.gradient(row, x) for row in rows]))
 
 
 def _core(model: Any, translate: Translator, whole: Any, n: int) -> Any:

@@ -87,17 +87,20 @@ def _trial(name: str, value: Any) -> None:
         raise RuntimeError(name)
 
 
+def derivatives(x: Any, p: Any, g: Any, jacobian: Any, hessian: Any, weight: Any, y: Any) -> dict[str, Any]:
+    """Options for `instance` that give it derivatives: for a large model they take longer than the solve."""
+    return {
+        "jac_g": ca.Function("jac_g", [x, p], [g, jacobian]),
+        "hess_lag": ca.Function("hess_lag", [x, p, weight, y], [ca.triu(hessian)]),
+    }
+
+
 def _for_program(program: Program, cautious: bool, settings: GivenOptions) -> Any:
-    x, p = program.x, program.p
-    hessian, weight = program.hessian
-    # The check needs the same derivatives, and for a large model they take longer than the solve.
-    return instance(
-        {"x": x, "p": p, "f": program.f, "g": ca.densify(program.g)},
-        cautious,
-        settings=settings,
-        jac_g=ca.Function("jac_g", [x, p], [ca.densify(program.g), program.jacobian]),
-        hess_lag=ca.Function("hess_lag", [x, p, weight, program.y], [ca.triu(hessian)]),
+    x, p, g = program.x, program.p, program.g
+    known = program.keep(
+        "derivatives", lambda: derivatives(x, p, g, program.jacobian, *program.hessian, program.y)
     )
+    return instance({"x": x, "p": p, "f": program.f, "g": g}, cautious, settings=settings, **known)
 
 
 @dataclass(frozen=True)

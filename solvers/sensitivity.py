@@ -11,7 +11,8 @@ from .result import Result
 
 def expression_slopes(result: Result, expression: Any) -> Vector:
     """The slope in every parameter of any expression, as the optimum moves with the active set fixed."""
-    assert result.step is not None
+    if result.step is None:  # a degenerate optimum, with no one active set
+        return np.full(result.problem.p.size, np.nan)
     step, program = result.step, result.problem.program
     symbolic = program.symbolic(expression)
     gradients = [ca.gradient(symbolic, program.x), ca.gradient(symbolic, program.p)]

@@ -66,6 +66,11 @@ _OPERATIONS: list[tuple[type, Callable[..., Any]]] = [
 ]
 
 
+@functools.cache
+def _operation_for(node_type: type) -> Callable[..., Any] | None:
+    return next((operation for kind, operation in _OPERATIONS if issubclass(node_type, kind)), None)
+
+
 class Translator(nodes.StreamBasedExpressionVisitor):
     """Translates each shared subterm once, and collects the leaves it meets.
 
@@ -79,7 +84,7 @@ class Translator(nodes.StreamBasedExpressionVisitor):
         self.named: dict[int, Any] = {}
         """The named Expressions met, by id."""
         self.conditions: list[Any] = []
-        """What is compared or branched on."""
+        """What each Expr_if branches on."""
         # Each entry keeps its node alive, or Python could hand the same id to another.
         self._done: dict[int, tuple[Any, Any]] = {}
         self._owner: Any = ""
@@ -141,13 +146,10 @@ class Translator(nodes.StreamBasedExpressionVisitor):
         if node.is_named_expression_type():
             self.named[id(node)] = node
             return arguments[0]
-        if isinstance(node, nodes.RelationalExpression):
-            self.conditions += arguments
-        elif isinstance(node, nodes.Expr_ifExpression):
-            self.conditions.append(arguments[0])
-        for kind, operation in _OPERATIONS:
-            if isinstance(node, kind):
-                return operation(node, *arguments)
+        if isinstance(node, nodes.Expr_ifExpression):
+            self.conditions.append(_symbolic(arguments[0]))
+        if operation := _operation_for(type(node)):
+            return operation(node, *arguments)
         name = node.getname()
         if isinstance(node, nodes.UnaryFunctionExpression) and name in _SMOOTH:
             return _SMOOTH[name](arguments[0])
