@@ -20,12 +20,12 @@ Start = Mapping[str, Any]
 class LazyStarts(Sequence[Start]):
     """Starts that take work to find. A block of cases needs them for only a few of its cases."""
 
-    find: Callable[[Any], Sequence[Start]]
-    inputs: Any
+    find: Callable[..., Sequence[Start]]
+    arguments: tuple[Any, ...]
 
     @cached_property
     def _found(self) -> Sequence[Start]:
-        return self.find(self.inputs)
+        return self.find(*self.arguments)
 
     def __getitem__(self, position: Any) -> Any:
         return self._found[position]

@@ -36,9 +36,9 @@ def _explain_optimum(inputs: Inputs, answer: Answer, solve: Solve) -> None:
     found = answer.outputs
     if inputs.capital is not None and abs(found["capital"] - inputs.capital) <= 1e-9 * found["assets"]:
         found["capital"] = inputs.capital  # without the rounding of scaling and unscaling
-    add_statement(inputs, answer, solve.brief)
     if rules := rules_in(inputs):
         price_rules(inputs, rules, answer, solve)
+    add_statement(inputs, answer, solve.brief)  # after every solve, since the rating parts a block's cases
     aim = "give the highest EVA,"
     if answer.solution and not solve.trusted:
         add_own_constraints(answer, answer.solution)

@@ -4,10 +4,12 @@ Under a cap the insurer must serve all who want cover. If the cap is low, it can
 insurer whose default ratio is so high that nobody wants that line. That is an optimum of its own.
 """
 
+import itertools
 import math
 
 import numpy as np
 
+from ..column import larger
 from ..contract import Start
 from ..exchange import cover_for
 from .inputs import Inputs
@@ -19,12 +21,13 @@ _MOST_LEADERS = 3
 
 def shedding_ratios(inputs: Inputs, policies: list[Policy]) -> list[float]:
     """For each cap, the default ratio at which demand at that price falls to zero."""
-    ratios = {
+    ratios = [
         (policy.max_price - line.price_cap) / policy.price_lost
         for line, policy in zip(inputs.lines, policies, strict=True)
         if line.price_cap is not None and policy.price_lost > 0 and not line.closed
-    }
-    within = sorted(ratio for ratio in ratios if 0 < ratio < (inputs.max_default_ratio or 1))
+    ]
+    possible = sorted(ratio for ratio in ratios if 0 < ratio < (inputs.max_default_ratio or 1))
+    within = [ratio for ratio, _ in itertools.groupby(possible)]
     return within if len(within) <= _MOST_CAPS else [*within[: _MOST_CAPS - 1], within[-1]]
 
 
@@ -34,9 +37,10 @@ def _first_profits(policies: list[Policy], ratio: float) -> list[float]:
 
 def most_eva_beyond(inputs: Inputs, policies: list[Policy], ratio: float) -> float:
     """An upper limit on EVA at this default ratio or any higher, as if capital were free."""
-    profits = np.maximum(np.maximum(_first_profits(policies, ratio), _first_profits(policies, 1.0)), 0)
+    profits = map(larger, _first_profits(policies, ratio), _first_profits(policies, 1.0))
     peaks = (
-        profit**2 / 4 / p.max_price * p.market / p.claim for p, profit in zip(policies, profits, strict=True)
+        larger(profit, 0) ** 2 / 4 / p.max_price * p.market / p.claim
+        for p, profit in zip(policies, profits, strict=True)
     )
     return (1 - inputs.tax_rate) * sum(peaks)
 

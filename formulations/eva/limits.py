@@ -1,12 +1,14 @@
 """The two answers that no solver reaches: write no business, and hold capital without end."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import pyomo.core as pyo
 from pyomo.core.expr import DivisionExpression, identify_variables
 
 from ..additions import report_additions
+from ..column import exp
 from ..contract import Answer, Model, Solution, Solve, Start, Term
 from ..wording import amount
 from .edits import top_prices
@@ -22,7 +24,7 @@ _LEFT_WITH_NO_BUSINESS = ("capital", "assets", "eva", "tax", "agency")
 
 def capital_charge(inputs: Inputs) -> float:
     """The paper's tax and agency cost per unit of capital: the second term of equation 7."""
-    discount = math.exp(-inputs.risk_free_rate)
+    discount = exp(-inputs.risk_free_rate)
     return (1 - discount) * inputs.tax_rate + discount * inputs.agency_cost
 
 
@@ -127,7 +129,9 @@ def _capital_earns_a_credit(inputs: Inputs) -> Answer:
     return Answer("unbounded", message=f"There is no optimum. {message}")
 
 
-def with_free_capital(inputs: Inputs, policies: list[Policy], solve: Solve, starts: list[Start]) -> Answer:
+def with_free_capital(
+    inputs: Inputs, policies: list[Policy], solve: Solve, starts: Sequence[Start]
+) -> Answer:
     """Compare an insurer that cannot default with the best one that can."""
     charge = charge_on_spare_capital(inputs, solve)
     if charge > ROUNDING:

@@ -54,8 +54,11 @@ def price_rules(inputs: Inputs, rules: list[Rule], answer: Answer, solve: Solve)
         freed = best_book(without(inputs, lifted), solve).outputs.get("eva")
         return None if freed is None else freed - answer.outputs["eva"]
 
+    # With several optima, a rule that is slack here may still be what bars a better one.
+    costs = [cost_of([rule]) for rule in rules]
+    total = costs[0] if len(rules) == 1 else cost_of(rules)
     rows: list[Row] = []
-    for rule in rules:
+    for rule, cost in zip(rules, costs, strict=True):
         line = None if rule.line is None else answer.tables["lines"][rule.line]
         value = line["price"] if line else answer.outputs[_MEASURED_BY[rule.field]]
         if rule.field == "price_cap" and not answer.outputs["liabilities"]:
@@ -72,13 +75,10 @@ def price_rules(inputs: Inputs, rules: list[Rule], answer: Answer, solve: Solve)
         elif rule.field == "capital":
             step = rule.limit or sum(line.market_size * line.expected_claim for line in inputs.lines)
             shadow_price = cost_of_idle_capital(inputs, solve, step)["eva"] / step
-        # With several optima, a rule that is slack here may still be what bars a better one.
-        cost = cost_of([rule])
         row = {"rule": rule.key, "limit": rule.limit, "value": value, "binding": binding}
         rows.append({**row, "shadow_price": shadow_price, "eva_cost": _tidy(cost, answer)})
     answer.tables["rules"] = rows
-    total = rows[0]["eva_cost"] if len(rules) == 1 else _tidy(cost_of(rules), answer)
-    if total is not None:
+    if (total := _tidy(total, answer)) is not None:
         answer.outputs["rules_cost"] = total
 
 

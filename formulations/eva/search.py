@@ -5,10 +5,12 @@ written, a price floor that prices a line out, and a price cap so low that a lin
 """
 
 import math
+from collections.abc import Sequence
 
 import pyomo.core as pyo
 
-from ..contract import Answer, Model, Solution, Solve, Start
+from ..column import expm1, larger, smaller
+from ..contract import Answer, LazyStarts, Model, Solution, Solve, Start
 from ..wording import amount
 from .caps import most_eva_beyond, shedding_books, shedding_ratios
 from .edits import can_probe, policies_of, top_prices
@@ -81,7 +83,7 @@ def _best_with_lines_open(inputs: Inputs, solve: Solve) -> Answer:
     policies = policies_of(inputs, solve)
     if all(line.closed for line in inputs.lines):
         return write_nothing(inputs, policies, solve)
-    starts = starting_books(inputs, policies)
+    starts = LazyStarts(starting_books, (inputs, policies))
     if _is_capped(inputs, solve):
         answer = _best_under_caps(inputs, policies, solve, starts)
     elif not _surely_profitable(inputs, policies, solve):
@@ -128,7 +130,7 @@ def _eva_reached(answer: Answer) -> float:
     return answer.outputs.get("eva", -math.inf)
 
 
-def _best_under_caps(inputs: Inputs, policies: list[Policy], solve: Solve, starts: list[Start]) -> Answer:
+def _best_under_caps(inputs: Inputs, policies: list[Policy], solve: Solve, starts: Sequence[Start]) -> Answer:
     """Serve the capped lines, or shed them (see caps.py), or shrink to nothing."""
     served = _best_written(inputs, policies, solve, starts)
     if served.solution and not maximises_eva(served.solution):
@@ -138,14 +140,13 @@ def _best_under_caps(inputs: Inputs, policies: list[Policy], solve: Solve, start
     ratios = [r for r in shedding_ratios(inputs, policies) if most_eva_beyond(taxed, policies, r) > reached]
     if not ratios or (reached > 0 and not _a_cap_binds(inputs, served, solve)):
         return served
-    by_ratio = [shedding_books(inputs, policies, ratio) for ratio in ratios]
-    shed = Answer.of(solve(inputs, starts=[book for books in by_ratio for book in books]))
+    shed = Answer.of(solve(inputs, starts=LazyStarts(_shedding_starts, (inputs, policies, ratios))))
     rounding = 1e-9 * TYPICAL_SHARE * sum(policy.market for policy in policies)
     best = max((served, shed), key=lambda each: _eva_reached(each) + rounding * (each.status == "optimal"))
     if inputs.capital or _eva_reached(best) > rounding:
         return best
 
-    first = _first_policy(inputs, policies, solve, *by_ratio[-1])
+    first = _first_policy(inputs, policies, solve, *shedding_books(inputs, policies, ratios[-1]))
     if first.status == "optimal" and first["eva"] > 0:
         return Answer.of(solve(inputs, starts=[_small_book(first)]))
     if first.status != "optimal":
@@ -172,8 +173,16 @@ def _a_cap_binds(inputs: Inputs, answer: Answer, solve: Solve) -> bool:
     )
 
 
+def _led_by(book: Start, inputs: Inputs, policies: list[Policy]) -> list[Start]:
+    return [book, *starting_books(inputs, policies)]
+
+
+def _shedding_starts(inputs: Inputs, policies: list[Policy], ratios: list[float]) -> list[Start]:
+    return [book for ratio in ratios for book in shedding_books(inputs, policies, ratio)]
+
+
 def _small_book(first: Solution) -> Start:
-    size = min(first.objective / TYPICAL_SHARE / 4, 1.0)
+    size = smaller(first.objective / TYPICAL_SHARE / 4, 1.0)
     small = {name: size * first[name] for name in ("volume", "scaled_capital")}
     return {**small, "default_ratio": first["default_ratio"]}
 
@@ -182,13 +191,15 @@ def _charge(inputs: Inputs, solve: Solve) -> float:
     return charge_on_spare_capital(inputs, solve) if can_probe(inputs, solve) else capital_charge(inputs)
 
 
-def _best_written(inputs: Inputs, policies: list[Policy], solve: Solve, starts: list[Start]) -> Answer:
+def _best_written(inputs: Inputs, policies: list[Policy], solve: Solve, starts: Sequence[Start]) -> Answer:
     if inputs.capital is None and _charge(inputs, solve) <= ROUNDING:
         return with_free_capital(inputs, policies, solve, starts)
     return Answer.of(solve(inputs, starts=starts))
 
 
-def _best_if_any_pays(inputs: Inputs, policies: list[Policy], solve: Solve, starts: list[Start]) -> Answer:
+def _best_if_any_pays(
+    inputs: Inputs, policies: list[Policy], solve: Solve, starts: Sequence[Start]
+) -> Answer:
     if inputs.capital:
         return _gamble_or_nothing(inputs, policies, solve, starts)
     first = _first_policy(inputs, policies, solve)
@@ -199,7 +210,7 @@ def _best_if_any_pays(inputs: Inputs, policies: list[Policy], solve: Solve, star
     if first.status == "optimal" and first["eva"] <= 0:
         return write_nothing(inputs, policies, solve)
     if first.status == "optimal":
-        starts = [_small_book(first), *starts]
+        starts = LazyStarts(_led_by, (_small_book(first), inputs, policies))
     written = _best_written(inputs, policies, solve, starts)
     if written.status == "unbounded" and _eva_reached(written) > -math.inf:
         # Free capital is no reason to write a book that loses money however safe it is.
@@ -213,11 +224,11 @@ def _surely_profitable(inputs: Inputs, policies: list[Policy], solve: Solve) -> 
     """Whether some line pays for capital enough to make default remote."""
     if inputs.capital == 0:
         return False
-    charge = 0.0 if inputs.capital else max(_charge(inputs, solve), 0) / (1 - inputs.tax_rate)
+    charge = 0.0 if inputs.capital else larger(_charge(inputs, solve), 0) / (1 - inputs.tax_rate)
     assets = rough_asset_volatility(inputs)
     deviations = 8 if inputs.max_default_ratio or inputs.max_ruin_probability else 4
     return any(
-        p.max_price - p.cost > charge * p.claim * math.expm1(deviations * (p.volatility + assets))
+        p.max_price - p.cost > charge * p.claim * expm1(deviations * (p.volatility + assets))
         and not line.closed
         for line, p in zip(inputs.lines, policies, strict=True)
     )
@@ -244,7 +255,9 @@ def _first_policy(inputs: Inputs, policies: list[Policy], solve: Solve, *books: 
     return solve(inputs, starts=starts, amend=_shrink_to_first_policy)
 
 
-def _gamble_or_nothing(inputs: Inputs, policies: list[Policy], solve: Solve, starts: list[Start]) -> Answer:
+def _gamble_or_nothing(
+    inputs: Inputs, policies: list[Policy], solve: Solve, starts: Sequence[Start]
+) -> Answer:
     """With capital held and no line that covers its costs, only the default put can add value."""
     nothing = write_nothing(inputs, policies, solve)
     unruled = inputs.replace(capital=None, max_default_ratio=None, max_ruin_probability=None)

@@ -5,12 +5,12 @@ loses in price, an insurer with no capital gains by concentrating on risky lines
 concentrating may be a peak of its own.
 """
 
-import math
 from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
+from ..column import exp, log1p, sqrt
 from ..contract import Start
 from ..normal import cdf_of
 from .inputs import Inputs
@@ -36,12 +36,12 @@ class Policy:
 
 
 def first_policies(inputs: Inputs) -> list[Policy]:
-    discount, policies = math.exp(-inputs.risk_free_rate), []
+    discount, policies = exp(-inputs.risk_free_rate), []
     for line, gamma in zip(inputs.lines, inputs.by_line("default_sensitivity"), strict=True):
         claim = discount * line.expected_claim
         cost = claim + line.expense
         max_price = line.max_price or (1 + (line.max_margin or 0)) * cost
-        lost, sigma = -gamma * (1 + inputs.bankruptcy_cost) * max_price, math.sqrt(math.log1p(line.cv**2))
+        lost, sigma = -gamma * (1 + inputs.bankruptcy_cost) * max_price, sqrt(log1p(line.cv**2))
         policies.append(
             Policy(
                 claim,
@@ -50,7 +50,7 @@ def first_policies(inputs: Inputs) -> list[Policy]:
                 sigma,
                 claim * line.market_size,
                 lost,
-                lost < claim and not line.closed,
+                bool(lost < claim) and not line.closed,
             )
         )
     return policies

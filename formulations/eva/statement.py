@@ -1,9 +1,12 @@
 """The optimum as an actuary reads it: lines, the economic balance sheet and a rating."""
 
+import bisect
+import itertools
 import math
 
 import numpy as np
 
+from ..column import larger
 from ..contract import Answer, Row, Solve
 from .edits import top_prices
 from .inputs import Inputs
@@ -23,9 +26,9 @@ _NEEDS_SALES = ("book_margin", "economic_margin", "default_ratio", "price_elasti
 
 def rating(default_ratio: float) -> str:
     """The rating whose default rate is nearest as a ratio. AAA is whatever rounds to its printed 0.00%."""
-    if default_ratio < 0.00005:
-        return "AAA"
-    return min(list(_DEFAULT_RATES)[1:], key=lambda name: abs(math.log(default_ratio / _DEFAULT_RATES[name])))
+    names = list(_DEFAULT_RATES)
+    between = [math.sqrt(low * high) or 0.00005 for low, high in itertools.pairwise(_DEFAULT_RATES.values())]
+    return names[bisect.bisect(between, default_ratio)]
 
 
 def tidy_lines(inputs: Inputs, rows: list[Row]) -> list[Row]:
@@ -39,7 +42,7 @@ def tidy_lines(inputs: Inputs, rows: list[Row]) -> list[Row]:
         priced_out = row["quantity"] <= 1e-10 * line.market_size
         if priced_out:
             row |= dict.fromkeys(_NEEDS_SALES)
-            row |= {"price": max(row["price"], line.price_floor or 0.0), "quantity": 0.0, "reserve": 0.0}
+            row |= {"price": larger(row["price"], line.price_floor or 0.0), "quantity": 0.0, "reserve": 0.0}
         row["priced_out"] = priced_out
         tidy.append(row)
     return tidy

@@ -14,7 +14,7 @@ from ...solvers.block_newton import Array, Block, Optima, slopes
 from ...solvers.block_search import solve_block, suits_blocks
 from ...solvers.driver import solve_problem
 from .building import Builder, field_of
-from .parameters import split, swap_numbers
+from .parameters import one_case, split
 from .solving import Engine, refuse_frozen
 from .template import Template
 
@@ -28,12 +28,6 @@ class Solved:
 
     def part(self, cases: Array) -> "Solved":
         return Solved(self.optima.part(cases), {key: read[..., cases] for key, read in self.reads.items()})
-
-
-def one_case(inputs: Any, case: int) -> Any:
-    return swap_numbers(
-        inputs, lambda _, value: float(value.values[case]) if type(value) is Column else value
-    )
 
 
 def _function(
@@ -144,9 +138,13 @@ class BlockEngine:
         template, block, frozen = self._open(inputs, build, amend)
 
         def cold(case: int) -> list[Result]:
-            own = starts.find(one_case(starts.inputs, case)) if isinstance(starts, LazyStarts) else starts
+            own = (
+                starts.find(*one_case(starts.arguments, case))
+                if isinstance(starts, LazyStarts)
+                else one_case(starts, case)
+            )
             problem = block.problem(case)
-            points = [template.start(problem, _start_of(start, case)) for start in own or [{}]]
+            points = [template.start(problem, start) for start in own or [{}]]
             return [solve_problem(problem, self._engine.solver, [point]) for point in points]
 
         if self.calls == len(self.trail):
@@ -177,8 +175,3 @@ class BlockEngine:
         template, block, frozen = self._open(inputs, build, amend)
         refuse_frozen(template, arguments, frozen)
         return _function(template, names, arguments, template.initial, block)
-
-
-def _start_of(start: Start, case: int) -> Start:
-    values = {name: unboxed(given) for name, given in start.items()}
-    return {name: given[..., min(case, given.shape[-1] - 1)] for name, given in values.items()}

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
+from ...formulations.column import Column
 from ...formulations.schema import Frame, about
 
 
@@ -76,6 +77,26 @@ def swap_numbers(inputs: Any, swap: Callable[[str, float], Any]) -> Any:
         return [row.name for row in rows] if rows else None
 
     return _copy(inputs, {name: visit(value, name, row_names(name)) for name, value in vars(inputs).items()})
+
+
+def one_case(value: Any, case: int) -> Any:
+    """A copy with that case's number in place of each Column."""
+    if type(value) is Column:
+        return value.values.item(case)
+    if type(value) in (list, tuple):
+        return type(value)(one_case(item, case) for item in value)
+    if isinstance(value, dict):
+        return {name: one_case(item, case) for name, item in value.items()}
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        return np.array(one_case(value.tolist(), case))
+    if isinstance(value, BaseModel):
+        return _copy(value, one_case(vars(value), case))
+    if _is_record(value):
+        return _copy(
+            value,
+            {each.name: one_case(getattr(value, each.name), case) for each in dataclasses.fields(value)},
+        )
+    return value
 
 
 def _copy(record: Any, fields: dict[str, Any]) -> Any:
