@@ -101,7 +101,7 @@ def _charges_for_raising(policy: Policy, solve: Solve) -> bool:
 
 
 def _cautions(policy: Policy, solve: Solve) -> list[str]:
-    inputs, parts = policy.inputs, policy.stages[max(policy.chances)][0].model.parts
+    inputs, first = policy.inputs, policy.stages[max(policy.chances)][0]
     loading = inputs.aversion * max(inputs.volatilities)
     charges = inputs.strategy != "ACR" and _charges_for_raising(policy, solve)
     cautions = {
@@ -116,8 +116,9 @@ def _cautions(policy: Policy, solve: Solve) -> list[str]:
         "the default. Treat this as a limit of the model.": (
             policy.outputs["total_capital"] <= 0 < inputs.volatilities[0] and inputs.held_capital is None
         ),
-        "Under the lognormal process, amounts in your constraints are at today's reserve, and scale with "
-        "it in later periods.": inputs.process == "lognormal" and parts.own_constraints,
+        "Under the lognormal process, the amounts of money in your edits are at today's reserve, and scale "
+        "with it in later periods.": inputs.process == "lognormal"
+        and (first.model.parts.own_constraints or not first.model.is_linear(first.target + 1)),
     }
     return [caution for caution, applies in cautions.items() if applies]
 

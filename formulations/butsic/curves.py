@@ -84,7 +84,7 @@ def approximate(
     low, high, done = edges[:-1], edges[1:], []
     for halvings in range(_MOST_HALVINGS + 1):
         values = functions(points_in(low, high, size).ravel()).reshape(-1, len(low), size)
-        rough = rough_pieces(values, floor) if smooth and halvings < _MOST_HALVINGS else np.zeros(0)
+        rough = rough_pieces(values, floor) if smooth and halvings < _MOST_HALVINGS else np.zeros(0, bool)
         # With many rough pieces, what is left is rounding in the functions, which halving cannot cure.
         if not 0 < np.count_nonzero(rough) <= 64:
             break

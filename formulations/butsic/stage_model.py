@@ -80,7 +80,7 @@ class StageModel:
         return Stage(
             low,
             high,
-            *powers,
+            **dict(zip(EXPECTATIONS, powers, strict=True)),
             inputs=terms.inputs,
             periods_left=float(self.periods_left),
             capital_cost_rate=terms.capital_cost_rate,

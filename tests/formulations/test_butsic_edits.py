@@ -88,6 +88,12 @@ def test_the_model_decides_whether_capital_is_free(edited, age, to_last_digit):
     assert solve(free).status == "unbounded"
 
 
+def test_a_fixed_amount_under_the_lognormal_process_is_noted(edited):
+    bent = edited((HOLDING, "(1e-5 * m.total_capital**2 + z * m.ownership_capital"))
+    assert "scale with it" in solve(bent, ALONE, process="lognormal").notes[0]
+    assert solve("butsic", ALONE, process="lognormal").notes == []
+
+
 def test_a_charge_that_the_strategy_does_not_weigh_is_noted(edited):
     assert "Only strategy ACR weighs" in solve(edited(RAISING), ALONE).notes[0]
 
