@@ -10,6 +10,7 @@ from ..wording import amount, listed
 from .inputs import Inputs
 from .limits import cost_of_idle_capital, maximises_eva
 from .search import best_book, binds_as_edited
+from .starts import first_policies
 from .variants import CONSTRAINTS, member
 
 _CONSTRAINT_OF = {"max_default_ratio": "default_rule", "max_ruin_probability": "ruin_rule"}
@@ -47,11 +48,23 @@ def without(inputs: Inputs, rules: Iterable[Rule]) -> Inputs:
     return inputs.replace(lines=lines, **lifted)
 
 
+def _out_of_reach(inputs: Inputs, rule: Rule) -> Inputs:
+    """The paper's model with a limit that cannot bind. Unlike one with no limit, it needs no new build."""
+    if rule.line is None:
+        return inputs.replace(**{rule.field: None if rule.field == "capital" else 1.0})
+    lines, policy = list(inputs.lines), first_policies(inputs)[rule.line]
+    limit = 2 * policy.max_price if rule.field == "price_cap" else -policy.max_price - policy.price_lost
+    lines[rule.line] = lines[rule.line].replace(**{rule.field: limit})
+    return inputs.replace(lines=lines)
+
+
 def price_rules(inputs: Inputs, rules: list[Rule], answer: Answer, solve: Solve) -> None:
     """Add each rule's shadow price, and the EVA that lifting it alone would bring."""
 
     def cost_of(lifted: list[Rule]) -> float | None:
-        freed = best_book(without(inputs, lifted), solve).outputs.get("eva")
+        one_of_many = solve.trusted and len(lifted) < len(rules)
+        eased = _out_of_reach(inputs, *lifted) if one_of_many else without(inputs, lifted)
+        freed = best_book(eased, solve).outputs.get("eva")
         return None if freed is None else freed - answer.outputs["eva"]
 
     # With several optima, a rule that is slack here may still be what bars a better one.

@@ -260,3 +260,11 @@ def test_todays_capital_may_be_too_little_for_the_rules():
     result = solve("eva", current_capital=0, max_default_ratio=1e-6)
     assert (result.status, "current_eva" in result.outputs) == ("optimal", False)
     assert "no book meets the rules" in result.notes[-1]
+
+
+def test_each_of_several_rules_costs_what_dropping_it_gains():
+    rules = {"max_ruin_probability": 0.005, "lines.CTP.price_cap": 300, "lines.Motor.price_floor": 285}
+    result = solve("eva", rules)
+    for key, row in by_name(result, "rules", "rule").items():
+        freed = solve("eva", {other: limit for other, limit in rules.items() if other != key})
+        assert row["eva_cost"] == pytest.approx(freed.outputs["eva"] - result.outputs["eva"])
