@@ -22,9 +22,9 @@ _MOST_ENTRIES = 2**19
 """Of the matrices in hand at once."""
 
 # All stricter than `check`. A case that misses them is solved alone, and gets `check` itself.
-_SHORT_STEP = 1e-7
-_STATIONARY = 1e-6
-_FEASIBLE = 1e-11
+_SHORT_STEP = 1e-6
+_STATIONARY = 5e-6
+_FEASIBLE = 1e-10
 _CURVED = 1e-9
 
 
@@ -255,7 +255,7 @@ def _is_stationary(at: Local, used: Array, multipliers: Array) -> Array:
     floor = np.maximum(terms, abs(np.einsum("iic->ic", at.hessian)) * at.size)
     slope = at.gradient + multipliers[:n] + _transposed_times(at.jacobian, multipliers[n:])
     drift = _transposed_times(abs(at.jacobian), abs(multipliers[n:] - used[n:]))
-    return ((abs(slope) <= _STATIONARY * floor) & (drift <= 100 * _STATIONARY * floor)).all(axis=0)
+    return ((abs(slope) <= _STATIONARY * floor) & (drift <= 20 * _STATIONARY * floor)).all(axis=0)
 
 
 def slopes(block: Block, optima: Optima, expression: Any, parameter: int) -> Array:

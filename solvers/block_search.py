@@ -112,6 +112,16 @@ def _differ(first: Array, second: Array) -> Array:
 
 def solve_block(block: Block, cold: ColdSolve) -> Optima:
     """The best optimum of each case. One that no branch reaches, or that is in any doubt, has none."""
+    varied = np.array([p for p in block.p if type(p) is np.ndarray] or [np.zeros(block.count)])
+    # A grid has each case many times over in a program that leaves out one of its inputs.
+    mixed = np.sqrt(np.arange(2, len(varied) + 2)) @ varied
+    _, distinct, twin = np.unique(mixed, return_index=True, return_inverse=True)
+    if distinct.size == block.count or (varied[:, distinct[twin]] != varied).any():
+        return _solve_distinct(block, cold)
+    return _solve_distinct(block.part(distinct), lambda case: cold(int(distinct[case]))).part(twin)
+
+
+def _solve_distinct(block: Block, cold: ColdSolve) -> Optima:
     places, best, branches = _Map(block), Optima.none(block), list[Optima]()
     sign, dimensions = block.program.sign, len(places.points)
     heights: dict[int, float] = {}

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import pyomo.core as pyo
 
-from ..column import expm1, larger, smaller
+from ..column import expm1, larger, log, smaller, sqrt
 from ..contract import Answer, LazyStarts, Model, Solution, Solve, Start
 from ..wording import amount
 from .caps import most_eva_beyond, shedding_books, shedding_ratios
@@ -226,7 +226,9 @@ def _surely_profitable(inputs: Inputs, policies: list[Policy], solve: Solve) -> 
         return False
     charge = 0.0 if inputs.capital else larger(_charge(inputs, solve), 0) / (1 - inputs.tax_rate)
     assets = rough_asset_volatility(inputs)
-    deviations = 8 if inputs.max_default_ratio or inputs.max_ruin_probability else 4
+    # Beyond √(-2 ln p) standard deviations lies less than p of a normal's probability.
+    strictest = smaller(inputs.max_default_ratio or 1.0, inputs.max_ruin_probability or 1.0)
+    deviations = larger(4.0, sqrt(-2 * log(strictest)) + 0.5)
     return any(
         p.max_price - p.cost > charge * p.claim * expm1(deviations * (p.volatility + assets))
         and not line.closed

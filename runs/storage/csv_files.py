@@ -63,6 +63,8 @@ def _number_fields(values: Sequence[float]) -> list[str]:
 
 
 def _array_fields(values: Any) -> list[str]:
+    if values.dtype != object and (values == values[0]).all():
+        return csv_fields(values[:1].tolist()) * len(values)
     plain = values.dtype.kind in "if" and np.isfinite(values).all()
     return _number_fields(values.tolist()) if plain else csv_fields(values.tolist())
 
