@@ -51,8 +51,11 @@ class Cases:
     @cached_property
     def _arrays(self) -> list[Columns]:
         def as_array(values: Any) -> Any:
-            if isinstance(values, np.ndarray) or set(map(type, values)) == {float}:
-                return np.asarray(values)
+            if isinstance(values, np.ndarray):
+                return values
+            values = [value.item() if isinstance(value, np.generic) else value for value in values]
+            if set(map(type, values)) == {float}:
+                return np.array(values)
             return np.fromiter(values, dtype=object, count=len(values))
 
         return [{key: as_array(values) for key, values in source.items()} for source in self.sources]

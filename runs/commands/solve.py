@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ...data.inputs.calibration import Calibration
+from ...data.inputs.calibration import Calibration, reminders_last
 from ...solvers.driver import choose_solver, unused_options
 from ...solvers.watch import OutOfTime, watched
 from ..display.progress import progress_line
@@ -73,7 +73,7 @@ def solve_opened(
             result = case_solver(checked)
             context = context_of(formulation, values, starts, result.notes)
             idle = unused_options(chosen, case_solver.engine.ledger.results)
-            result = replace(result, notes=notes + result.notes + [idle] * bool(idle))
+            result = replace(result, notes=reminders_last(notes + result.notes + [idle] * bool(idle)))
             if sensitivity and result.status == "optimal":
                 from ..engine.sensitivity import with_sensitivities
 

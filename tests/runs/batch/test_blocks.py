@@ -68,12 +68,10 @@ def assert_as_if_alone(target, folder, count=5):
         assert {name: row[name] for name in cold.outputs} == pytest.approx(cold.outputs, rel=1e-6, abs=1e-7)
         for name, table in cold.tables.items():
             found = run.tables[name].loc[run.tables[name].case == row["case"], table.columns]
-            found, table = (
-                each.reset_index(drop=True).astype(object).where(each.notna().to_numpy(), None)
-                for each in (found, table)
-            )
-            for written, expected in zip(found.to_dict("records"), table.to_dict("records"), strict=True):
-                assert written == pytest.approx(expected, rel=1e-6, abs=1e-7)
+            for column in table:
+                written, expected = found[column].dropna().tolist(), table[column].dropna().tolist()
+                is_number = expected and isinstance(expected[0], float)
+                assert written == (pytest.approx(expected, rel=1e-6, abs=1e-7) if is_number else expected)
 
 
 @pytest.mark.parametrize(
@@ -135,8 +133,18 @@ def test_a_table_with_labels_blanks_words_and_bad_cases(alone):
 @pytest.mark.parametrize(
     "inputs",
     [
-        "    @check\n    def _gap(self):\n        if 10 < self.target < 13: yield Fault('target', f'{self.target} is barred')\n",
-        "    @pydantic.field_validator('target')\n    def _gap(cls, value):\n        assert not 10 < value < 13, 'is barred'\n        return value\n",
+        """
+    @check
+    def _gap(self):
+        if 10 < self.target < 13:
+            yield Fault("target", f"{self.target} is barred")
+""",
+        """
+    @pydantic.field_validator("target")
+    def _gap(cls, value):
+        assert not 10 < value < 13, "is barred"
+        return value
+""",
     ],
 )
 def test_a_check_that_bars_only_inner_values_is_still_made(own, inputs, alone):
@@ -182,9 +190,7 @@ def test_a_run_that_acts_is_called_for_each_case(own, run):
     assert not runs_in_blocks(open_target(own(after="IN_BLOCKS = False"))[0])
 
 
-@pytest.mark.parametrize(
-    ("trouble", "reason"), [("os._exit(7)", "exit code 7"), ("time.sleep(600)", "time limit")]
-)
+@pytest.mark.parametrize(("trouble", "reason"), [("os._exit(7)", "exit code 7"), ("time.sleep(600)", "time limit")])
 def test_cases_that_crash_or_hang_in_a_block_cost_only_their_rows(own, trouble, reason):
     code = own(f"if inputs.target == 17: {trouble}", after="IN_BLOCKS = True")
     results = sweep(code, {"target": "1:30:30"}, set={"cap": 99}, workers=1, time_limit=2)
