@@ -52,3 +52,21 @@ def test_a_broken_program_says_how_to_get_one(tmp_path, script):
     program.chmod(0o755)
     with pytest.raises(SolverUnavailable, match="idaes get-extensions"):
         solve("eva", solver="ipopt-exe", ipopt_path=program)
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs a shell script")
+def test_a_program_finds_the_libraries_beside_it_or_shows_the_loader_s_message(tmp_path, ipopt_program):
+    program, before = tmp_path / "ipopt", dict(os.environ)
+    program.write_text(
+        "#!/bin/sh\nIFS=:\nfor folder in $LD_LIBRARY_PATH; do\n"
+        f'  [ -e "$folder/libneeded.so" ] && exec "{ipopt_program}" "$@"\ndone\n'
+        "echo 'error while loading shared libraries: libneeded.so' >&2\nexit 127\n",
+        encoding="utf-8",
+    )
+    program.chmod(0o755)
+    with pytest.raises(SolverUnavailable, match="shared libraries: libneeded.so. Put the library") as refusal:
+        solve("frictional", solver="ipopt-exe", ipopt_path=program)
+    assert "idaes get-extensions" not in str(refusal.value)
+    (tmp_path / "libneeded.so").touch()
+    assert solve("frictional", solver="ipopt-exe", ipopt_path=program).status == "optimal"
+    assert os.environ == before
