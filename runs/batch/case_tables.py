@@ -9,6 +9,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ...data.files.tables import MOST_FILE_BYTES, Source, is_frame
 from ...data.files.text import check_file
 from ...data.inputs.overrides import kind_of
@@ -82,7 +84,7 @@ class CaseTables:
 
     def read(self, key: str, values: Any) -> Any:
         """A column of cases, with each table in it taken in."""
-        if kind_of(self._schema, key) == "single":
+        if kind_of(self._schema, key) == "single" or isinstance(values, np.ndarray):
             return values
         return [self._taken_in(key, value) for value in values]
 

@@ -53,7 +53,6 @@ class Cases:
         def as_array(values: Any) -> Any:
             if isinstance(values, np.ndarray):
                 return values
-            values = [value.item() if isinstance(value, np.generic) else value for value in values]
             if set(map(type, values)) == {float}:
                 return np.array(values)
             return np.fromiter(values, dtype=object, count=len(values))

@@ -104,7 +104,7 @@ def test_a_perfect_hedge_gets_a_warning_in_place_of_the_true_ratio():
     book = {"lines": [line | {"name": name} for name in "AB"], "asset_volatility": 0}
     result = solve("eva", book, correlation=[[1, -1], [-1, 1]])
     assert "exact_default_ratio" not in result.outputs
-    assert "do not rely" in result.notes[-1]
+    assert "do not rely" in result.notes[0]
     hedged = solve("eva", book, correlation=[[1, -0.9], [-0.9, 1]])
     assert hedged.outputs["exact_default_ratio"] == pytest.approx(0.004839, rel=0.015)  # by simulation
 
