@@ -36,6 +36,15 @@ def _cubic_weights(points: Array) -> tuple[Array, Array]:
     return first + _FOUR, np.array([b * cd, a * cd, ab * d, ab * c]) / _DIVISORS.take(first, axis=1)
 
 
+FINE_NODES = np.interp(np.arange(4 * len(NODES) - 3) / 4, np.arange(len(NODES)), NODES)
+_AROUND_FINE, _FINE_WEIGHTS = _cubic_weights(FINE_NODES)
+
+
+def refined(values: Array) -> Array:
+    """A smooth function at FINE_NODES, from its values at NODES."""
+    return (values[_AROUND_FINE] * _FINE_WEIGHTS).sum(axis=0)
+
+
 def spread(points: Array, masses: Array) -> Array:
     """Masses at any points as masses at the nodes, with the same first three moments."""
     nodes, weights = _cubic_weights(points)

@@ -121,7 +121,9 @@ class PeriodModel:
         periods, *spread = np.broadcast_arrays(periods, *point)
         values = None
         for t in np.unique(periods).tolist():
-            own = {name: np.full(self.width, column[t]) for name, column in self._varying.items()}
+            own: dict[str, Any] = {
+                name: np.full(self.width, column[t]) for name, column in self._varying.items()
+            }
             function = self._solve.function(replace(self._window, **own), names, moves, amend=Instrument())
             found = function(*(each[periods == t] for each in spread))
             values = np.empty((len(found), *shape)) if values is None else values

@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 
 from .fitting import FittedPlan
-from .grid import NODES, Curve, Surprises, extended
+from .grid import FINE_NODES, NODES, Curve, Surprises, extended, refined
 
 Array = Any
 _SIZES = np.geomspace(1e-4, 1e7, 1000)
 _MOVES = np.concatenate([-_SIZES[::-1], [0.0], _SIZES])
 """In standard deviations of the loss. They crowd toward zero, where the cost of moving may have a corner."""
 _SETTLED = 1e-9
-_MOST_KEPT = 4000
+_MOST_KEPT = 2000
 """Rules held in memory at once. Further ones are worked out again when their turn comes."""
 
 
@@ -29,9 +29,9 @@ class NoPolicy(Exception):
 class _Costs:
     """One kind of period's costs of holding capital and of moving it."""
 
-    def __init__(self, plan: FittedPlan, t: int, centre: float) -> None:
+    def __init__(self, plan: FittedPlan, t: int, centre: float, nodes: Array) -> None:
         self.sd = float(plan.model_loss.sd[t])
-        self.nodes, moves = centre + self.sd * NODES, self.sd * _MOVES
+        self.nodes, moves = centre + self.sd * nodes, self.sd * _MOVES
         self.holding = plan.model.cost(t, 0.0, self.nodes)
         moving = plan.model.cost(t, moves, centre)
         if not np.isfinite([self.holding.sum(), moving.sum()]).all():
@@ -108,7 +108,11 @@ class Policy:
         self._surprises = Surprises(plan.model_loss) if random_losses else None
         limits, (examples, self._kind) = plan.limits, plan.model.kinds
         self._centre = _centres(plan, held)
-        self._costs_of = functools.lru_cache(16)(lambda kind, centre: _Costs(plan, examples[kind], centre))
+        # Random losses smooth the later cost, so it can be read between nodes for a more exact move.
+        nodes = FINE_NODES if random_losses else NODES
+        self._costs_of = functools.lru_cache(16)(
+            lambda kind, centre: _Costs(plan, examples[kind], centre, nodes)
+        )
         columns = [self._kind, limits.growth, limits.share, limits.income, limits.least_raised]
         columns += [limits.most_raised, limits.prudent_floor, limits.ceiling]
         table = np.vstack([*columns, *limits.linked])
@@ -134,9 +138,10 @@ class Policy:
         while end and len(runs) < _MOST_KEPT:
             t = first = end - 1
             costs = self._costs_of(self._kind[t], self._centre[t])
-            later = 0.0 if after is None else after.cost(costs.nodes, after(costs.nodes))
+            openings = self._centre[t] + costs.sd * NODES
+            later = 0.0 if after is None else after.cost(openings, after(openings))
             if after is not None and self._surprises:
-                later = self._surprises.expect(t, later)
+                later = refined(self._surprises.expect(t, later))
             rule = Rule(self.plan, t, costs, later)
             if after is not None and self._alike_since[end] <= t:
                 slopes = rule.value.slopes

@@ -111,6 +111,7 @@ def test_a_released_copy_follows_its_edit(edited, edit, to_last_digit):
     assert NOT_FOLLOWED in found.notes
 
 
+@pytest.mark.filterwarnings("ignore:The closed form")
 def test_an_edit_holds_in_a_sweep(edited):
     found = sweep(edited(IN_EXACT_COST), vary={"min_capital": [2, 6]}, periods=6, workers=1)
     for row in found.to_dict("records"):

@@ -163,3 +163,9 @@ def test_a_linear_plan_under_changing_premiums_has_the_stochastic_policys_figure
         best.tables["path"][columns].to_numpy(), rel=1e-5, abs=1e-6
     )
     assert plan.outputs["expected_cost"] == pytest.approx(best.outputs["expected_cost"], rel=1e-6)
+
+
+def test_with_free_moves_the_stochastic_policy_returns_to_the_one_period_optimum():
+    found = solve("chandra", periods=4, adjustment_cost=0, cost_model="exact", policy="stochastic")
+    assert found.tables["path"].expected_capital.tolist() == pytest.approx([7.5253] * 4, abs=4e-4)
+    assert found.outputs["expected_cost"] == pytest.approx(0.04963676 * sum(1.05**-t for t in range(4)))

@@ -71,6 +71,7 @@ def test_limiting_cases():
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.filterwarnings("ignore::optcap.data.files.text.InputNote")
 def test_the_model_on_a_sample_agrees_with_the_papers_quantile(seed):
     random = np.random.default_rng(seed)
     changes = {
