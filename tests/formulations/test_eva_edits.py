@@ -32,7 +32,6 @@ def scaled(column, factor):
 
 # Each edit, and the change of inputs that equals it.
 EDITS = {
-    "none": ("pass", {}),
     "agency": ("scale(m.agency, 2)", {"agency_cost": 0.04}),
     "free capital": ("m.agency.set_value(0)", {"agency_cost": 0}),
     "credit": (
@@ -103,8 +102,8 @@ CASES = [
     ("eva", "low prices", "held"),
     ("eva", "tax", "held"),
     *(("eva", edit, "exact") for edit in ("independence", "put written afresh", "ruin written afresh")),
-    *(("var-pricing", edit, "plain") for edit in ("tax", "low prices")),
-    *(("eva", edit, "plain") for edit in ("aversion", "line risk", "hedge")),
+    ("var-pricing", "tax", "plain"),
+    *(("eva", edit, "plain") for edit in ("agency", "expense", "aversion", "line risk", "hedge")),
 ]
 
 
