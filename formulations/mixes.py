@@ -6,9 +6,9 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pyomo.core as pyo
 
 from .contract import Term
+from .evaluation import values_of
 from .schema import Fault, Frame, InputError, suggest
 from .tail import probability_faults
 
@@ -129,7 +129,7 @@ class Mix:
 
     def numbers(self) -> Array:
         """The weights, at the values that the model's variables hold now."""
-        return np.array([pyo.value(weight) for weight in self.weights.values()], dtype=float)
+        return values_of(self.weights.values())
 
     def outcomes(self) -> Array:
         """The amount in each scenario, at the values that the model's variables hold now."""

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pyomo.core as pyo
 
 from .contract import Model, Term
+from .evaluation import values_of
 from .mixes import Array, combine
 from .scenario_terms import ScenarioTerm, terms_of
 from .worst_scenarios import TIE, quantile
@@ -39,19 +39,12 @@ def standard_errors(m: Model, expressions: Sequence[Term]) -> list[float]:
 def _slopes(expressions: Sequence[Term], leaf: Any, step: float) -> Array:
     def values_at(number: float) -> Array:
         leaf.set_value(number)
-        return np.array([_value(expression) for expression in expressions])
+        return values_of(expressions)
 
     here = leaf.value
     slopes = (values_at(here + step) - values_at(here - step)) / (2 * step)
     leaf.set_value(here)
     return slopes
-
-
-def _value(expression: Term) -> float:
-    try:
-        return pyo.value(expression)
-    except ZeroDivisionError:
-        return math.nan
 
 
 def _influence(term: ScenarioTerm) -> Array:

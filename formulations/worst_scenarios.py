@@ -1,6 +1,6 @@
 """Tail measures of a linear mix and their slopes, from a short list of the worst scenarios."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from .tail import lower_quantile
 TIE = 1e-10
 """Outcomes this close, relative to the largest part of the mix, are equal but for rounding."""
 _FEWEST = 4000
+_BLOCK = 2048
 
 
 def quantile(outcomes: Array, chances: Array, tail: float, equal: bool = False) -> float:
@@ -27,13 +28,25 @@ def tail_weights(outcomes: Array, chances: Array, tail: float, edge: float, tie:
     return weights / tail
 
 
-class _List(NamedTuple):
+@dataclass
+class _List:
     table: Array
     chances: Array
     weights: Array
     """Those at which the list was drawn up."""
     cutoff: float
     """No scenario that was left out was worse than this."""
+    _last: tuple[bytes, Array] = (b"", None)
+
+    def outcomes(self, weights: Array) -> Array:
+        """The terms on one mix ask for the same weights in turn."""
+        if self._last[0] != weights.tobytes():
+            self._last = weights.tobytes(), self.table @ weights
+        return self._last[1]
+
+    def total(self, shares: Array) -> Array:
+        rows = np.flatnonzero(shares != 0)
+        return shares[rows] @ self.table.take(rows, axis=0)
 
 
 class WorstScenarios:
@@ -56,12 +69,12 @@ class WorstScenarios:
     def shortfall_slope(self, weights: Array, exact: bool = True) -> Array:
         """E[Z⁺] is this slope times the weights."""
         listed, outcomes, _ = self._reaching(weights, None, exact)
-        return (listed.chances * (outcomes > 0)) @ listed.table
+        return listed.total(listed.chances * (outcomes > 0))
 
     def tvar_slope(self, weights: Array, tail: float, exact: bool = True) -> Array:
         """TVaR is this slope times the weights."""
         listed, outcomes, edge = self._reaching(weights, tail, exact)
-        return tail_weights(outcomes, listed.chances, tail, edge) @ listed.table
+        return listed.total(tail_weights(outcomes, listed.chances, tail, edge))
 
     def var(self, weights: Array, tail: float) -> float:
         return self._reaching(weights, tail, True)[2]
@@ -76,7 +89,7 @@ class WorstScenarios:
             self._widest, self._list = tail, None
         listed = self._list or self._draw_up(weights)
         while True:
-            outcomes = listed.table @ weights
+            outcomes = listed.outcomes(weights)
             edge = 0.0 if tail is None else quantile(outcomes, listed.chances, tail, self._equal)
             drift = abs(weights - listed.weights) @ self._extremes
             if not (exact and drift and listed.cutoff + drift >= edge):
@@ -86,14 +99,16 @@ class WorstScenarios:
     def _draw_up(self, weights: Array) -> _List:
         chances = self.chances
         outcomes = combine(self.columns, weights / self.sizes, chances.size)
-        share = max(4 * self._widest, 2 * (chances @ (outcomes > 0)) + 0.005, _FEWEST / self._count)
+        share = max(3 * self._widest, 2 * (chances @ (outcomes > 0)) + 0.005, _FEWEST / self._count)
         cutoff = -np.inf
         if share < 0.5:
             cutoff = quantile(outcomes[self._possible], chances[self._possible], share, self._equal)
         rows = (self._possible & (outcomes >= cutoff)).nonzero()[0]
         self._list = None  # freed before the next is made
-        table = np.empty((rows.size, len(self.columns)), order="F")
-        for position, column in enumerate(self.columns):
-            np.divide(column.values[rows], column.size, out=table[:, position])
+        table = np.empty((rows.size, len(self.columns)))
+        for first in range(0, rows.size, _BLOCK):
+            block = rows[first : first + _BLOCK]
+            table[first : first + _BLOCK] = np.array([column.values[block] for column in self.columns]).T
+        table /= self.sizes
         self._list = _List(table, chances[rows], weights.copy(), cutoff)
         return self._list

@@ -4,12 +4,14 @@ import math
 from typing import Any
 
 from ..additions import report_additions
-from ..contract import Answer, Model, Row, Solve
+from ..contract import Answer, Model, Output, Row, Solve
+from ..evaluation import number
 from ..scenario_terms import Optimum
+from ..tail import level_text
 from ..wording import amount, listed, percent
 from .cautions import cautions, quote_cautions
 from .levers import gain_by_lever, value_treaties
-from .plans import FIGURES, figures, number, todays_decisions
+from .plans import FIGURES, figures, todays_decisions
 from .rules import RULES, frontier, name_conflict, price_rules
 from .sampling import add_sampling_error
 from .shares import add_shares_of_risk
@@ -32,6 +34,9 @@ def analyse(inputs: Any, solve: Solve) -> Answer:
 
     answer.tables.setdefault("treaties", [])
     answer.outputs |= {"solvency_ratio": figures(m)["solvency_ratio"], "gap": best.gap}
+    answer.outputs["scenarios"] = m.deficit.scenarios.count
+    measure = f"{'TVaR' if inputs.risk_measure == 'tvar' else 'VaR'} at {level_text(inputs.level)}"
+    answer.labels["required_capital"] = Output(f"Required capital ({measure})", "money")
     if inputs.capital is not None and math.isclose(answer.outputs["capital"], inputs.capital, rel_tol=1e-12):
         answer.outputs["capital"] = inputs.capital  # without the rounding of scaling and unscaling
     if m.today:
@@ -69,8 +74,8 @@ def _what_grows(m: Model) -> str | None:
         return f"EVA keeps rising as the volume of {listed(lines)} grows without limit. {advice}"
     if m.scaled_capital.value > _VAST:
         return (
-            "EVA keeps rising as capital grows without limit, since the assets are expected to earn more "
-            "than capital costs. Lower the risky assets' max_weight, raise capital_cost_rate, or hold `capital`."
+            "EVA keeps rising as capital grows without limit, since the assets are expected to earn "
+            "more than capital costs. Lower the risky assets' max_weight, or hold `capital`."
         )
     return None
 

@@ -7,11 +7,12 @@ import numpy as np
 import pyomo.core as pyo
 
 from ..contract import Answer, Model
+from ..evaluation import number
 from ..mixes import Array
 from ..scenario_terms import Optimum
-from ..wording import amount, listed, percent
+from ..tail import level_text
+from ..wording import amount, listed
 from .book import book_of, column_named
-from .plans import number
 from .treaties import parts_of, recoveries_on_new_book
 
 FEWEST_IN_TAIL = 50
@@ -23,6 +24,7 @@ def cautions(inputs: Any, best: Optimum, answer: Answer) -> list[str]:
     return [
         *_local_optimum(inputs, best, m),
         *_thin_tails(inputs, m, answer),
+        *_no_requirement(answer),
         *_asset_advice(inputs, m),
         *quote_cautions(inputs, m),
         *_several_lines(inputs, m),
@@ -48,7 +50,7 @@ def _local_optimum(inputs: Any, best: Optimum, m: Model) -> Iterator[str]:
 
 def _thin_tails(inputs: Any, m: Model, answer: Answer) -> Iterator[str]:
     deficit, chances = m.deficit.outcomes(), m.deficit.scenarios.chances
-    tails = {f"the {percent(inputs.level)} level": 1 - inputs.level}
+    tails = {f"the {level_text(inputs.level)} level": 1 - inputs.level}
     if inputs.max_ruin_probability:
         tails["max_ruin_probability"] = inputs.max_ruin_probability
     other_rules = (inputs.min_solvency_ratio, inputs.max_ruin_probability, inputs.capital)
@@ -67,6 +69,11 @@ def _count_in_tail(deficit: Array, chances: Array, tail: float) -> int:
     worst = np.argpartition(-deficit, min(FEWEST_IN_TAIL, deficit.size) - 1)[:FEWEST_IN_TAIL]
     reached = np.cumsum(chances[worst[np.argsort(-deficit[worst])]])
     return int((reached <= tail * (1 + 1e-9)).sum())
+
+
+def _no_requirement(answer: Answer) -> Iterator[str]:
+    if answer.outputs["required_capital"] <= 0:
+        yield "The plan makes no loss at that level, so it requires no capital and has no solvency ratio."
 
 
 def _asset_advice(inputs: Any, m: Model) -> Iterator[str]:

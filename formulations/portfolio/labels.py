@@ -7,6 +7,7 @@ LABELS = {
     "current_solvency_ratio": Output("Solvency ratio today", "fraction"),
     "gain": Output("EVA gained", "money"),
     "rules_cost": Output("EVA given up to the rules", "money"),
+    "scenarios": Output("Scenarios", "count"),
     "gap": Output("Gap to the bound on EVA"),
     "put_share": Output("Share of the default put", "fraction"),
     "tail_share": Output("Share of the tail", "fraction"),

@@ -4,10 +4,11 @@ import math
 from typing import Any
 
 from ..contract import Answer, Model, Row
+from ..evaluation import number
 from ..scenario_terms import Optimum, terms_of
-from .plans import figures, number, replaced, todays_decisions
+from .plans import figures, replaced, todays_decisions
 
-_BOUGHT = 1e-7
+_BOUGHT = 1e-5
 _STEP = 1e-3
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import pyomo.core as pyo
 
 from ..contract import Model, Term
+from ..evaluation import values_of
 from ..scenario_terms import terms_of
 
 FIGURES = ("capital", "eva", "required_capital", "solvency_ratio", "ruin_probability", "default_ratio")
@@ -15,17 +16,9 @@ FIGURES = ("capital", "eva", "required_capital", "solvency_ratio", "ruin_probabi
 Holds = list[tuple[Any, float]]
 
 
-def number(term: Term) -> float:
-    """NaN for a ratio of nothing to nothing."""
-    try:
-        return float(pyo.value(term))
-    except ZeroDivisionError:
-        return math.nan
-
-
 def figures(m: Model) -> dict[str, float]:
     """The headline figures of the plan that the model holds."""
-    found = {name: number(m.component(name)) for name in FIGURES}
+    found = dict(zip(FIGURES, values_of(map(m.component, FIGURES)).tolist(), strict=True))
     # A plan that needs no capital meets every ratio, and a negative one would say otherwise.
     return found if found["required_capital"] > 0 else found | {"solvency_ratio": math.nan}
 

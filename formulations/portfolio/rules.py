@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from ..contract import Answer, Model, Row, Solve
+from ..evaluation import number
 from ..scenario_terms import Optimum
 from ..wording import amount, listed
-from .plans import figures, number, replaced
+from .plans import figures, replaced
 
 RULES = {
     "min_solvency_ratio": "solvency_rule",

@@ -78,6 +78,8 @@ class Master:
         self._own_places = self.places(self.own_parameters)
         for slots in self.slots:
             slots.locate(self)
+        blocks = [exposures.block for exposures in self.terms.mixes.values()]
+        self.exposures = [self.row(each) for block in blocks for each in block.exposure.values()]
         self.reported = [term for term in self.terms.terms if term not in used]
         hidden = [slots.rows for slots in self.slots]
         hidden += [[self.row(term.block.needs_optcap_solve_or_write_out) for term in self.terms.terms]]
@@ -107,6 +109,11 @@ class Master:
 
     def point(self) -> Vector:
         return np.array([variable.value or 0.0 for variable in self.program.variables])
+
+    def furthest_moved(self, x: Vector) -> str:
+        """The name of the model's own variable that is furthest from its initial value."""
+        moves = {each.name: abs(x[self.row(each)] - start) for each, start in self._initial}
+        return max((name for name in moves if not name.startswith("_")), key=lambda name: moves[name])
 
     def parameters(self, reach: float) -> Vector:
         """Those that the Pyomo model holds, with the exposures kept within `reach`."""

@@ -2,11 +2,10 @@
 
 import numpy as np
 
+from ...solvers import Result
 from ...solvers.program import Vector
 from .master import Cuts, Slots
 
-WINDOW = 0.4
-"""VaR is steered by the mean of the quantiles whose tails are within this fraction of its own."""
 MARGIN = 1e-7
 """VaR is overstated by this, so that rounding cannot put one more scenario in the tail."""
 
@@ -19,8 +18,9 @@ class Planes:
     So the decisions answer to many scenarios, and the level is exact.
     """
 
-    def __init__(self, slots: Slots) -> None:
-        self.slots, self.term = slots, slots.term
+    def __init__(self, slots: Slots, window: float) -> None:
+        """VaR is steered by the quantiles whose tails are within `window` of its own, as a fraction of it."""
+        self.slots, self.term, self.window = slots, slots.term, window
         self.is_var = self.term.kind == "var"
         self.found = np.zeros((0, slots.exposures.size))
         self.tangent, self.shift = np.zeros(slots.exposures.size), 0.0
@@ -30,8 +30,19 @@ class Planes:
         if self.term.kind != "expected_shortfall":
             self.tail = self.wide = self.term.tail
         if self.is_var:
-            half = min(WINDOW * self.tail, 1 - self.tail)
+            half = min(window * self.tail, 1 - self.tail)
             self.wide, self.narrow = self.tail + half, self.tail - half
+
+    def renewed(self, window: float) -> "Planes":
+        """For another solve on the same scenarios, with the planes that are still valid."""
+        planes = Planes(self.slots, window)
+        if planes.wide == self.wide:
+            planes.found = self.found
+        return planes
+
+    @property
+    def offset(self) -> float:
+        return self.shift + MARGIN * self.is_var
 
     def _amounts(self, x: Vector) -> Vector:
         return x[self.slots.exposures] * self.term.exposures.block.unit.value
@@ -48,10 +59,10 @@ class Planes:
     def cuts(self, x: Vector) -> Cuts:
         """As many planes as there are slots: those that are highest at x."""
         if self.pinned is not None:
-            return Cuts(self.pinned[None] - self.tangent, self.shift, pinned=True)
+            return Cuts(self.pinned[None] - self.tangent, self.offset, pinned=True)
         heights = self.found @ x[self.slots.exposures]
         self._chosen = self.found[np.argsort(-heights, kind="stable")[: self.slots.count]]
-        return Cuts(self._chosen - self.tangent, self.shift)
+        return Cuts(self._chosen - self.tangent, self.offset)
 
     def add(self, x: Vector, exact: bool = False) -> float:
         """Keep the plane that touches at x if it is new. Returns its height there."""
@@ -67,12 +78,22 @@ class Planes:
         if self.pinned is not None:
             before, self.pinned = self.pinned, self._convex_slope(x, True)
             return float(abs((self.pinned - before) @ exposures) / max(abs(value), 1.0))
-        allowed = max(value + self.tangent @ exposures - self.shift, (self._chosen @ exposures).max())
+        allowed = max(value + self.tangent @ exposures - self.offset, (self._chosen @ exposures).max())
         return float((self.add(x, exact) - allowed) / max(abs(value), 1.0))
 
-    def pin(self, x: Vector) -> None:
-        """For a term that the optimum pushes up, which planes from below cannot hold."""
-        self.pinned = self._convex_slope(x, True)
+    def pin_if_floating(self, x: Vector) -> bool:
+        """Planes from below cannot hold a term that the optimum pushes up. It must follow its tangent."""
+        slope = self._convex_slope(x, True)
+        height = (slope - self.tangent) @ x[self.slots.exposures] + self.offset
+        floating = self.pinned is None and x[self.slots.value] > height + 1e-6
+        self.pinned = slope if floating else self.pinned
+        return floating
+
+    def is_slack(self, result: Result) -> bool:
+        """Whether the master had room for the exact VaR, and would pay nothing for more."""
+        assert result.multipliers is not None
+        roomy = result.x[self.slots.value] >= self.var(result.x) + MARGIN
+        return roomy and not result.multipliers[self.slots.rows].any()
 
     def turn(self, x: Vector) -> float:
         """Take VaR's tangent at x. Returns how much that lowers the term there."""
@@ -86,7 +107,7 @@ class Planes:
     def error(self, x: Vector) -> float:
         """What VaR's shift lacks at x."""
         smooth = (self._convex_slope(x, True) - self.tangent) @ x[self.slots.exposures]
-        return float(self.var(x) + MARGIN - smooth - self.shift)
+        return float(self.var(x) - smooth - self.shift)
 
     def level_slope(self, x: Vector) -> float:
         """How the term moves with its level."""

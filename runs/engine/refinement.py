@@ -1,206 +1,173 @@
 """Cutting planes: solve the master, add the planes that its solution breaks, and solve it again."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
-from ...solvers import Auto, Ipopt, Result
-from ...solvers.check import violations
+from ...solvers import Ipopt, Result
+from ...solvers.check import FEASIBLE, Check
 from ...solvers.driver import solve_problem
+from ...solvers.duality import check_by_duality
+from ...solvers.feasibility import search_feasible
 from ...solvers.program import Problem, Vector
-from ...solvers.result import Solver, Status
+from ...solvers.quadratic_step import QuadraticStep
+from ...solvers.result import Attempt, Status
 from ...solvers.verdict import judge
+from ...solvers.watch import current_watch
 from .master import Master
-from .planes import MARGIN, Planes
-
-LARGEST_GAP = 1e-6
-_REACH = 30.0
-"""The exposures stay within this many units, since a master with few planes may have no optimum."""
-_MOST_WIDENINGS = 4
-_MOST_MASTERS = 1500
-_MOST_TURNS = 25
-_MOST_ROUNDS = 80
+from .planes import Planes
 
 Limits = Mapping[int, tuple[float, float]]
 """Rows of the master, each with limits in place of its own."""
 
+_REACH = 30.0
+"""The exposures stay within this many units, since a master with few planes may have no optimum."""
+_FURTHEST = _REACH**4
+_MOST_MASTERS = 400
+_MOST_STEPS = 150
+_FIRST_LOOK = 6
+"""By this step the plan is near enough for the short list of scenarios to be worth drawing up again."""
+_STILL, _STALLED = 1e-5, 1e-7
+_PULL = 0.3
+_DUALITY_GAP = 2e-7
+# The masters are small and dense, so the care that MUMPS takes over sparse systems only costs time.
+_OPTIONS = {"tol": 1e-11, "mumps_permuting_scaling": 0, "mumps_scaling": 0, "mumps_pivot_order": 0}
 
-@dataclass
+
+def size_of(objective: float) -> float:
+    """What a gap is measured against. An optimum of zero has no size of its own."""
+    return max(abs(objective), 1e-3)
+
+
+def ended(result: Result, status: Status, message: str) -> Result:
+    return replace(result, status=status, message=message)
+
+
 class Refinement:
-    """One search for an optimum."""
+    """Solves the convex program that a model becomes once each VaR's tangent and shift are given."""
 
-    master: Master
-    planes: list[Planes]
-    limits: Limits
-    tolerance: float
-    gap: float = np.nan
-    """How far the master's optimum lies beyond the true objective at its plan, relative to that."""
-    masters: int = 0
-    evaluations: int = 0
+    def __init__(self, master: Master, limits: Limits, tolerance: float, ipopt: Ipopt) -> None:
+        self.master, self.limits, self.tolerance, self._ipopt = master, limits, tolerance, ipopt
+        self._tight = replace(ipopt, options=_OPTIONS | dict(ipopt.options))
+        self._y = np.zeros(master.program.n + master.program.m)
+        self._set_reach(_REACH)
+        self.evaluations = 0
 
-    def run(self, start: Vector, solver: Solver | Auto | None) -> Result:
-        """IPOPT finds the planes. `solver` then solves the master that has them all, by itself."""
-        self._reach, self._widenings = _REACH, 0
-        self._p = self.master.parameters(self._reach)
-        self._shifts: dict[Planes, tuple[float, float]] = {}
-        x = start
-        for planes in self.planes:
-            planes.add(x, exact=True)
-            if planes.is_var:
-                planes.turn(x)
-                planes.shift += planes.error(x)
-        for round_ in range(_MOST_ROUNDS):
-            result = self._converge(x)
-            if result.status == "infeasible" and self._widen(x):
-                continue
-            if result.status != "optimal":
-                return result
-            x = result.x
-            if self._held_by_reach(result):
-                if not self._widen(x):
-                    return self._unbounded(result, start)
-            elif not self._follow_quantiles(result, round_):
-                if (settled := self._settle(result)) is not None:
-                    return settled if solver is None else self._confirm(result, start, solver)
-                if not self._pin(x):
-                    break
-        return _ended(result, "inaccurate", "The scenario terms did not settle at their true values.")
+    def _set_reach(self, reach: float) -> None:
+        self._reach, self._p = reach, self.master.parameters(reach)
 
-    def problem(self, x: Vector) -> Problem:
-        problem = self.master.problem(self._p, [planes.cuts(x) for planes in self.planes])
+    def problem(self, planes: list[Planes], x: Vector) -> Problem:
+        problem = self.master.problem(self._p, [each.cuts(x) for each in planes])
         for row, (low, high) in self.limits.items():
             problem.lower[row], problem.upper[row], problem.equal[row] = low, high, low == high
         return problem
 
-    def _converge(self, x: Vector) -> Result:
-        """The optimum with each VaR's tangent and shift held. Only the last master needs to be checked."""
-        centre = x
-        while True:
-            problem = self.problem(x)
-            with np.errstate(all="ignore"):
-                attempt = Ipopt().attempt(problem, problem.clip(x))
-            self.masters, self.evaluations = self.masters + 1, self.evaluations + attempt.evaluations
-            found = attempt.x
-            sound = np.isfinite(found).all() and problem.outside(problem.values(found)[1]).max() < 1e-6
-            if sound and self.masters < _MOST_MASTERS and self._cut(found):
-                # Planes on the way back to the earlier solutions keep the next one from swinging wide.
-                for share in SHARES:
-                    for planes in self.planes:
-                        planes.add(centre + share * (found - centre))
-                x, centre = found, centre + PULL * (found - centre)
-                continue
-            with np.errstate(all="ignore"):
-                result = judge(problem, Ipopt(), attempt, x)
-            if result.status != "optimal":
-                result = solve_problem(problem, Ipopt(), [problem.clip(x)])
-            if result.status not in ("optimal", "inaccurate") or not self._cut(result.x):
-                return result
-            if self.masters >= _MOST_MASTERS:
-                return result
-            x = result.x
-
-    def _cut(self, x: Vector) -> bool:
-        """Add the planes that x breaks: from the short list of scenarios, and failing that from all."""
-        return any(
-            max([planes.miss(x, exact) for planes in self.planes], default=0.0) > self.tolerance
-            for exact in (False, True)
-        )
-
-    def _held_by_reach(self, result: Result) -> bool:
-        rows = [self.master.row(v) for mix in self.master.terms.mixes for v in self._exposures(mix)]
-        return bool(abs(result.x[rows]).max() > (1 - 1e-6) * self._reach)
-
-    def _exposures(self, mix: Any) -> Any:
-        return self.master.terms.mixes[mix].block.exposure.values()
-
-    def _widen(self, x: Vector) -> bool:
-        if self._widenings == _MOST_WIDENINGS:
-            return False
-        self._widenings, self._reach = self._widenings + 1, self._reach * _REACH
-        self._p = self.master.parameters(self._reach)
-        return True
-
-    def _unbounded(self, result: Result, start: Vector) -> Result:
-        program = self.master.program
-        growth = abs(result.x - start) * [not name.startswith("_") for name in program.row_names[: program.n]]
-        name = program.row_names[int(growth.argmax())]
+    def optimum(self, planes: list[Planes], start: Vector) -> Result:
+        """The reach is widened for as long as it is what holds the solution back."""
+        result = self._converge(planes, start)
+        if result.status == "optimal":
+            held_back = abs(result.x[self.master.exposures]).max() > 0.999 * self._reach
+        else:
+            held_back = any(name.startswith("the bound on _") for name in result.conflict)
+        if not held_back:
+            return result
+        if self._reach < _FURTHEST:
+            self._set_reach(_REACH * self._reach)
+            further = self.optimum(planes, result.x)
+            # Where the objective is flat, the solution may wander to the edge for no gain.
+            flat = abs(further.objective - result.objective) <= 1e-7 * size_of(result.objective)
+            return result if further.status == "unbounded" and flat else further
+        if result.status != "optimal":
+            return result
+        name = self.master.furthest_moved(result.x)
         message = f"There is no optimum: the objective keeps improving as {name} moves without limit."
-        return _ended(result, "unbounded", message)
+        return ended(result, "unbounded", message)
 
-    def _follow_quantiles(self, result: Result, round_: int) -> bool:
-        """Move each VaR's tangent and shift to the solution. False once there is no need."""
-        moved, x = False, result.x
-        for planes in (each for each in self.planes if each.is_var):
-            assert result.multipliers is not None
-            idle = not result.multipliers[planes.slots.rows].any()
-            if idle and self._settle(result) is not None:
-                continue
-            tangent = planes.tangent
-            if round_ < _MOST_TURNS and planes not in self._shifts and planes.turn(x) > TURN:
-                planes.shift += planes.error(x)
-                moved = True
-                continue
-            planes.tangent = tangent
-            error = planes.error(x)
-            if abs(error) > MARGIN / 2:
-                shift, before = self._shifts.get(planes, (np.nan, np.nan))
-                gain = (planes.shift - shift) / (before - error) if before != error else 1.0
-                self._shifts[planes] = planes.shift, error
-                planes.shift += error * (min(gain, 5.0) if gain > 0 else 1.0)
-                moved = True
-        return moved
+    def cut(self, planes: list[Planes], x: Vector, passes: tuple[bool, ...] = (False, True)) -> bool:
+        """Add the planes that x breaks: from the short list of scenarios, and failing that from all."""
+        misses = (max([each.miss(x, exact) for each in planes], default=0.0) for exact in passes)
+        return any(miss > self.tolerance for miss in misses)
 
-    def _settle(self, result: Result) -> Result | None:
-        """The plan with its terms at their true values, if it is then feasible and as good."""
-        master, problem = self.master, result.problem
-        for from_zero in (True, False):
-            master.load(result.x)
-            if not master.terms.settle(from_zero):
-                continue
-            x = master.point()
-            at = problem.derivatives(x, np.zeros(problem.lower.size))
-            broken = float(violations(problem, at)[master.own_rows].max())
-            bound = problem.values(result.x)[0]
-            self.gap = abs(at.objective - bound) / max(abs(bound), 1e-3)
-            if broken <= max(1e-7, 100 * self.tolerance) and self.gap <= max(
-                LARGEST_GAP, 100 * self.tolerance
-            ):
-                return replace(result, x=x, check=replace(result.check, violation=broken))
+    def _converge(self, planes: list[Planes], x: Vector) -> Result:
+        """Any point gives valid planes, so only the last master's solution needs checking."""
+        x, stuck = self._approach(planes, x)
+        centre = x
+        for _ in range(_MOST_MASTERS):
+            problem = self.problem(planes, x)
+            if stuck and (conflict := _conflict(problem, x)):
+                return conflict
+            with np.errstate(all="ignore"):
+                attempt = self._tight.attempt(problem, problem.clip(x))
+            self.evaluations += attempt.evaluations
+            if attempt.halted:
+                return judge(problem, self._ipopt, attempt, x)
+            found, stuck = attempt.x, False
+            sound = np.isfinite(found).all() and problem.outside(problem.values(found)[1]).max() < 1e-6
+            if not (sound and self.cut(planes, found)):
+                result = within_bound(problem, attempt, Ipopt.name) if sound else _conflict(problem, x)
+                result = result or solve_problem(problem, self._ipopt, [problem.clip(x)])
+                found = result.x
+                if result.status not in ("optimal", "inaccurate") or not self.cut(planes, found):
+                    return result
+            x, centre = found, _steadied(planes, centre, found)
+        message = f"The cutting planes had not closed after {_MOST_MASTERS} master programs."
+        return Result("inaccurate", Ipopt.name, message, Check(np.inf, fault=message), x, problem)
+
+    def _approach(self, planes: list[Planes], start: Vector) -> tuple[Vector, bool]:
+        """Find most of the planes with one cheap step on each master. Also says if a step found no way on."""
+        program = self.master.program
+        step = program.keep(QuadraticStep, lambda: QuadraticStep(program))
+        centre, x, objectives = start, start, []
+        for count in range(_MOST_STEPS):
+            current_watch().stop_if_due()
+            problem = self.problem(planes, x)
+            if not (stepped := step(problem, x, self._y)):
+                self._y = np.zeros(self._y.size)
+                return centre, True
+            found, self._y = stepped
+            self.evaluations += 1
+            objectives.append(problem.values(found)[0])
+            stalled = count > 4 and np.ptp(objectives[-5:]) <= _STALLED * size_of(objectives[-1])
+            if not (stalled or abs(found - x).max() <= _STILL * max(abs(x).max(), 1.0)):
+                self.cut(planes, found, passes=(count == _FIRST_LOOK,))
+            elif not self.cut(planes, found):
+                return found, False
+            x, centre = found, _steadied(planes, centre, found)
+        return centre, False
+
+
+def _steadied(planes: list[Planes], centre: Vector, found: Vector) -> Vector:
+    """A plane on the way back to the earlier solutions steadies the next one. Returns their new centre."""
+    for each in planes:
+        each.add((centre + found) / 2)
+    return centre + _PULL * (found - centre)
+
+
+def _conflict(problem: Problem, x: Vector) -> Result | None:
+    """The planes only relax the model, so limits that conflict in a master do so in the model."""
+    with np.errstate(all="ignore"):
+        conflict = search_feasible(problem, [problem.clip(x)])[1]
+    if not conflict:
         return None
-
-    def _pin(self, x: Vector) -> bool:
-        """Hold the terms that float above their planes to their tangents. False if there are none."""
-        floating = [
-            planes
-            for planes in self.planes
-            if planes.pinned is None
-            and x[planes.slots.value]
-            > planes.add(x, True) - planes.tangent @ x[planes.slots.exposures] + planes.shift + 1e-6
-        ]
-        for planes in floating:
-            planes.pin(x)
-        return bool(floating)
-
-    def _confirm(self, found: Result, start: Vector, solver: Solver | Auto) -> Result:
-        x = found.x
-        for _ in range(20):
-            problem = self.problem(x)
-            result = solve_problem(problem, solver, [x if isinstance(solver, Auto) else problem.clip(start)])
-            self.evaluations += result.evaluations
-            if result.status != "optimal":
-                return result
-            if (settled := self._settle(result)) is not None:
-                return settled
-            # Among equally good solutions, this solver chose one that the planes do not cover yet.
-            x = result.x
-            self._cut(x)
-        return _ended(result, "inaccurate", "The scenario terms did not settle at their true values.")
+    own = [name for name in conflict if not name.removeprefix("the bound on ").startswith("_")]
+    message = (
+        f"No point was found that meets these together: {', '.join(own[:12])}{', ...' * (len(own) > 12)}."
+    )
+    return Result(
+        "infeasible", Ipopt.name, message, Check(np.inf, fault=message), x, problem, conflict=conflict
+    )
 
 
-SHARES, PULL, TURN = (0.5,), 0.3, 1e-6
-
-
-def _ended(result: Result, status: Status, message: str) -> Result:
-    return replace(result, status=status, message=message)
+def within_bound(problem: Problem, attempt: Attempt, solver: str) -> Result | None:
+    """The attempt as an optimum, if it is feasible and its multipliers leave next to nothing to gain."""
+    if attempt.multipliers is None:
+        return None
+    with np.errstate(all="ignore"):
+        check, y = check_by_duality(problem, attempt.x, attempt.multipliers)
+    close = check.gap <= _DUALITY_GAP * size_of(problem.values(attempt.x)[0])
+    return (
+        Result("optimal", solver, "", check, attempt.x, problem, y)
+        if close and check.violation <= FEASIBLE
+        else None
+    )

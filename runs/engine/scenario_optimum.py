@@ -6,21 +6,28 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pyomo.core as pyo
 
 from ...formulations.contract import Model, Start
-from ...solvers import Auto
+from ...formulations.evaluation import values_of
+from ...solvers import Auto, Ipopt, Result
+from ...solvers.check import SHORT_STEP, STATIONARY
+from ...solvers.driver import solve_problem
+from ...solvers.duality import DualityCheck, relative_violations
 from ...solvers.program import Vector
-from ...solvers.result import Solver
+from ...solvers.result import Attempt, Solver
 from ...solvers.search import best_of, scatter
+from ...solvers.verdict import judge
 from .master import Master
 from .planes import Planes
-from .refinement import Limits, Refinement
+from .quantiles import WINDOWS, follow_quantiles
+from .refinement import Limits, Refinement, ended, size_of, within_bound
 from .template import Template
 
+LARGEST_GAP = 1e-6
 _EXACT = 1e-10
 _CLOSE = 1e-7
 """For a variation, which gives a side figure."""
+_UNSETTLED = "The scenario terms did not settle at their true values."
 
 
 class ScenarioOptimum:
@@ -34,13 +41,97 @@ class ScenarioOptimum:
         limits: Limits,
         solver: Solver | Auto | None,
     ) -> None:
+        """IPOPT finds the planes, then `solver` solves the master that has them. A variation has none."""
         began = time.perf_counter()
-        search = Refinement(master, planes, limits, _CLOSE if solver is None else _EXACT)
-        result = search.run(start, solver)
-        self.result = replace(result, evaluations=search.evaluations, seconds=time.perf_counter() - began)
-        self.master, self.planes, self.gap, self.masters = master, planes, search.gap, search.masters
-        self.status, self.message, self._start = result.status, result.message, start
-        self.is_local = any(each.is_var or each.pinned is not None for each in planes)
+        ipopt = solver.ipopt if isinstance(solver, Auto) else solver if isinstance(solver, Ipopt) else Ipopt()
+        self.master, self.planes, self.gap, self._start = master, planes, np.nan, start
+        self._refinement = refinement = Refinement(master, limits, _EXACT if solver else _CLOSE, ipopt)
+        result = self._search(start, WINDOWS if solver else ())
+        if solver and result.status == "optimal":
+            result = self._confirm(result, solver)
+        self.result = replace(result, evaluations=refinement.evaluations, seconds=time.perf_counter() - began)
+        self.status, self.message = result.status, result.message
+        self.is_local = any(each.is_var or each.pinned is not None for each in self.planes)
+
+    def _search(self, x: Vector, windows: Sequence[float]) -> Result:
+        if not (windows and any(each.is_var for each in self.planes)):
+            return self._solve(x)
+        tried = []
+        for window in windows:
+            self.planes = [each.renewed(window) for each in self.planes]
+            result = self._solve(x)
+            tried.append((result, self.planes, self.gap))
+            if result.halted or (result.status in ("infeasible", "unbounded") and len(tried) == 1):
+                return result
+            x = result.x if result.status == "optimal" else x
+        optima = [each for each in tried if each[0].status == "optimal"] or tried[-1:]
+        result, self.planes, self.gap = min(optima, key=lambda each: each[0].problem.values(each[0].x)[0])
+        return result
+
+    def _solve(self, x: Vector) -> Result:
+        for each in self.planes:
+            each.add(x, exact=True)
+        follow = follow_quantiles if any(each.is_var for each in self.planes) else Refinement.optimum
+        while (result := follow(self._refinement, self.planes, x)).status == "optimal":
+            if settled := self._settled(result):
+                return settled
+            x = result.x
+            if not [each for each in self.planes if each.pin_if_floating(x)]:
+                return ended(result, "inaccurate", _UNSETTLED)
+        return result
+
+    def _settled(self, result: Result) -> Result | None:
+        """The plan with its terms at their true values, if it is then feasible and no worse."""
+        master, problem, tolerance = self.master, result.problem, self._refinement.tolerance
+        assert result.multipliers is not None
+        bound, side = problem.values(result.x)[0], np.sign(result.multipliers[: problem.n])
+        limit = np.where(side > 0, problem.upper[: problem.n], problem.lower[: problem.n])
+        on_bounds = np.where((side != 0) & (abs(result.x - limit) < 1e-7), limit, result.x)
+        for plan, from_zero in ((on_bounds, True), (result.x, True), (result.x, False)):
+            master.load(plan)
+            if not master.terms.settle(from_zero):
+                continue
+            x = master.point()
+            broken = float(relative_violations(problem, x)[master.own_rows].max())
+            left = result.check.gap if isinstance(result.check, DualityCheck) else 0.0
+            self.gap = (abs(problem.values(x)[0] - bound) + left) / size_of(bound)
+            if broken <= max(1e-8, 100 * tolerance) and self.gap <= max(LARGEST_GAP, 100 * tolerance):
+                return replace(result, x=x, check=replace(result.check, violation=broken))
+        return None
+
+    def _confirm(self, found: Result, solver: Solver | Auto) -> Result:
+        if isinstance(solver, Ipopt) or (isinstance(solver, Auto) and not self.master.program.is_linear):
+            return self._finished(found)
+        x = found.x
+        for _ in range(20):
+            problem = self._refinement.problem(self.planes, x)
+            start = problem.clip(self._start)
+            result = solve_problem(problem, solver, [start])
+            self._refinement.evaluations += result.evaluations
+            if result.status == "inaccurate" and not isinstance(solver, Auto) and solver.uses_derivatives:
+                result = within_bound(problem, solver.attempt(problem, start), solver.name) or result
+            if result.status != "optimal":
+                return result
+            if settled := self._settled(result):
+                return settled
+            # Among equally good solutions, this solver chose one that the planes do not cover yet.
+            x = result.x
+            self._refinement.cut(self.planes, x)
+        return ended(result, "inaccurate", _UNSETTLED)
+
+    def _finished(self, found: Result) -> Result:
+        """With Newton's finish and the test of curvature, where rounding lets the active planes be told."""
+        with np.errstate(all="ignore"):
+            judged = judge(
+                found.problem, Ipopt(), Attempt(found.x, "converged", 0, found.multipliers), found.x
+            )
+        if judged.status == "optimal":
+            gap = self.gap
+            if (settled := self._settled(replace(judged, solver=found.solver, unaided=None))) is None:
+                self.gap = gap
+            return settled or found
+        is_saddle = judged.check.stationarity <= STATIONARY and judged.check.step <= SHORT_STEP
+        return judged if is_saddle and judged.status == "inaccurate" else found
 
     def load(self) -> Model:
         self.master.load(self.result.x)
@@ -52,25 +143,26 @@ class ScenarioOptimum:
         master = self.master
         limits = {master.row(each): (-np.inf, np.inf) for each in lift if master.has(each)}
         limits |= {master.row(variable): (value, value) for variable, value in hold if master.has(variable)}
-        planes = [Planes(each.slots) for each in self.planes]
-        for new, old in zip(planes, self.planes, strict=True):
-            if not afresh and new.tail == old.tail:
-                new.found = old.found
-        start = self.result.x if self.status == "optimal" else self._start
-        return ScenarioOptimum(master, planes, start, limits, None)
+        planes = [
+            Planes(each.slots, each.window) if afresh else each.renewed(each.window) for each in self.planes
+        ]
+        return ScenarioOptimum(
+            master, planes, self.result.x if self.status == "optimal" else self._start, limits, None
+        )
 
     def lagrangian(self) -> float:
         program, y = self.master.program, self.result.multipliers
         assert y is not None
-        total = program.sign * pyo.value(self.master.model.find_component(program.objective_name))
-        for row in self.master.own_rows[y[self.master.own_rows] != 0].tolist():
-            if row >= program.n:
-                low, body, high = program.constraints[row - program.n].to_bounded_expression()
-                total += y[row] * pyo.value(body - (high if y[row] > 0 else low))
+        rows = [row for row in self.master.own_rows.tolist() if row >= program.n and y[row]]
+        parts = [program.constraints[row - program.n].to_bounded_expression() for row in rows]
+        excesses = [
+            body - (high if y[row] > 0 else low) for row, (low, body, high) in zip(rows, parts, strict=True)
+        ]
+        objective = self.master.model.find_component(program.objective_name)
+        total = values_of([objective, *excesses]) @ [program.sign, *y[rows]]
         for planes in self.planes:
-            if planes.tail:
-                price = -y[planes.slots.rows].sum()
-                total += price * planes.level_slope(self.result.x) * (planes.tail - planes.term.tail)
+            if planes.tail and (change := planes.tail - planes.term.tail):
+                total -= y[planes.slots.rows].sum() * planes.level_slope(self.result.x) * change
         return float(program.sign * total)
 
     def binds(self, constraint: Any) -> bool:
@@ -91,7 +183,7 @@ def solve_with_scenarios(
         master.load(point)
         for exposures in master.terms.mixes.values():
             exposures.update()
-        start = master.point()
-        optima.append(ScenarioOptimum(master, [Planes(slots) for slots in master.slots], start, {}, solver))
+        planes = [Planes(slots, WINDOWS[0]) for slots in master.slots]
+        optima.append(ScenarioOptimum(master, planes, master.point(), {}, solver))
     best = best_of([optimum.result for optimum in optima])
     return next(optimum for optimum in optima if optimum.result is best)
