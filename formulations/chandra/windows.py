@@ -55,8 +55,11 @@ class _Layout:
         self.span = periods_to_fade(plan.beta, _LIGHTEST if plan.limits.any else _FORGOTTEN)
         damping = float(stable_root(plan.adjusting / plan.curvature.min(), plan.beta))
         fading = plan.beta * (damping if plan.limits.simple and plan.has_period_costs else 1.0)
-        # The exact cost flattens as capital drifts up toward a window's end, which slows the damping there.
-        overlap = periods_to_fade(fading, _FORGOTTEN) * (1.3 if plan.inputs.cost_model == "exact" else 1) + 2
+        overlap = periods_to_fade(fading, _FORGOTTEN) + 2
+        if plan.inputs.cost_model == "exact":
+            # This cost flattens as capital drifts up toward a window's end, which slows the damping there.
+            # A guess that falls short means building a second model, so lean to the longest overlap.
+            overlap = 1.3 * overlap if overlap < self.span / 2 else self.span
         self.overlap = int(min(overlap, self.span, plan.periods))
 
     def length(self, keep: int | None = None) -> int:
