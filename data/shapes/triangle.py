@@ -163,7 +163,7 @@ def _schedule_p_date(table: Table, history: History) -> float | None:
         return None
     date = history.calendar.read_date(year, "the year")
     if history.last_figure <= date:
-        return None
+        return date if history.last_figure == date else None
     note(
         f"{table.label} is a Schedule P file that runs past its statement. The triangle is as it stood at "
         f"{history.calendar.date_name(date)}: --as-at sets another date."

@@ -121,6 +121,10 @@ def lay_out(entries: Entries, timeline: Timeline, add_rows: bool) -> History:
     np.add.at(counts, (rows, columns), ~np.isnan(entries.values[kept]))
     dashes = (sources >= 0) & entries.dashes[sources] & (counts == 0)
     values = np.where(counts > 0, sums, np.nan)
+    if (counts > 0).any(axis=0).sum() < 2:
+        raise InputError(
+            Fault(label, "has figures at fewer than two dates, so no development. Add earlier ones.")
+        )
     return History(entries, timeline.calendar, starts, dates, values, dashes, sources, counts)
 
 
@@ -209,9 +213,9 @@ def steps(history: History, today: float, choices: Choices) -> tuple[Any, int]:
     all_dates, name = history.dates[history.filled.any(axis=0)], history.calendar.date_name
     dates = all_dates[all_dates <= today]
     if len(dates) < 2:
-        cause = "Give a later --as-at." if len(all_dates) > len(dates) else "Add the earlier valuations."
         raise history.error(
-            f"has figures at fewer than two dates up to {name(today)}, so no development. {cause}"
+            f"has figures at fewer than two dates up to {name(today)}, so no development. Give a later "
+            "--as-at."
         )
     step = common_step(dates)
     beyond = today > all_dates[-1] and choices.gaps != "no-claims"

@@ -202,5 +202,10 @@ class Review:
             )
         else:
             yield "The triangle is too small for a back-test of its error."
+        if self.reserve.mack_error < self.reserve.amount / 200:
+            yield (
+                "The error is under 0.5% of the reserve, which real claims seldom allow. If the figures "
+                "were smoothed or made from a pattern, it says nothing of the risk."
+            )
         if not math.isnan(self.reserve.mack_error):
             yield _REAL_TAILS
