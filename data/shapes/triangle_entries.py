@@ -150,7 +150,7 @@ def _figures(table: Table, figures: list[int]) -> tuple[Any, Any, Any, Any]:
     faults: list[Fault] = []
     values = np.concatenate([table.numbers(j, faults) for j in figures])
     rows, places = np.tile(np.arange(len(table)), len(figures)), np.repeat(figures, len(table))
-    vast = [] if faults else (abs(values) > 1e30).nonzero()[0][:8]
+    vast: Any = [] if faults else (abs(values) > 1e30).nonzero()[0][:8]
     faults += [Fault(table.place(rows[k], places[k]), "is too large to be claims. Correct it.") for k in vast]
     if faults:
         raise InputError(*faults)

@@ -7,11 +7,9 @@ import typer
 
 from .options import AsJson
 
-_FIGURES, _TIME, _JUDGEMENTS = "Which figures", "Time", "Judgements"
 
-
-def _option(panel: str, metavar: str | None, help: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=help, rich_help_panel=panel)
+def _option(metavar: str | None, help: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=help)
 
 
 def calibrate(
@@ -20,77 +18,56 @@ def calibrate(
     ],
     out: Annotated[Path, typer.Option(metavar="FILE.toml", help="The calibration to write.")],
     company: Annotated[
-        str | None, _option(_FIGURES, "NAME", "The company's code or name, if the file has several.")
+        str | None, _option("NAME", "The company's code or name, if the file has several.")
     ] = None,
-    line: Annotated[
-        str | None, _option(_FIGURES, "NAME", "The line of business, if the file has several.")
-    ] = None,
-    value: Annotated[
-        str | None, _option(_FIGURES, "COLUMN", "The column of claims. Paid by default.")
-    ] = None,
+    line: Annotated[str | None, _option("NAME", "The line of business, if the file has several.")] = None,
+    value: Annotated[str | None, _option("COLUMN", "The column of claims. Paid by default.")] = None,
     incremental: Annotated[
-        bool | None, _option(_FIGURES, None, "If the file does not show it.", "--incremental/--cumulative")
+        bool | None, _option(None, "If the file does not show it.", "--incremental/--cumulative")
     ] = None,
-    decimal: Annotated[
-        str | None, _option(_FIGURES, ".|,", "The decimal mark, if the numbers do not show it.")
-    ] = None,
+    decimal: Annotated[str | None, _option(".|,", "The decimal mark, if the numbers do not show it.")] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace a file that you have edited.")] = False,
     as_json: AsJson = False,
     where: Annotated[
-        list[str] | None,
-        _option(_FIGURES, "COLUMN=VALUE", "Keep only these rows. Repeat it for more columns."),
+        list[str] | None, _option("COLUMN=VALUE", "Keep only these rows. Repeat it for more columns.")
     ] = None,
     add_rows: Annotated[
         bool,
         _option(
-            _FIGURES,
-            None,
-            "Add up rows of the same origin and age, such as segments or single payments.",
-            "--add-rows",
+            None, "Add up rows of the same origin and age, such as segments or single payments.", "--add-rows"
         ),
     ] = False,
-    origin: Annotated[str | None, _option(_FIGURES, "COLUMN", "The column of origins.")] = None,
-    development: Annotated[
-        str | None, _option(_FIGURES, "COLUMN", "The column of ages or valuation dates.")
-    ] = None,
-    gaps: Annotated[
-        str | None, _option(_FIGURES, "no-claims|unknown", "What an empty cell in the past means.")
-    ] = None,
+    origin: Annotated[str | None, _option("COLUMN", "The column of origins.")] = None,
+    development: Annotated[str | None, _option("COLUMN", "The column of ages or valuation dates.")] = None,
+    gaps: Annotated[str | None, _option("no-claims|unknown", "What an empty cell in the past means.")] = None,
     as_at: Annotated[
         str | None,
         _option(
-            _TIME,
-            "DATE",
-            "The valuation date, such as 2023-12-31, 2023Q4 or 2023. Later figures are left out.",
+            "DATE", "The valuation date, such as 2023-12-31, 2023Q4 or 2023. Later figures are left out."
         ),
     ] = None,
     period: Annotated[
-        str | None,
-        _option(_TIME, "PERIOD", "The model's step, if longer than the file's: year, half or quarter."),
+        str | None, _option("PERIOD", "The model's step, if longer than the file's: year, half or quarter.")
     ] = None,
     origin_period: Annotated[
-        str | None, _option(_TIME, "PERIOD", "The length of an origin: year, half, quarter or month.")
+        str | None, _option("PERIOD", "The length of an origin: year, half, quarter or month.")
     ] = None,
     age_unit: Annotated[
-        str | None, _option(_TIME, "PERIOD", "What the ages count: year, half, quarter or month.")
+        str | None, _option("PERIOD", "What the ages count: year, half, quarter or month.")
     ] = None,
     year_end: Annotated[
-        str | None, _option(_TIME, "MONTH", "The last month of a financial year, such as 6 or June.")
+        str | None, _option("MONTH", "The last month of a financial year, such as 6 or June.")
     ] = None,
     tail: Annotated[
-        float | None,
-        _option(_JUDGEMENTS, "FACTOR", "A tail factor for development after the last age, such as 1.05."),
+        float | None, _option("FACTOR", "A tail factor for development after the last age, such as 1.05.")
     ] = None,
     tail_error: Annotated[
         float | None,
-        _option(
-            _JUDGEMENTS, "ERROR", "The tail factor's standard error. Half its distance from 1 by default."
-        ),
+        _option("ERROR", "The tail factor's standard error. Half its distance from 1 by default."),
     ] = None,
     exclude: Annotated[
         list[str] | None,
         _option(
-            _JUDGEMENTS,
             "ORIGIN:AGE",
             "Leave out the link ratio that starts there. Also ORIGIN, or diagonal:DATE. Repeat it for more.",
         ),
