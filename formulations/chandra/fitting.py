@@ -212,11 +212,19 @@ class FittedPlan(Plan):
     def present_value(self, costs: Array) -> float:
         return float(costs @ self.beta ** np.arange(len(costs)))
 
-    @property
-    def is_linear(self) -> bool:
-        """Whether the best move is linear in capital, so that random losses do not change it."""
-        if self.limits.any:
-            return False
-        steps, target = self.money * np.linspace(-6, 6, 13), self.target[0]
-        both = self.model.cost(0, steps, target), self.model.cost(0, 0.0, target + steps)
-        return all(np.abs(np.diff(costs, 3)).max() <= 1e-10 * np.abs(costs).max() for costs in both)
+    @cached_property
+    def constant_curvatures(self) -> Array | None:
+        """Those of each period's costs of moving and holding, if both are quadratic and nothing is limited.
+
+        The best move is then linear in capital, and random losses do not change it.
+        """
+        if self.limits.any or not (self.limits.simple and self.has_period_costs and self.repeats):
+            return None
+        periods, kind = self.model.kinds
+        steps, target = self.money * np.linspace(-6, 6, 7)[:, None], self.target[periods]
+        costs = np.array(
+            [self.model.cost(periods, steps, target), self.model.cost(periods, 0.0, target + steps)]
+        )
+        if (np.abs(np.diff(costs, 3, axis=1)) > 1e-10 * np.abs(costs).max(axis=1, keepdims=True)).any():
+            return None
+        return np.diff(costs, 2, axis=1)[:, 2, kind] / (2 * self.money) ** 2

@@ -9,7 +9,7 @@ import numpy as np
 
 from .fitting import FittedPlan
 from .grid import EDGES, NODES, Curve, Surprises, spread
-from .policy import Policy
+from .policy import LinearPolicy, Policy
 
 Array = Any
 _BAND_AND_QUARTILES = np.array([0.05, 0.95, 0.25, 0.75])
@@ -51,10 +51,10 @@ def follow(policy: Policy, first_aim: float) -> Outcomes:
     return Outcomes(*_summary(policy.plan, _steps(policy, first_aim)))
 
 
-def follow_around(policy: Policy, raised: Array, held: Array) -> Outcomes:
-    """For a linear rule and one kind of period: the spread that the policy has, around another mean path."""
+def follow_around(policy: LinearPolicy, raised: Array, held: Array) -> Outcomes:
+    """Under a linear rule capital's mean is the plan's, so only its spread need be carried forward."""
     plan, parts = policy.plan, []
-    for settled, steps in itertools.groupby(_steps(policy, held[0]), lambda step: step.end > step.first + 1):
+    for settled, steps in itertools.groupby(_steps(policy, 0.0), lambda step: step.end > step.first + 1):
         if settled:
             parts += [
                 _over_a_run(plan, step, raised[step.first : step.end], held[step.first : step.end])
@@ -87,7 +87,7 @@ def _over_a_run(plan: FittedPlan, step: _Step, raised: Array, held: Array) -> Ar
     )
 
 
-def _steps(policy: Policy, first_aim: float) -> Iterator[_Step]:
+def _steps(policy: Policy | LinearPolicy, first_aim: float) -> Iterator[_Step]:
     plan, surprises = policy.plan, Surprises(policy.plan.model_loss)
     opening, masses = np.full(len(NODES), float(plan.inputs.initial_capital)), (NODES == 0) * 1.0
     between_quartiles = 0.0

@@ -5,7 +5,8 @@ each period from the capital that the last loss left.
 """
 
 import functools
-from collections.abc import Iterator
+import itertools
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -151,6 +152,26 @@ class Policy:
             runs.append((first, end, rule))
             end, after = first, rule
         return runs[::-1]
+
+
+class LinearPolicy:
+    """With quadratic costs and no limits, a period's move leaves a fixed share of any surprise in place.
+
+    These rules act on capital's distance from the plan.
+    """
+
+    def __init__(self, plan: FittedPlan, curvatures: Array) -> None:
+        self.plan, shares, later = plan, [], 0.0
+        for moving, holding in curvatures.T[::-1].tolist():
+            weight = holding + plan.beta * later
+            shares.append(moving / (moving + weight))
+            later = shares[-1] * weight
+        self._shares = np.round(shares[::-1], 10)
+
+    def runs(self) -> Iterator[tuple[int, int, Callable[[Array], Array]]]:
+        changes = np.flatnonzero(np.diff([self._shares, self.plan.model.kinds[1]]).any(axis=0)) + 1
+        for first, end in itertools.pairwise([0, *changes.tolist(), self.plan.periods]):
+            yield first, end, functools.partial(np.multiply, self._shares[first])
 
 
 def _centres(plan: FittedPlan, held: Array) -> Array:

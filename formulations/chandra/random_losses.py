@@ -1,6 +1,6 @@
 """The figures under random losses: for the plan, for the stochastic policy, and one against the other."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from ..contract import Row
 from .fitting import FittedPlan
 from .outcomes import Outcomes, follow, follow_around
-from .policy import NoPolicy, Policy
+from .policy import LinearPolicy, NoPolicy, Policy
 from .windows import Windows, periods_to_fade
 
 Array = Any
@@ -29,11 +29,9 @@ class Figures:
 
 def follow_plan(figures: Figures, plan: FittedPlan, raised: Array, held: Array) -> None:
     """Add what comes of planning again each period, and in a single solve how the best policy differs."""
-    policy, income = None, plan.limits.income
-    if np.ptp(income) > 0 and len(plan.model.kinds[0]) == 1 and plan.repeats and plan.is_linear:
-        # Income moves a linear rule's mean and not its spread, which with steady income soon settles.
-        steady = plan.changed(limits=replace(plan.limits, income=0 * income))
-        outcomes = follow_around(Policy(steady, held, random_losses=False), raised, held)
+    policy, curvatures = None, plan.constant_curvatures
+    if curvatures is not None:
+        outcomes = follow_around(LinearPolicy(plan, curvatures), raised, held)
     else:
         policy = _planning_again(plan, held)
         outcomes = follow(policy, held[0])
@@ -47,7 +45,7 @@ def follow_plan(figures: Figures, plan: FittedPlan, raised: Array, held: Array) 
     if plan.solve.brief:
         return
     policy, aims = policy or _planning_again(plan, held, _periods_that_count(plan)), [held[0]]
-    if not plan.is_linear:
+    if curvatures is None:
         best = Policy(plan, held, random_losses=True, periods=_periods_that_count(plan))
         aims.append(_first_aim(best))
         figures.outputs["stochastic_capital_raised"] = plan.limits.raised(

@@ -23,8 +23,8 @@ _FORGOTTEN = 1e-10
 """How much of the error at a window's end may reach the periods that are kept."""
 _AT_REST = 1e-11
 _ONE_PROGRAM = 500
-_LENGTH_STEP = 50
-"""Windows come in multiples of this length, so that neighbouring cases can share one built model."""
+_LENGTH_STEPS = {"quadratic": 150, "exact": 50}
+"""Windows come in multiples of these lengths, so that neighbouring cases can share one built model."""
 
 
 class Stretch(NamedTuple):
@@ -47,7 +47,7 @@ class _Layout:
     """How long the windows are, and how much they overlap."""
 
     def __init__(self, plan: Plan) -> None:
-        self.periods = plan.periods
+        self.periods, self._step = plan.periods, _LENGTH_STEPS[plan.inputs.cost_model]
         changes = np.flatnonzero(np.diff(list(plan.columns.values())).any(axis=0))
         self.alike_from = int(changes[-1]) + 1 if changes.size else 0
         # Few long windows are quicker to solve than many short ones, but the exact cost is slow to build.
@@ -66,7 +66,8 @@ class _Layout:
         if not keep and self.periods <= min(self.span, _ONE_PROGRAM):
             return self.periods
         length = keep + self.overlap if keep else max(2.5 * self.overlap, self._least)
-        length = min(_LENGTH_STEP * math.ceil(length / _LENGTH_STEP), self.span)
+        step = 25 if keep else self._step
+        length = min(step * math.ceil(length / step), self.span)
         return int(min(max(length, self.overlap + (keep or max(length // 4, 1))), self.periods))
 
 
