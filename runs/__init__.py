@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from ..formulations.schema import InputError
     from .commands.calibrate import calibrate
     from .commands.compare import compare
-    from .commands.report import read_charts, write_report
+    from .commands.report import charts, write_report
     from .commands.solve import solve
     from .commands.sweep import sweep
     from .display.result import Result
@@ -20,7 +20,7 @@ __all__ = [
     "Result",
     "calibrate",
     "compare",
-    "read_charts",
+    "charts",
     "read_run",
     "solve",
     "sweep",
@@ -33,7 +33,7 @@ _DEFINED_IN = {
     "Result": ".display.result",
     "calibrate": ".commands.calibrate",
     "compare": ".commands.compare",
-    "read_charts": ".commands.report",
+    "charts": ".commands.report",
     "read_run": ".storage.folder",
     "solve": ".commands.solve",
     "sweep": ".commands.sweep",

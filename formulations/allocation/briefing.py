@@ -2,3 +2,4 @@
 
 FIGURES = ("assets", "equity", "default_put", "default_ratio", "var", "tvar")
 TABLES = ("lines",)
+NOT_ASSUMPTIONS = ("assets", "target_default_ratio")

@@ -28,7 +28,7 @@ LOOP_CASES = 300
 _THREE_FRICTIONS = (*GRID, "--vary", "bankruptcy_cost=0:0.5:10")
 _RULE = ("--vary", "agency_cost=0.005:0.1:200", "--vary", "max_ruin_probability=0.002:0.05:100")
 _STAGED = {
-    "butsic, 10 periods": ("butsic", "--set", "periods=10", "--vary", "capital_cost_rate=0.01:0.05:400"),
+    "butsic, 10 periods": ("butsic", "--set", "periods=10", "--vary", "capital_cost_rate=0.01:0.05:1000"),
     "chandra, 5,000 periods": ("chandra", "--vary", "adjustment_cost=0.005:0.05:60"),
 }
 _CHECKED = 25

@@ -7,13 +7,15 @@ from typing import TYPE_CHECKING
 
 from ...formulations.schema import Fault, InputError
 from ..display.charts.canvas import figures_of, note_missing_characters
-from ..display.charts.saved_run import charts_of, charts_of_two
+from ..display.charts.saved_run import charts_of, charts_of_table, charts_of_two
 from ..display.report.page import page, page_of_two
 from ..display.report.workbook import write_results
+from ..display.result import Result
 from ..storage.folder import SavedRun, read_run
 from ..storage.reports import save_reports
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.figure import Figure
 
 
@@ -60,6 +62,15 @@ def _names_of_solves(runs: list[SavedRun]) -> list[str]:
     return ["/".join(parts[-depth:]) for parts in (first, second)]
 
 
-def read_charts(folder: str | Path) -> "dict[str, Figure]":
-    """The charts of a saved solve, sweep or comparison, by name, as Matplotlib figures."""
-    return figures_of(charts_of(read_run(folder)))
+def charts(of: "Result | pd.DataFrame | str | Path") -> "dict[str, Figure]":
+    """The report's charts by name, as Matplotlib figures.
+
+    Give what `solve`, `sweep` or `compare` returned, or the folder of a saved run.
+    """
+    if isinstance(of, Result):
+        return of.charts
+    if isinstance(of, (str, Path)):
+        return figures_of(charts_of(read_run(of)))
+    if "agrees" not in of and "sweep" not in of.attrs:
+        raise InputError("This table did not come from `sweep` or `compare`. Give theirs, or a run's folder.")
+    return figures_of(charts_of_table(of))

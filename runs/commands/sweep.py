@@ -46,7 +46,10 @@ def sweep(
         manifest = run_study(study, Path(out or scratch), workers, scheduler, time_limit, ipopt_path)
         for message in manifest["notes"] + _advice(manifest):
             note(message)
-        return SavedRun(Path(out or scratch), manifest).results
+        results = SavedRun(Path(out or scratch), manifest).results
+    for_charts = {key: manifest[key] for key in ("labels", "summary", "money_unit")}
+    results.attrs["sweep"] = for_charts | {"settings": {"varied": manifest["settings"]["varied"]}}
+    return results
 
 
 def print_sweep(manifest: dict[str, Any], folder: Path, as_json: bool) -> None:

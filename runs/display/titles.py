@@ -14,7 +14,7 @@ _WORDS = {
 
 def in_words(name: str) -> str:
     """For the middle of a sentence."""
-    return " ".join(_WORDS.get(word, word) for word in name.split("_"))
+    return " ".join(_WORDS.get(word, word) for word in name.replace("risk_free", "risk-free").split("_"))
 
 
 def capitalised(text: str) -> str:

@@ -135,7 +135,11 @@ class Canvas:
 
     def label(self, axis: Any, name: str, title: str | None = None) -> None:
         unit = f" ({self.money_unit})" if self.money_unit and unit_of(name, self.labels) == "money" else ""
-        axis.set_label_text(textwrap.fill((title or self.title(name)) + unit, 28 if self.narrow else 38))
+        axis.set_label_text(
+            textwrap.fill(
+                (title or self.title(name)) + unit, 38 if axis.axis_name == "x" and not self.narrow else 28
+            )
+        )
         ticks = (
             (3 if self.narrow else 4) if axis.axis_name == "x" else 6
         )  # side by side, long numbers soon collide
@@ -203,7 +207,8 @@ class Canvas:
                 axes.barh(places + offset, values, thickness, np.where(values < 0, below, above), **style)
             )
             above, below = above + stacked * np.maximum(values, 0), below + stacked * np.minimum(values, 0)
-        axes.set_yticks(places, [textwrap.fill(short(name, 44), 22 if self.narrow else 44) for name in names])
+        is_wide = not self.narrow and len(axes.figure.axes) == 1
+        axes.set_yticks(places, [textwrap.fill(short(name, 44), 44 if is_wide else 22) for name in names])
         axes.invert_yaxis()
         axes.grid(axis="y", visible=False)
         self.label(axes.xaxis, unit, title)

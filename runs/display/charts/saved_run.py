@@ -1,6 +1,7 @@
 """The charts that suit a saved run."""
 
 from pathlib import Path
+from typing import Any
 
 from ...storage.folder import SavedRun
 from ..report.content import labels_of, outputs_of
@@ -22,6 +23,18 @@ def charts_of(run: SavedRun, narrow: bool = False) -> list[Chart]:
             draw_sweep(canvas, run.results, lines, varied, run.summary)
         elif run.results.status[0] == "optimal":
             draw_case(canvas, outputs_of(run), run.tables, run.summary, manifest.get("briefing"))
+    return canvas.charts
+
+
+def charts_of_table(results: Any) -> list[Chart]:
+    """For the table that `compare` returns, or `sweep`'s, whose `attrs` hold part of its manifest."""
+    run = SavedRun(Path(), results.attrs.get("sweep") or {"labels": {}, "settings": {}})
+    canvas = Canvas(labels_of(run), run.manifest.get("money_unit") or "")
+    with styled():
+        if "agrees" in results:
+            draw_comparison(canvas, results)
+        else:
+            draw_sweep(canvas, results, None, run.manifest["settings"]["varied"], run.summary)
     return canvas.charts
 
 

@@ -84,7 +84,7 @@ def _of_sweep(run: SavedRun) -> Front:
         return Front()
     sampled = is_sampled(run.results, varied)
     levels = (
-        {"5th percentile": 0.05, "Median": 0.5, "95th percentile": 0.95}
+        {"Low (5%)": 0.05, "Median": 0.5, "High (95%)": 0.95}
         if sampled
         else {"Lowest": 0, "Median": 0.5, "Highest": 1}
     )

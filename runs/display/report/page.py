@@ -56,6 +56,8 @@ def _across_the_page(tables: Iterable[TextTable]) -> list[TextTable]:
 
 def _trouble(run: SavedRun) -> list[str]:
     trouble = sorted(set(run.results.status) - {"optimal", "not installed", "refused"})
+    if run.manifest["kind"] == "sweep":
+        trouble = [f"{(run.results.status == status).sum():,} {status}" for status in trouble]
     if run.manifest.get("agree") is False:
         trouble.append("solvers disagree")
     return trouble if run.manifest["complete"] else [*trouble, "unfinished"]

@@ -190,7 +190,9 @@ def test_a_run_that_acts_is_called_for_each_case(own, run):
     assert not runs_in_blocks(open_target(own(after="IN_BLOCKS = False"))[0])
 
 
-@pytest.mark.parametrize(("trouble", "reason"), [("os._exit(7)", "exit code 7"), ("time.sleep(600)", "time limit")])
+@pytest.mark.parametrize(
+    ("trouble", "reason"), [("os._exit(7)", "exit code 7"), ("time.sleep(600)", "time limit")]
+)
 def test_cases_that_crash_or_hang_in_a_block_cost_only_their_rows(own, trouble, reason):
     code = own(f"if inputs.target == 17: {trouble}", after="IN_BLOCKS = True")
     results = sweep(code, {"target": "1:30:30"}, set={"cap": 99}, workers=1, time_limit=2)

@@ -7,6 +7,7 @@ from xml.etree import ElementTree
 
 import openpyxl
 import pytest
+from markupsafe import escape
 
 from optcap.formulations import MODELS
 from optcap.runs import compare, read_run, solve, sweep, write_report
@@ -29,7 +30,7 @@ def test_every_model_has_a_page_with_the_answer_first(tmp_path, model):
     )
     page = write_report(tmp_path)[0].read_text(encoding="utf-8")
     assert (
-        page.index(result.message)
+        page.index(escape(result.message))
         < page.index("<table>")
         < page.index("<img")
         < page.index("<h2>Inputs")
@@ -40,12 +41,13 @@ def test_every_model_has_a_page_with_the_answer_first(tmp_path, model):
 
 def test_names_stay_text_in_the_page_the_charts_the_workbook_and_the_csv(tmp_path):
     result = solve("eva", HOSTILE, sensitivity=True, out=tmp_path)
-    written = write_report(tmp_path, charts="png", excel=True)
+    with pytest.warns(UserWarning, match="font cannot draw 保 険"):
+        written = write_report(tmp_path, charts="png", excel=True)
     page = written[0].read_text(encoding="utf-8")
     assert "<script" not in page + result._repr_html_()
     assert "&lt;script&gt;" in result._repr_html_()
     assert set(HOSTILE.values()) <= {
-        element.text for element in ElementTree.fromstring(charts_in(page)[0]).iter()
+        element.text for chart in charts_in(page) for element in ElementTree.fromstring(chart).iter()
     }
     assert {path.name for path in written} >= {"lines.png", "tornado_objective.png"}
     book = openpyxl.load_workbook(tmp_path / "results.xlsx")
@@ -64,7 +66,10 @@ def test_names_stay_text_in_the_page_the_charts_the_workbook_and_the_csv(tmp_pat
     [
         ({"vary": {"agency_cost": [0, 0.02, 0.04]}}, {"curves", "margins"}),
         ({"vary": {"agency_cost": "0.01:0.1:9", "tax_rate": "0:0.3:9"}}, {"heat_map"}),
-        ({"ranges": {"agency_cost": [0.01, 0.1], "tax_rate": [0, 0.3]}, "samples": 40}, {"scatter"}),
+        (
+            {"ranges": {"agency_cost": [0.01, 0.1], "tax_rate": [0, 0.3]}, "samples": 40},
+            {"spread", "scatter"},
+        ),
         ({"vary": {"default_model": ["lognormal", "exact"]}}, {"cases"}),
     ],
 )

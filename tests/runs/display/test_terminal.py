@@ -1,0 +1,50 @@
+import io
+import sys
+
+import pytest
+from rich.cells import cell_len
+
+from optcap.formulations import MODELS
+from optcap.runs import solve
+from optcap.runs.display.terminal import print_result, print_text
+
+
+@pytest.fixture
+def printed(capsys, monkeypatch):
+    def lines(result, columns=80, **options):
+        monkeypatch.setenv("COLUMNS", str(columns))
+        monkeypatch.setenv("LINES", "30")
+        print_result(result, False, **options)
+        return capsys.readouterr().out.splitlines()
+
+    return lines
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_the_answer_fits_one_screen_and_everything_fits_its_width(model, printed):
+    result = solve(model, {"periods": 100} if model == "chandra" else {})
+    for columns in (60, 80):
+        short, whole = (printed(result, columns, everything=everything) for everything in (False, True))
+        assert len(short) < 30
+        assert max(map(cell_len, short + whole)) <= columns
+    assert all(name in "\n".join(whole) for name in result.outputs)
+
+
+def test_a_wide_table_goes_on_below_with_every_number(printed):
+    result = solve("eva", {"lines.Motor.name": "自動車保険"})
+    whole = "\n".join(printed(result, 50))
+    assert whole.count("Lines, continued") >= 1
+    assert all(f"{row['price_elasticity']:.2f}" in whole for row in result.rows["lines"])
+    assert max(map(cell_len, whole.splitlines())) <= 50
+
+
+def test_the_option_shows_what_one_screen_leaves_out(optcap):
+    assert "Total assets" not in optcap("solve", "eva").stdout
+    assert "Total assets" in optcap("solve", "eva", "--all").stdout
+
+
+def test_a_windows_code_page_gets_greek_spelt_out(monkeypatch):
+    monkeypatch.setattr(sys, "stdout", stream := io.TextIOWrapper(io.BytesIO(), encoding="cp1252"))
+    print_text("τ₁, Λ₀ and σ_V² in € at Zürich")
+    stream.seek(0)
+    assert stream.read().strip() == "tau1, Lambda0 and sigma_V² in € at Zürich"
