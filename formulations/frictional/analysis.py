@@ -35,7 +35,7 @@ def analyse(inputs: Inputs, solve: Solve) -> Answer:
     if inputs.max_ruin_probability is not None:
         _price_rule(answer, _optimum(inputs.replace(max_ruin_probability=None), solve, sample))
     if not solve.brief:
-        answer.message = _recommendation(answer.outputs, " on the losses given" if sample else "")
+        answer.message = _recommendation(answer.outputs, _basis(inputs))
         answer.tables["cost_curve"] = _cost_curve(answer, answer.solution, sample)
     return answer
 
@@ -108,6 +108,13 @@ def _price_rule(answer: Answer, unruled: Answer) -> None:
     # Two solves of the same optimum differ by their rounding, which is no cost of the rule.
     binding = abs(free["ruin_probability"] - found["ruin_probability"]) > 1e-6 * free["ruin_probability"]
     found |= changes if binding else dict.fromkeys(changes, 0.0)
+
+
+def _basis(inputs: Inputs) -> str:
+    if inputs.losses is None:
+        return ""
+    column = next(name for name in inputs.losses.columns if name != "probability")
+    return f" on the {inputs.losses.length:,} losses given in {column!r}"
 
 
 def _recommendation(found: dict[str, float], basis: str) -> str:

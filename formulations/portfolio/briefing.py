@@ -30,8 +30,8 @@ def explain(case: Case) -> Briefing:
         briefing.changes += capital_change(today["capital"], found["capital"])
     if found.get("solvency_ratio", 1) < 1 - 1e-6:
         briefing.caveats.append(
-            f"This plan holds only {percent(found['solvency_ratio'])} of its required capital, since no rule asks "
-            "for more. The chart shows what a higher solvency ratio would cost."
+            f"This plan holds only {percent(found['solvency_ratio'])} of its required capital, since no "
+            "rule asks for more. The chart shows what a higher solvency ratio would cost."
         )
 
     volumes = [

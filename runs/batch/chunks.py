@@ -26,11 +26,14 @@ from ..engine.case import CaseSolver
 from ..engine.formulation import Formulation
 from ..engine.own_code import code_digest
 from ..engine.parameters import keyed_numbers
-from ..storage.csv_files import columns_of, csv_body, csv_of_cases
+from ..storage.csv_files import columns_of, csv_of_cases
 from ..storage.result_files import side_table
 from .blocks import CaseBlock
 from .cases import BLANK, MOST_CASES, as_shown
 from .open_study import case_inputs, opened_case
+
+_FEWEST_TO_FOLLOW = 3
+"""With fewer cases, following and then checking one takes longer than solving them all cold."""
 
 Case = tuple[int, dict[str, Any]]
 """A case's number, from 1, and the inputs that it changes."""
@@ -74,22 +77,19 @@ class Rows:
         cls, solved: list[tuple[Case, Result]], groups: Sequence[tuple[GroupOfCases, Result]] = ()
     ) -> "Rows":
         """From cases that were solved alone, and from groups that were solved together."""
-        alone, together = dict[str, list[Row]](), dict[str, list[tuple[Any, list[Row]]]]()
-        for (number, changes), result in solved:
-            for name, rows in _tables(as_shown(changes), result).items():
-                alone.setdefault(name, []).extend({"case": number, **row} for row in rows)
-        statuses = Counter(result.status for _, result in solved)
+        tables, statuses = dict[str, list[tuple[Any, list[Row]]]](), Counter[str]()
         for (numbers, changes), result in groups:
             statuses[result.status] += len(numbers)
             for name, rows in _tables(changes, result).items():
-                together.setdefault(name, []).append((numbers, [_unwrapped(row) for row in rows]))
-
+                tables.setdefault(name, []).append((numbers, list(map(_unwrapped, rows))))
+        for (number, changes), result in solved:
+            statuses[result.status] += 1
+            for name, rows in _tables(as_shown(changes), result).items():
+                tables.setdefault(name, []).append((number, rows))
         texts = {}
-        for name in together | alone:
-            rows, tables = alone.get(name, []), together.get(name, [])
-            columns = columns_of([*(["case", *row] for _, table in tables for row in table), *rows])
-            tables += [(np.array([row["case"]]), [row]) for row in rows if tables]
-            texts[name] = columns, csv_of_cases(columns, tables) if tables else csv_body(columns, rows)
+        for name, parts in tables.items():
+            columns = list(dict.fromkeys(["case", *columns_of(row for _, rows in parts for row in rows)]))
+            texts[name] = columns, csv_of_cases(columns, parts)
         notes = list(dict.fromkeys(note for _, result in (*groups, *solved) for note in result.notes))
         failed = (
             f"Case {case[0]} failed: {result.message}" for case, result in solved if result.status == "failed"
@@ -166,14 +166,15 @@ class ChunkSolver:
     def _finish(self, cases: list[Case], groups: Sequence[tuple[GroupOfCases, Result]] = ()) -> Rows:
         """The first case is solved cold, and each other from the one before. One is then checked cold."""
         self._lost.clear()
-        solved = [self._solve(case, warm=self._job.warm and i > 0) for i, case in enumerate(cases)]
+        warm = self._job.warm and len(cases) >= _FEWEST_TO_FOLLOW
+        solved = [self._solve(case, warm=warm and i > 0) for i, case in enumerate(cases)]
         rows = Rows.of(solved, groups)
         rows.lost = sorted(self._lost)
-        if followed := [pair for pair in solved if "newton" in pair[1].solver]:
-            case, warm = followed[-1]
+        if followed := [pair for pair in solved[1:] if warm and "newton" in pair[1].solver]:
+            case, following = followed[-1]
             cold, name = self._solve(case, warm=False)[1], self._job.formulation.summary.objective
             same = math.isclose(
-                warm.outputs.get(name, 0), cold.outputs.get(name, 0), rel_tol=1e-8, abs_tol=1e-12
+                following.outputs.get(name, 0), cold.outputs.get(name, 0), rel_tol=1e-8, abs_tol=1e-12
             )
             rows.warm_start_misled = cold.status == "optimal" and not same
         schema = self._job.formulation.schema

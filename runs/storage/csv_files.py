@@ -4,8 +4,10 @@ import csv
 import functools
 import io
 import math
+import operator
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -75,19 +77,32 @@ def csv_body(columns: Sequence[str], rows: Sequence[Row]) -> str:
     return "".join([(",".join(line) or '""') + "\n" for line in zip(*fields, strict=True)])
 
 
-def csv_of_cases(columns: Sequence[str], tables: Iterable[tuple[Any, Sequence[Row]]]) -> str:
-    """Lines in order of case. Each table stands for several cases, whose numbers come with it.
+def _lines_of_case(columns: Sequence[str], number: int, rows: Sequence[Row]) -> str:
+    """A long table of plain numbers, such as a path of 5,000 periods, is written in one call."""
+    with suppress(KeyError, ValueError, TypeError):
+        text = to_json(list(map(operator.itemgetter(*columns[1:]), rows)))
+        if text.count(b"[") == len(rows) + 1 and not text.translate(None, b"0123456789.e+-,[]"):
+            return f"{number}," + text[2:-2].decode().replace("],[", f"\n{number},")
+    return csv_body(columns, [{**row, "case": number} for row in rows]).removesuffix("\n")
 
-    A cell is an array with an entry for each of those cases, or one value for them all.
+
+def csv_of_cases(columns: Sequence[str], tables: Iterable[tuple[Any, Sequence[Row]]]) -> str:
+    """Lines in order of case, which is the first column. Each table comes with its case's number.
+
+    A table may stand for several cases. The numbers are then an array, and so is each cell that differs.
     """
-    lines, order = list[str](), []
+    lines, order = list[str](), list[Any]()
     for numbers, rows in tables:
+        if isinstance(numbers, int):
+            lines.append(_lines_of_case(columns, numbers, rows))
+            order.append([numbers])
+            continue
         cases = _array_fields(numbers)
         for row in rows:
-            cells = (row.get(name) for name in columns if name != "case")
-            fields = (
-                _array_fields(c) if isinstance(c, np.ndarray) else csv_fields([c]) * len(cases) for c in cells
-            )
+            fields = [
+                _array_fields(cell) if isinstance(cell, np.ndarray) else csv_fields([cell]) * len(cases)
+                for cell in map(row.get, columns[1:])
+            ]
             lines += map(",".join, zip(cases, *fields, strict=True))
             order.append(numbers)
     in_order = np.array(lines, dtype=object)[np.argsort(np.concatenate(order), kind="stable")]

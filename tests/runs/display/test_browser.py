@@ -27,7 +27,7 @@ addEventListener("load", () => {
       ...all("body *").filter(each => each.getBoundingClientRect().right > width + 1),
       ...all("td, th").filter(each => each.scrollWidth > each.clientWidth + 1),
       ...all("img").filter(each => !each.naturalWidth),
-      ...all("img").slice(0, all(".answer").length < 2).filter(each => each.getBoundingClientRect().top > 700),
+      ...(all(".answer").length < 2 ? all("img").slice(0, 1) : []).filter(each => each.y > 700),
     ];
     faults.push(...wrong.slice(0, 2).map(each => `${frame.name}: ${each.outerHTML.slice(0, 150)}`));
     if (!all("h1").length) faults.push(`${frame.name}: empty`);
