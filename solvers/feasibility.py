@@ -47,7 +47,8 @@ def search_feasible(problem: Problem, starts: Sequence[Vector]) -> tuple[Vector 
         x, pull = least_violation(LinearProgram.of(problem))
         return x, () if pull is None else _pulled(program, pull)
     solver = program.keep("elastic", lambda: _elastic(program))
-    least, conflict = np.inf, ()
+    least = np.inf
+    conflict: tuple[str, ...] = ()
     for start in starts:
         bodies = problem.values(start)[1]
         if not np.isfinite(bodies).all():

@@ -16,7 +16,7 @@ from .linear_program import LinearProgram
 from .options import GivenOptions, checked_options
 from .program import Problem, Program, Vector
 from .result import Attempt
-from .watch import current_watch
+from .watch import OutOfTime, current_watch, watched
 
 # HiGHS's own tolerances are looser than the check's.
 OPTIONS = {
@@ -90,7 +90,8 @@ class Highs:
                 return solver(g=weight * program.cost, a=matrix, **limits)
 
             def relay() -> None:
-                print(log.read(), end="", flush=True) if log else None
+                if log:
+                    print(log.read(), end="", flush=True)
 
             try:
                 found = work() if program.entries.size <= _QUICK else _interruptibly(work, relay)
@@ -133,8 +134,10 @@ def _interruptibly(work: Callable[[], Any], meanwhile: Callable[[], None]) -> An
         done.set()
 
     threading.Thread(target=run, daemon=True).start()
-    while not done.wait(0.1):
-        meanwhile()
+    with watched() as watch, watch.shielding():
+        # HiGHS has been given the time limit, and keeps to it by itself.
+        while not done.wait(0.1) and isinstance(watch.reason_to_stop(), OutOfTime | None):
+            meanwhile()
     if isinstance(outcome[0], Exception):
         raise outcome[0]
     return outcome[0]

@@ -155,6 +155,6 @@ def _prove(program: LinearProgram, x: Vector, on_rows: Vector) -> tuple[float, s
         fault = (
             f"the first-order conditions are off by {off.max():.1e} in {program.name_of(int(off.argmax()))}"
         )
-    elif not gains.sum() <= NO_GAIN * max(abs(program.constant + program.cost @ x), 1.0):
+    elif not gains.sum() <= NO_GAIN * max(abs(program.constant + float(program.cost @ x)), 1.0):
         fault = f"the objective may still gain {gains.sum():.1e} by {program.name_of(int(gains.argmax()))}"
     return float(off.max()), fault, np.where(loose, 0.0, y)

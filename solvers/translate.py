@@ -148,7 +148,7 @@ class Translator(nodes.StreamBasedExpressionVisitor):
             return arguments[0]
         if isinstance(node, nodes.Expr_ifExpression):
             self.conditions.append(_symbolic(arguments[0]))
-        if operation := _operation_for(type(node)):
+        if operation := _operation_for(node.__class__):
             return operation(node, *arguments)
         name = node.getname()
         if isinstance(node, nodes.UnaryFunctionExpression) and name in _SMOOTH:

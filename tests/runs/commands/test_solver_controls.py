@@ -69,7 +69,8 @@ def test_one_time_limit_covers_every_stage(tmp_path):
 
 def test_an_input_named_like_a_control_is_still_an_input(tmp_path):
     source = LINEAR.replace("18", "inputs.time_limit") + (
-        "from optcap.formulations.schema import BaseInputs\nclass Inputs(BaseInputs):\n    time_limit: float\n"
+        "from optcap.formulations.schema import BaseInputs\n"
+        "class Inputs(BaseInputs):\n    time_limit: float\n"
     )
     assert solve(written(tmp_path, source), time_limit=12.0).outputs["objective"] == 30
 
