@@ -1,33 +1,19 @@
 """An edited copy of `chandra` gives the edited model's figures."""
 
-import shutil
-from pathlib import Path
+import functools
 
 import numpy as np
 import pytest
 
 from optcap.runs import InputError, solve, sweep
-from optcap.runs.engine.editable_copy import formulation_text
 
-RELEASED = Path(__file__).parents[1] / "released" / "a69d273" / "chandra"
 LAST_LINE = "    return m\n"
 NOT_FOLLOWED = "The closed form is the paper's, for these inputs. It does not follow your edits."
 
 
 @pytest.fixture
-def edited(tmp_path):
-    def write(*replacements, released=False):
-        text = formulation_text("chandra", "chandra.py")
-        if released:
-            text = (RELEASED / "chandra.py").read_text(encoding="utf-8")
-        for old, new in replacements:
-            assert old in text
-            text = text.replace(old, new)
-        (tmp_path / "chandra.py").write_text(text, encoding="utf-8")
-        shutil.copy(RELEASED / "chandra.toml", tmp_path)
-        return tmp_path / "chandra.py"
-
-    return write
+def edited(edited_copy):
+    return functools.partial(edited_copy, "chandra")
 
 
 def adding(*lines):

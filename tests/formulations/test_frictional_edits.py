@@ -1,33 +1,19 @@
 """An edited copy of `frictional` gives the edited model's figures."""
 
-import shutil
-from pathlib import Path
+import functools
 
 import numpy as np
 import pytest
 
 from optcap.runs import InputError, solve, sweep
-from optcap.runs.engine.editable_copy import formulation_text
 
-RELEASED = Path(__file__).parents[1] / "released" / "a69d273" / "frictional"
 SAMPLE = np.random.default_rng(1).gamma(4, 5, 60).round(1).tolist()
 LAST_LINE = "    return m\n"
 
 
 @pytest.fixture(params=["new", "released"])
-def edited(request, tmp_path):
-    def write(*replacements):
-        text = formulation_text("frictional", "frictional.py")
-        if request.param == "released":
-            text = (RELEASED / "frictional.py").read_text(encoding="utf-8")
-        for old, new in replacements:
-            assert old in text
-            text = text.replace(old, new)
-        (tmp_path / "frictional.py").write_text(text, encoding="utf-8")
-        shutil.copy(RELEASED / "frictional.toml", tmp_path)
-        return tmp_path / "frictional.py"
-
-    return write
+def edited(request, edited_copy):
+    return functools.partial(edited_copy, "frictional", released=request.param == "released")
 
 
 def adding(*lines):
