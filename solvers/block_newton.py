@@ -17,6 +17,7 @@ Array = Any
 _MOST_STEPS = 20
 _ACTIVE_SET_CHANGES = 8
 _LONGEST_STEP = 0.7
+_NEGLIGIBLE = 0.01
 _PENALTY = 1e3
 _MOST_ENTRIES = 2**19
 """Of the matrices in hand at once."""
@@ -202,26 +203,31 @@ def _step(
     return change, y, side, is_minimum
 
 
-def converge(block: Block, x: Array, y: Array) -> Optima:
-    """The isolated local optimum next to each start, where Newton's method reaches one and it passes."""
+def converge(block: Block, x: Array, y: Array, stay_near: bool = False) -> Optima:
+    """The isolated local optimum next to each start, where Newton's method reaches one and it passes.
+
+    With `stay_near` it must lie about where the first step points. One that does not may be another optimum.
+    """
     optima, most = Optima.none(block), max(_MOST_ENTRIES // len(y) ** 2, 256)
     with np.errstate(all="ignore"):
         for cases in np.array_split(np.arange(block.count), -(-block.count // most)):
-            optima.put(cases, _converge(block.part(cases), x[:, cases], y[:, cases]))
+            optima.put(cases, _converge(block.part(cases), x[:, cases], y[:, cases], stay_near))
     return optima
 
 
-def _converge(block: Block, x: Array, y: Array) -> Optima:
+def _converge(block: Block, x: Array, y: Array, stay_near: bool) -> Optima:
     n, optima, cases = block.program.n, Optima.none(block), np.arange(block.count)
     lower, upper = limits = block.limits()
     x, side = np.clip(x, lower[:n], upper[:n]), np.where(lower == upper, 1.0, np.sign(y))
     before = np.full(block.count, np.inf)
     reach, passed, working = np.ones_like(y), np.zeros(block.count, dtype=bool), block
-    for _ in range(_MOST_STEPS):
+    for number in range(_MOST_STEPS):
         at = working.derivatives(x, y)
         change, multipliers, side, is_minimum = _step(at, side, lower, upper, _ACTIVE_SET_CHANGES)
         length = (abs(change[:n]) / at.size).max(axis=0)
         x = np.clip(x + change[:n] * np.minimum(_LONGEST_STEP / length, 1.0), lower[:n], upper[:n])
+        if not number:
+            aim, leeway = x, (np.minimum(length, _LONGEST_STEP) / 2 + _NEGLIGIBLE) * at.size
         # Steps that only halve are the mark of a flat point, such as that of x³ at 0.
         arrived = (length <= _SHORT_STEP) & ((length <= before / 20) | (length <= 1e-12))
         if arrived.any():
@@ -244,6 +250,8 @@ def _converge(block: Block, x: Array, y: Array) -> Optima:
     values = block.values(optima.x)
     rows = np.concatenate([optima.x, values[1:]])
     feasible = (np.maximum(limits[0] - rows, rows - limits[1]) <= _FEASIBLE * reach).all(axis=0)
+    if stay_near:
+        passed &= (abs(optima.x - aim) <= leeway).all(axis=0)
     optima.objective = np.where(passed & feasible & np.isfinite(values[0]), values[0], np.inf)
     return optima
 

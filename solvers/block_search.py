@@ -20,7 +20,8 @@ MOST_ROWS = 120
 _MOST_INSTRUCTIONS = 400_000
 _LANDMARKS = 96
 _MOST_TERMS = 56
-_SAME = 1e-9
+_MOST_NEIGHBOURS = 6
+_MOST_RIVALS = 12
 
 ColdSolve = Callable[[int], Sequence[Result]]
 """Solves a case alone, and gives the result from each of its starts."""
@@ -72,14 +73,13 @@ class _Map:
         return np.linalg.lstsq(basis[:, known].T, values.T, rcond=1e-9)[0].T @ basis[:, cases]
 
 
-def _branch(block: Block, places: _Map, case: int, seed: Result) -> Optima:
+def _branch(block: Block, places: _Map, case: int, x: Array, y: Array) -> Optima:
     """One case's optimum, carried outward through the landmarks and then to every case that it reaches."""
     branch, tried_at = Optima.none(block), np.full(block.count, np.inf)
-    assert seed.multipliers is not None
     first = np.array([case])
-    branch.put(first, converge(block.part(first), seed.x[:, None], seed.multipliers[:, None]))
+    branch.put(first, converge(block.part(first), x[:, None], y[:, None]))
 
-    def extend(cases: Array, smooth: bool = False) -> bool:
+    def extend(cases: Array, stay_near: bool = False, smooth: bool = False) -> bool:
         cases, known = cases[~branch.found[cases]], branch.found.nonzero()[0]
         if not (cases.size and known.size):
             return False
@@ -92,7 +92,7 @@ def _branch(block: Block, places: _Map, case: int, seed: Result) -> Optima:
             cases, x, y = cases[closer], branch.x[:, nearest[closer]], branch.y[:, nearest[closer]]
             tried_at[cases] = distance[closer]
         if cases.size:
-            branch.put(cases, converge(block.part(cases), x, y))
+            branch.put(cases, converge(block.part(cases), x, y, stay_near))
         return bool(branch.found[cases].any())
 
     outward = places.landmarks[places.distance_to(case)[places.landmarks].argsort()]
@@ -100,14 +100,19 @@ def _branch(block: Block, places: _Map, case: int, seed: Result) -> Optima:
     while extend(outward):
         pass
     everyone = np.arange(block.count)
-    extend(everyone, smooth=outward.size == _LANDMARKS and branch.found[outward].all())
-    while extend(everyone):
+    extend(everyone, True, smooth=outward.size == _LANDMARKS and branch.found[outward].all())
+    while extend(everyone, True):
         pass
     return branch
 
 
 def _differ(first: Array, second: Array) -> Array:
-    return abs(first - second) > _SAME * np.maximum(abs(second), 1e-3)
+    return abs(first - second) > 1e-8 * np.maximum(abs(second), 0.01)
+
+
+def _apart(first: Array, second: Array) -> Array:
+    """For each case, whether two points are different optima."""
+    return (abs(first - second) > 1e-5 * np.maximum(abs(second), 1.0)).any(axis=0)
 
 
 def solve_block(block: Block, cold: ColdSolve) -> Optima:
@@ -121,26 +126,78 @@ def solve_block(block: Block, cold: ColdSolve) -> Optima:
     return _solve_distinct(block.part(distinct), lambda case: cold(int(distinct[case]))).part(twin)
 
 
+def _rivals(block: Block, places: _Map, best: Optima) -> tuple[Array, Optima]:
+    """Other optima of the landmarks, from neighbours that hold other limits or lie unusually far off.
+
+    On the way between landmarks Newton's method can slip from one optimum to another. The two then meet
+    at some border, and each is tried across it.
+    """
+    marks = places.landmarks[best.found[places.landmarks]]
+    points, x, sides = places.points[:, marks], best.x[:, marks], np.sign(best.y[:, marks])
+    apart = np.sqrt(((points[:, :, None] - points[:, None]) ** 2).sum(axis=0))
+    neighbours = apart.argsort(axis=1)[:, 1 : 1 + min(2 * len(points), _MOST_NEIGHBOURS)]
+    here, there = np.repeat(np.arange(marks.size), neighbours.shape[1]), neighbours.ravel()
+    here, there = np.unique(np.hstack([[here, there], [there, here]]), axis=1)
+    if here.size:
+        moves = (abs(x[:, here] - x[:, there]) / np.maximum(abs(x[:, here]), 1.0)).max(axis=0)
+        steepness = moves / (apart[here, there] + 1e-300)
+        border = (sides[:, here] != sides[:, there]).any(axis=0) | (
+            steepness > 4 * np.median(steepness) + 1e-6
+        )
+        here, there = here[border], there[border]
+    cases, sources = marks[here], marks[there]
+    if not cases.size:
+        return cases, best.part(cases)
+    found = converge(block.part(cases), best.x[:, sources], best.y[:, sources])
+    others = (found.found & _apart(found.x, best.x[:, cases])).nonzero()[0]
+    return cases[others], found.part(others)
+
+
+class _Branches:
+    def __init__(self, block: Block) -> None:
+        self.block, self.places, self.best = block, _Map(block), Optima.none(block)
+        self.several_starts = False
+        self._followed: list[Optima] = []
+
+    def add(self, case: int, x: Array, y: Array) -> None:
+        """Follow this optimum of one case, unless a branch has it already."""
+        if any(known.found[case] and not _apart(known.x[:, case], x) for known in self._followed):
+            return
+        branch, best = _branch(self.block, self.places, case, x, y), self.best
+        self._followed.append(branch)
+        both = branch.found & best.found
+        if not self.several_starts and _apart(branch.x[:, both], best.x[:, both]).any():
+            raise SeveralOptima
+        better = (branch.objective < best.objective).nonzero()[0]
+        best.put(better, branch.part(better))
+
+    def settle_borders(self) -> bool:
+        """False if better optima keep turning up."""
+        for _ in range(_MOST_RIVALS):
+            cases, rivals = _rivals(self.block, self.places, self.best)
+            if cases.size and not self.several_starts:
+                raise SeveralOptima
+            gains = self.best.objective[cases] - rivals.objective
+            if not (gains > 1e-12).any():
+                return True
+            top = int(gains.argmax())
+            self.add(int(cases[top]), rivals.x[:, top], rivals.y[:, top])
+        return False
+
+
 def _solve_distinct(block: Block, cold: ColdSolve) -> Optima:
-    places, best, branches = _Map(block), Optima.none(block), list[Optima]()
-    sign, dimensions = block.program.sign, len(places.points)
-    heights: dict[int, float] = {}
+    branches, heights = _Branches(block), dict[int, float]()
+    places, best, sign = branches.places, branches.best, block.program.sign
     unvisited, confirmed, fruitless, needed = np.full(block.count, np.inf), 0, 0, 2
     case = int(places.landmarks[0])
     while True:
         results = cold(case)
         if len(results) > 1:
-            needed = min(3 + 3 * dimensions, 1 + block.count // 16)
+            branches.several_starts, needed = True, min(3 + 3 * len(places.points), 1 + block.count // 16)
         winner, before = best_of(results), best.objective.copy()
         heights[case] = sign * winner.objective if winner.status == "optimal" else np.inf
         for result in (result for result in results if result.status == winner.status == "optimal"):
-            if all(_differ(branch.objective[case], sign * result.objective) for branch in branches):
-                branches.append(branch := _branch(block, places, case, result))
-                both = branch.found & best.found
-                if len(results) == 1 and _differ(branch.objective[both], best.objective[both]).any():
-                    raise SeveralOptima
-                better = (branch.objective < best.objective).nonzero()[0]
-                best.put(better, branch.part(better))
+            branches.add(case, result.x, result.multipliers)
         gained = _differ(before[best.found], best.objective[best.found]).any()
         confirmed = 0 if gained else confirmed + bool(best.found[case])
         fruitless += not best.found[case]
@@ -154,6 +211,8 @@ def _solve_distinct(block: Block, cold: ColdSolve) -> Optima:
         else:
             break
 
+    if not branches.settle_borders():
+        return Optima.none(block)
     # A branch that answers otherwise than a cold solve does, for better or worse, casts doubt on them all.
     for case, height in heights.items():
         if best.found[case] and _differ(height, best.objective[case]):

@@ -17,7 +17,7 @@ from ...formulations.contract import Row
 from ..display.result import Result
 from ..display.terminal import print_json, print_table, print_text, say
 from ..display.text_tables import TextTable
-from ..engine.case import CaseSolver
+from ..engine.case import CaseSolver, collect_notes
 from ..engine.target import open_target
 
 PRINTED = Path(printed.__file__).parent
@@ -71,7 +71,8 @@ class _Cases:
 
     def _solve_afresh(self, name: str, changes: str = "{}") -> Result:
         case = self._cases[name] | ast.literal_eval(changes)
-        formulation, calibration = open_target(target := case.pop("target"), changes=case)
+        with collect_notes():  # a paper's case is meant to inherit the bundled figures
+            formulation, calibration = open_target(target := case.pop("target"), changes=case)
         if target not in self._solvers:
             self._solvers[target] = CaseSolver(formulation)
         return self._solvers[target](calibration.inputs())
@@ -141,6 +142,8 @@ def _judge(figure: dict[str, Any], computed: float | None, allowance: float) -> 
         return "unexplained", "It differs from the printed figure, and no reason is recorded."
     if not _matches(computed, figure["computed"], 1e-5):
         return "moved", f"It was {figure['computed']} when its explanation was recorded."
+    if figure["verdict"] == "other definition" and not _matches(computed, figure["printed"], allowance):
+        return "unexplained", "It differs from the printed figure even under the paper's own definition."
     return figure["verdict"], figure["reason"]
 
 

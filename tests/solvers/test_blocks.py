@@ -58,6 +58,15 @@ def test_each_of_several_optima_is_followed_and_the_best_is_kept():
         solve_block(block, cold_from(block, [0]))
 
 
+def test_a_slip_from_one_optimum_to_another_is_found_at_their_border():
+    # From the right-hand well at the centre, Newton's method lands in either well, as the wells shift.
+    m = with_parameters(1)
+    m.f = pyo.Objective(expr=-pyo.cos(m.x[0] - 40 * m.p[0] ** 9) + 0.001 * m.x[0] ** 2)
+    block = block_of(m, np.linspace(-1, 1, 400))
+    with pytest.raises(SeveralOptima):
+        solve_block(block, cold_from(block, [0]))
+
+
 def test_infeasible_and_unbounded_cases_get_no_optimum():
     m = with_parameters(2)
     m.f = pyo.Objective(expr=m.p[0] * m.x[0] ** 2 - m.x[0])

@@ -92,6 +92,12 @@ def test_every_output_and_table_is_that_of_a_cold_solve(model, ranges, alone, tm
     assert_as_if_alone(model, tmp_path)
 
 
+def test_a_block_that_slips_between_serving_and_shedding_a_capped_line_is_not_used(in_process, tmp_path):
+    ranges = {"lines.CTP.price_cap": "262:285", "default_sensitivity": "-3:-2"}
+    sweep("eva", ranges=ranges, samples=40, out=tmp_path)
+    assert_as_if_alone("eva", tmp_path, count=40)
+
+
 def test_an_edited_copy_runs_in_blocks(alone, tmp_path):
     code = new("eva", tmp_path)[0]
     text = code.read_text(encoding="utf-8")
