@@ -73,9 +73,10 @@ class _Cases:
         case = self._cases[name] | ast.literal_eval(changes)
         with collect_notes():  # a paper's case is meant to inherit the bundled figures
             formulation, calibration = open_target(target := case.pop("target"), changes=case)
+            inputs = calibration.inputs()
         if target not in self._solvers:
             self._solvers[target] = CaseSolver(formulation)
-        return self._solvers[target](calibration.inputs())
+        return self._solvers[target](inputs)
 
     def __call__(self, formula: str) -> float | None:
         """None if the solve has no such result, as when it has no optimum."""

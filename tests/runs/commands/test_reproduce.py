@@ -18,7 +18,7 @@ value = "one.expected_capital"
 def test_every_printed_result_is_accounted_for(optcap):
     found = optcap("reproduce", "--json").json
     manual = (Path(__file__).parents[3] / "docs" / "papers.md").read_text(encoding="utf-8")
-    assert set(found["outputs"]) == {"agrees", "misprint", "not_reconciled"}
+    assert set(found["outputs"]) == {"agrees", "misprint", "other_definition", "not_reconciled"}
     assert all(
         f"| {verdict.replace('_', ' ')} | {count} |" in manual for verdict, count in found["outputs"].items()
     )
@@ -30,6 +30,11 @@ def test_every_printed_result_is_accounted_for(optcap):
     [
         ('printed = "7.53"', "agrees"),
         ('printed = "7.52"', "unexplained"),
+        (
+            'printed = "7.53"\nverdict = "other definition"\nreason = "r"\ncomputed = "7.5253"',
+            "other definition",
+        ),
+        ('printed = "9"\nverdict = "other definition"\nreason = "r"\ncomputed = "7.5253"', "unexplained"),
         ('printed = "9"\nverdict = "misprint"\nreason = "r"\ncomputed = "7.5253"', "misprint"),
         ('printed = "9"\nverdict = "misprint"\nreason = "r"\ncomputed = "7.5250"', "moved"),
         ('printed = "9"\nverdict = "misprint"\nreason = "r"\ncomputed = "none"', "moved"),
