@@ -35,7 +35,9 @@ def follow_plan(figures: Figures, plan: FittedPlan, raised: Array, held: Array) 
     else:
         policy = _planning_again(plan, held)
         outcomes = follow(policy, held[0])
-    figures.columns |= {"mean_capital": outcomes.capital} | _risks(outcomes)
+    # A narrow screen shows the first columns, so the true ruin probability comes before the planned one.
+    planned = {"planned_ruin_probability": figures.columns.pop("planned_ruin_probability")}
+    figures.columns |= _risks(outcomes) | {"mean_capital": outcomes.capital} | planned
     figures.outputs["expected_cost"] = cost = plan.present_value(outcomes.exact_cost)
     if plan.inputs.cost_model == "exact" and (quadratic := plan.to_second_order()):
         move, aim = Windows(quadratic, plan.solve).next_periods(0, plan.inputs.initial_capital)
