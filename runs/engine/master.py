@@ -47,6 +47,9 @@ class Slots:
         self.rows = np.array([master.row(each) for each in block.cut.values()])
         self.parameters = master.places([*block.slope.values(), *block.floor.values(), block.ceiling])
 
+    def slopes(self, p: Vector) -> Vector:
+        return p[self.parameters[: self.count * self.exposures.size]].reshape(self.count, -1)
+
     def fill(self, p: Vector, cuts: Cuts) -> None:
         # A spare slot repeats a plane well below itself, where it can never bind.
         spare = self.count - len(cuts.slopes)
@@ -109,6 +112,15 @@ class Master:
 
     def point(self) -> Vector:
         return np.array([variable.value or 0.0 for variable in self.program.variables])
+
+    def consistent(self, x: Vector) -> Vector:
+        """The same plan, on or above every plane."""
+        self.load(x)
+        if not self.terms.settle():
+            return x
+        for term in self.reported:
+            term.put(0.0)
+        return self.point()
 
     def furthest_moved(self, x: Vector) -> str:
         """The name of the model's own variable that is furthest from its initial value."""

@@ -64,6 +64,25 @@ class Planes:
         self._chosen = self.found[np.argsort(-heights, kind="stable")[: self.slots.count]]
         return Cuts(self._chosen - self.tangent, self.offset)
 
+    def keep_priced(self, result: Result) -> None:
+        """Keep only linearly independent planes that give the master the same optimum at the same prices."""
+        assert result.multipliers is not None
+        slopes, prices = self.slots.slopes(result.problem.p), abs(result.multipliers[self.slots.rows])
+        if not prices.any():
+            prices[(slopes @ result.x[self.slots.exposures]).argmax()] = 1.0
+        while True:
+            slopes, prices = slopes[prices > 0], prices[prices > 0]
+            rows = np.column_stack(
+                [slopes - slopes.mean(axis=0), np.full(prices.size, abs(slopes).max() or 1)]
+            )
+            directions, sizes, _ = np.linalg.svd(rows)
+            if sizes.size == prices.size and sizes[-1] > 1e-11 * sizes[0]:
+                break
+            # Move the prices along a combination that comes to nothing, until one of them is zero.
+            ratios = directions[:, -1] / prices
+            prices = prices * (1 - ratios / ratios.max())
+        self.found = slopes + self.tangent
+
     def add(self, x: Vector, exact: bool = False) -> float:
         """Keep the plane that touches at x if it is new. Returns its height there."""
         slope, exposures = self._convex_slope(x, exact), x[self.slots.exposures]

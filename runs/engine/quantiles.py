@@ -83,9 +83,10 @@ def _make_exact(refinement: Refinement, planes: list[Planes], result: Result) ->
     """Where the plan jumps as the shift passes the root, the best plan on the safe side is the answer."""
     roots = {each: _Root() for each in planes if each.is_var}
     safe: list[tuple[Result, list[float]]] = []
-    for _ in range(_MOST_SHIFTS):
+    for count in range(_MOST_SHIFTS):
         errors = {each: each.error(result.x) for each in roots}
-        wrong = [each for each in roots if abs(errors[each]) > MARGIN / 2 and not each.is_slack(result)]
+        least = -MARGIN * (0.5 if count < 4 else 20)  # on a kink, the solver's rounding is in the error
+        wrong = [each for each in roots if not (least <= errors[each] <= MARGIN / 2 or each.is_slack(result))]
         if not wrong:
             return result
         if all(errors[each] < 0 for each in wrong):

@@ -95,17 +95,29 @@ class ScenarioOptimum:
             broken = float(relative_violations(problem, x)[master.own_rows].max())
             left = result.check.gap if isinstance(result.check, DualityCheck) else 0.0
             self.gap = (abs(problem.values(x)[0] - bound) + left) / size_of(bound)
+            # Beyond its allowance by a rounding error, VaR would put one more scenario in the tail.
+            quantiles = [each.slots.value for each in self.planes if each.is_var and each.pinned is None]
+            if tolerance == _EXACT and (x[quantiles] > result.x[quantiles]).any():
+                continue
             if broken <= max(1e-8, 100 * tolerance) and self.gap <= max(LARGEST_GAP, 100 * tolerance):
                 return replace(result, x=x, check=replace(result.check, violation=broken))
         return None
 
     def _confirm(self, found: Result, solver: Solver | Auto) -> Result:
-        if isinstance(solver, Ipopt) or (isinstance(solver, Auto) and not self.master.program.is_linear):
-            return self._finished(found)
+        """Another solver is given only the planes that bind, and begins at the model's own start."""
+        found = self._finished(found)
+        is_ipopt = isinstance(solver, Ipopt) or (
+            isinstance(solver, Auto) and not self.master.program.is_linear
+        )
+        if is_ipopt or found.status != "optimal":
+            return found
         x = found.x
+        for each in self.planes:
+            each.keep_priced(found)
+        first = self.master.consistent(self._start)
         for _ in range(20):
             problem = self._refinement.problem(self.planes, x)
-            start = problem.clip(self._start)
+            start = problem.clip(first)
             result = solve_problem(problem, solver, [start])
             self._refinement.evaluations += result.evaluations
             if result.status == "inaccurate" and not isinstance(solver, Auto) and solver.uses_derivatives:
