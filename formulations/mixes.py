@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -121,6 +121,11 @@ class Mix:
 
     def __rsub__(self, other: Any) -> "Mix":
         return -self + other
+
+    def __le__(self, other: Any) -> NoReturn:
+        raise TypeError("This amount differs by scenario. Compare its mean, tvar or var in its place.")
+
+    __ge__ = __le__
 
     @property
     def average(self) -> Term:

@@ -11,7 +11,7 @@ from ..tail import level_text
 from ..wording import amount, listed, percent
 from .cautions import cautions, quote_cautions
 from .levers import gain_by_lever, value_treaties
-from .plans import FIGURES, figures, todays_decisions
+from .plans import FIGURES, figures, measure_of, todays_decisions
 from .rules import RULES, frontier, name_conflict, price_rules
 from .sampling import add_sampling_error
 from .shares import add_shares_of_risk
@@ -35,8 +35,9 @@ def analyse(inputs: Any, solve: Solve) -> Answer:
     answer.tables.setdefault("treaties", [])
     answer.outputs |= {"solvency_ratio": figures(m)["solvency_ratio"], "gap": best.gap}
     answer.outputs["scenarios"] = m.deficit.scenarios.count
-    measure = f"{'TVaR' if inputs.risk_measure == 'tvar' else 'VaR'} at {level_text(inputs.level)}"
-    answer.labels["required_capital"] = Output(f"Required capital ({measure})", "money")
+    if measure := measure_of(m):
+        basis = f"{'TVaR' if measure.kind == 'tvar' else 'VaR'} at {level_text(1 - measure.tail)}"
+        answer.labels["required_capital"] = Output(f"Required capital ({basis})", "money")
     if inputs.capital is not None and math.isclose(answer.outputs["capital"], inputs.capital, rel_tol=1e-12):
         answer.outputs["capital"] = inputs.capital  # without the rounding of scaling and unscaling
     if m.today:

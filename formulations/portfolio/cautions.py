@@ -9,7 +9,7 @@ import pyomo.core as pyo
 from ..contract import Answer, Model
 from ..evaluation import number
 from ..mixes import Array
-from ..scenario_terms import Optimum
+from ..scenario_terms import Optimum, terms_of
 from ..tail import level_text
 from ..wording import amount, listed
 from .book import book_of, column_named
@@ -37,24 +37,28 @@ def _free_lines(m: Model, treaty: Any) -> bool:
 
 
 def _local_optimum(inputs: Any, best: Optimum, m: Model) -> Iterator[str]:
-    if inputs.max_ruin_probability or (inputs.min_solvency_ratio and inputs.risk_measure == "var"):
+    if best.is_local and any(term.kind == "var" for term in terms_of(m).in_use()):
         yield (
             "Under a rule on VaR or ruin the optimum is local. The plan answers to an average of the "
             "scenarios around VaR, so that it fits no single one, and it meets the exact rule."
         )
     elif best.is_local:
-        yield "The optimum is local: EVA rewards more of a risk measure here, or a constraint uses VaR."
+        yield "The optimum is local: the assets earn so little that EVA rises with the default put."
     if wide := [row.name for row in inputs.treaties or () if _free_lines(m, row)]:
         yield f"The optimum is local, since {listed(wide)} covers several lines whose volumes are free."
 
 
 def _thin_tails(inputs: Any, m: Model, answer: Answer) -> Iterator[str]:
     deficit, chances = m.deficit.outcomes(), m.deficit.scenarios.chances
-    tails = {f"the {level_text(inputs.level)} level": 1 - inputs.level}
-    if inputs.max_ruin_probability:
-        tails["max_ruin_probability"] = inputs.max_ruin_probability
-    other_rules = (inputs.min_solvency_ratio, inputs.max_ruin_probability, inputs.capital)
-    if inputs.max_default_ratio or (inputs.default_penalty > 1 and other_rules == (None,) * 3):
+    quantiles = (term for term in terms_of(m).terms if term.kind in ("var", "tvar"))
+    tails = {f"the {level_text(1 - term.tail)} level": term.tail for term in quantiles}
+    rules = (
+        inputs.min_solvency_ratio,
+        inputs.max_ruin_probability,
+        inputs.capital,
+        answer.tables.get("constraints"),
+    )
+    if inputs.max_default_ratio or (inputs.default_penalty > 1 and not any(rules)):
         tails["the default put"] = answer.outputs["ruin_probability"]
     counts = {what: _count_in_tail(deficit, chances, tail) for what, tail in tails.items()}
     if thin := [f"{count:,} for {what}" for what, count in counts.items() if count < FEWEST_IN_TAIL]:

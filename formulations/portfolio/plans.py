@@ -6,10 +6,11 @@ from contextlib import contextmanager
 from typing import Any
 
 import pyomo.core as pyo
+from pyomo.core.expr import identify_variables
 
 from ..contract import Model, Term
 from ..evaluation import values_of
-from ..scenario_terms import terms_of
+from ..scenario_terms import ScenarioTerm, terms_of
 
 FIGURES = ("capital", "eva", "required_capital", "solvency_ratio", "ruin_probability", "default_ratio")
 
@@ -21,6 +22,13 @@ def figures(m: Model) -> dict[str, float]:
     found = dict(zip(FIGURES, values_of(map(m.component, FIGURES)).tolist(), strict=True))
     # A plan that needs no capital meets every ratio, and a negative one would say otherwise.
     return found if found["required_capital"] > 0 else found | {"solvency_ratio": math.nan}
+
+
+def measure_of(m: Model) -> ScenarioTerm | None:
+    """The VaR or TVaR in required capital, which an edited model need not take from the inputs."""
+    used = set(map(id, identify_variables(m.required_capital.expr)))
+    quantiles = (term for term in terms_of(m).terms if term.kind in ("var", "tvar"))
+    return next((term for term in quantiles if id(term.block.value) in used), None)
 
 
 @contextmanager

@@ -8,6 +8,7 @@ import numpy as np
 from ..contract import Answer, Model
 from ..mixes import Mix
 from ..worst_scenarios import TIE, quantile, tail_weights
+from .plans import measure_of
 
 
 def add_shares_of_risk(inputs: Any, m: Model, answer: Answer) -> None:
@@ -16,7 +17,8 @@ def add_shares_of_risk(inputs: Any, m: Model, answer: Answer) -> None:
     A share of the tail is how far a line's net claims, or an asset's value, are from their mean in the
     scenarios of TVaR, over the same for the deficit.
     """
-    deficit, chances, tail = m.deficit.outcomes(), m.deficit.scenarios.chances, 1 - inputs.level
+    deficit, chances = m.deficit.outcomes(), m.deficit.scenarios.chances
+    tail = measure.tail if (measure := measure_of(m)) else 1 - inputs.level
     tie = TIE * max(abs(m.deficit.numbers()) * [column.size for column in m.deficit.weights])
     edge = quantile(deficit, chances, tail)
     stress = tail_weights(deficit, chances, tail, edge, tie) - chances

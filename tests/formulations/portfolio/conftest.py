@@ -1,6 +1,7 @@
 """Random books, and the model written out again in NumPy with a variable per scenario, for HiGHS."""
 
 import itertools
+import tomllib
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import pytest
 from scipy import sparse
 from scipy.optimize import linprog
 
+from optcap.data.inputs.calibration import BUNDLED
 from optcap.runs.engine.case import CaseSolver, collect_notes
 from optcap.runs.engine.target import open_target
 
@@ -155,7 +157,7 @@ class Insurer:
         )
         claims, returns = x @ self.X - v @ self.C, np.array(weights) @ self.G
         put, before = 0.0, -1.0
-        while put > before + 1e-14 * liabilities and put < 10 * liabilities:
+        while put > before + 1e-14 * liabilities and put < 1e6:
             deficit = claims - (funds - kappa * put) * returns
             put, before = delta * p @ np.maximum(deficit, 0), put
         order, tail = np.argsort(deficit), 1 - book["level"]
@@ -273,3 +275,9 @@ def brief():
             return CaseSolver(formulation, brief=True)(calibration.inputs())
 
     return solve
+
+
+@pytest.fixture
+def bundled_book():
+    book = tomllib.loads((BUNDLED / "portfolio.toml").read_text(encoding="utf-8"))
+    return book | {name: pd.read_csv(BUNDLED / book[name]) for name in ("scenarios", "events")}

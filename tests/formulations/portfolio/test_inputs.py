@@ -1,0 +1,71 @@
+import pytest
+
+from optcap.formulations.schema import InputError
+from optcap.runs import solve
+
+
+def faults_of(changes):
+    with pytest.raises(InputError) as raised:
+        solve("portfolio", changes)
+    return str(raised.value)
+
+
+def test_every_fault_is_listed_at_once_with_its_place(bundled_book):
+    scenarios = bundled_book["scenarios"].rename(columns={"Motor": "Moter"})
+    scenarios["Shares"] -= 1
+    events = bundled_book["events"].assign(year=lambda table: table["year"] + 100)
+    text = faults_of(
+        {"scenarios": scenarios, "events": events, "treaties.Cat 1.lines": ["Proprety"], "tax_rate": 25}
+    )
+    for expected in (
+        "lines.Motor: has no losses",
+        "scenarios.Moter: matches no line, treaty or asset. Did you mean Motor?",
+        "treaties.Cat 1.lines: 'Proprety' is no line. Did you mean Property?",
+        "scenarios.Shares: has a mean of 0.06",
+        "write 1.05 for a gain of 5%",
+        "events: run from year 103",
+        "tax_rate: must be below 1",
+    ):
+        assert expected in text
+
+
+@pytest.mark.parametrize(
+    ("changes", "expected"),
+    [
+        ({"lines.Motor.min_volume": 2}, "lines.Motor.min_volume: is 2, above max_volume of 1.3"),
+        ({"lines.Motor.cv": 0.1}, "lines.Motor: has a column in `scenarios`, and expected_loss or cv"),
+        ({"treaties.Cat 1.loading": None}, "treaties.Cat 1: needs a premium or a loading"),
+        ({"treaties.Cat 1.per": "year"}, "treaties.Cat 1: has reinstatements, which need"),
+        ({"treaties.Cat 1.reinstatements": None}, "has a reinstatement_rate and no `reinstatements`"),
+        ({"treaties.Cat 1.lines": "Motor"}, "treaties.Cat 1: is per event, and `events` has none"),
+        ({"treaties.Cat 1.lines": None}, "treaties.Cat 1: needs the `lines` that it covers"),
+        ({"asset_mix.Cash.weight": 0.7}, "asset_mix: has weights that add to 0.9"),
+        ({"asset_mix.Cash.max_weight": 0.5}, "add to between 0 and 0.9"),
+        ({"asset_mix.Cash.risk_free": False}, "asset_mix.Cash: has no returns"),
+        ({"asset_mix.Shares.risk_free": True}, "asset_mix.Shares: is risk_free and has a column"),
+        ({"default_penalty": 0.5}, "default_penalty: must be at least 1"),
+    ],
+)
+def test_bad_input_names_its_place(changes, expected):
+    assert expected in faults_of(changes)
+
+
+def test_a_book_past_the_size_limit_is_refused_before_it_is_simulated():
+    lines = [{"name": f"L{i}", "premium": 1.0, "expected_loss": 1.0, "cv": 0.1} for i in range(20)]
+    book = dict.fromkeys(("scenarios", "events", "treaties", "asset_mix")) | {"lines": lines, "years": 10**7}
+    text = faults_of(book)
+    assert "Use at most 5,000,000 scenarios" in text and "correlation: missing" in text
+
+
+def test_a_treaty_priced_below_its_recoveries_is_a_warning(brief):
+    found = brief({"treaties.Liability quota.premium": 80})
+    assert found.status == "optimal"
+    assert any("Liability quota is priced below its expected recoveries: 80" in note for note in found.notes)
+
+
+def test_least_shares_that_would_cede_a_loss_twice_are_infeasible(brief):
+    found = brief(
+        {"treaties.Cat 2.attachment": 100, "treaties.Cat 1.min_share": 0.6, "treaties.Cat 2.min_share": 0.6}
+    )
+    assert found.status == "infeasible"
+    assert "ceded_once" in found.message and "Cat 1 + Cat 2" in found.message
