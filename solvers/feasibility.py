@@ -7,10 +7,10 @@ import casadi as ca
 import numpy as np
 
 from .check import violations
-from .ipopt import derivatives, instance, run
+from .ipopt import instance, run
 from .linear_evidence import least_violation
 from .linear_program import LinearProgram
-from .program import Problem, Program, Vector
+from .program import Problem, Program, Vector, derivative_functions
 
 _CLEARLY_BROKEN = 1e-6
 
@@ -23,7 +23,7 @@ def _elastic(program: Program) -> Any:
     # The violations enter linearly, so the program's own derivatives serve, without its objective.
     hessian, weight = program.hessian
     curvature = ca.sparsify(ca.substitute(ca.triu(hessian), weight, ca.SX(0)))
-    known = derivatives(
+    known = derivative_functions(
         variables,
         program.p,
         g,

@@ -87,20 +87,9 @@ def _trial(name: str, value: Any) -> None:
         raise RuntimeError(name)
 
 
-def derivatives(x: Any, p: Any, g: Any, jacobian: Any, hessian: Any, weight: Any, y: Any) -> dict[str, Any]:
-    """Options for `instance` that give it derivatives: for a large model they take longer than the solve."""
-    return {
-        "jac_g": ca.Function("jac_g", [x, p], [g, jacobian]),
-        "hess_lag": ca.Function("hess_lag", [x, p, weight, y], [ca.triu(hessian)]),
-    }
-
-
 def _for_program(program: Program, cautious: bool, settings: GivenOptions) -> Any:
-    x, p, g = program.x, program.p, program.g
-    known = program.keep(
-        "derivatives", lambda: derivatives(x, p, g, program.jacobian, *program.hessian, program.y)
-    )
-    return instance({"x": x, "p": p, "f": program.f, "g": g}, cautious, settings=settings, **known)
+    nlp = {"x": program.x, "p": program.p, "f": program.f, "g": program.g}
+    return instance(nlp, cautious, settings=settings, **program.derivative_functions)
 
 
 @dataclass(frozen=True)

@@ -101,10 +101,12 @@ class IpoptExe:
         account = printed.splitlines()[-1] if outcome is None else str(outcome.solver.termination_condition)
         limit = re.search(r"EXIT: (Maximum[^.\n]*)", printed)
         limited = bool(limit) or account == "maxIterations"
+        x = _point(problem, outcome, start) if has_point else start
         return Attempt(
-            _point(problem, outcome, start) if has_point else start,
+            x,
             limit[1].lower() if limit else account,
             int(counted[1]) if counted else 0,
+            _multipliers(problem, outcome, x) if has_point else None,
             claims_unbounded=account == "unbounded",
             halted=limited and int(iterations[1] if iterations else 0) < OPTIONS["max_iter"],
         )
@@ -120,7 +122,7 @@ class IpoptExe:
         files = TempfileManager.push()
         try:
             return interface.solve(
-                model, options=options, load_solutions=False, tee=self.log, timelimit=limit
+                model, options=options, load_solutions=False, suffixes=["dual"], tee=self.log, timelimit=limit
             )
         except (ApplicationError, OSError, RuntimeError, ValueError, TimeoutExpired) as error:
             if isinstance(error, OSError) and error.errno == errno.ENOSPC:
@@ -177,3 +179,22 @@ def _point(problem: Problem, outcome: Any, start: Vector) -> Vector:
     return np.array(
         [found[name]["Value"] if name in found else given for name, given in zip(names, start, strict=True)]
     )
+
+
+def _multipliers(problem: Problem, outcome: Any, x: Vector) -> Vector | None:
+    """The program's own, which tell the limits that bind from those that are only near."""
+    program, n = problem.program, problem.n
+    symbols, found = outcome._smap.byObject, outcome.solution(0).constraint
+    names = (symbols.get(id(constraint)) for constraint in program.constraints)
+    duals = [found[name].get("Dual", 0.0) if name in found else 0.0 for name in names]
+    at = problem.derivatives(x, np.zeros(n + program.m))
+    if not (at.finite and any(duals)):
+        return None
+    # Programs differ on the sign, above all in a maximisation. The right one leaves the least unbalanced.
+    candidates = []
+    for sign in (1.0, -1.0):
+        y = np.concatenate([np.zeros(n), sign * np.array(duals)])
+        y[:n] = -at.gradient - (at.matrix @ y)[:n]
+        room = np.where(y > 0, problem.upper - at.rows, at.rows - problem.lower)
+        candidates.append((abs(y) @ np.minimum(abs(room), 1.0), np.where(np.isinf(room), 0.0, y)))
+    return min(candidates, key=lambda candidate: candidate[0])[1]

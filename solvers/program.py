@@ -19,6 +19,8 @@ Vector = NDArray[np.float64]
 
 # Above this many variables and constraints, sparse algebra repays the import of SciPy.
 DENSE_LIMIT = 250
+# Above this many variables, the check calls IPOPT's derivatives, as a copy would take too much memory.
+_SHARING_LIMIT = 50
 _NOTHING = ca.SX(1, 1)
 
 
@@ -213,23 +215,40 @@ class Program:
         return lagrangian_hessian(self.model, self._translate, terms, weights, self.x), weight
 
     @cached_property
+    def derivative_functions(self) -> dict[str, Any]:
+        return derivative_functions(self.x, self.p, self.g, self.jacobian, *self.hessian, self.y)
+
+    @cached_property
     def second_order(self) -> tuple[Compiled, Callable[[Vector], Any]]:
         """The function behind `Problem.derivatives`, and what shapes its matrix entries."""
-        hessian, weight = self.hessian
-        matrix = ca.blockcat(hessian, self.jacobian.T, self.jacobian, ca.SX(self.m, self.m))
-        size = self.n + self.m
+        size, (hessian, weight) = self.n + self.m, self.hessian
+        inputs, jacobian = [self.x, self.p, self.y, weight], self.jacobian
         head = [self.f, self.x, self.g, self.gradient]
-        inputs = [self.x, self.p, self.y, weight]
+        if self.n > _SHARING_LIMIT:
+            first_order = ca.Function("first_order", inputs[:2], head)
+            inputs = x, p, y, weight = [ca.MX.sym("input", symbol.numel()) for symbol in inputs]
+            head, jacobian = first_order(x, p), self.derivative_functions["jac_g"](x, p)[1]
+            hessian = ca.triu2symm(self.derivative_functions["hess_lag"](x, p, weight, y))
+        matrix = ca.blockcat(hessian, jacobian.T, jacobian, type(jacobian)(self.m, self.m))
         if size <= DENSE_LIMIT:
-            return Compiled.of(inputs, [*head, ca.vec(matrix)], merge=size <= 20), lambda flat: flat.reshape(
-                size, size
-            )
+            compiled = Compiled.of(inputs, [*head, ca.vec(matrix)], merge=size <= 20)
+            return compiled, lambda flat: flat.reshape(size, size)
 
         from scipy.sparse import csr_array
 
         starts, columns = (np.array(part) for part in matrix.sparsity().get_ccs())
         compiled = Compiled.of(inputs, [*head, ca.vec(matrix.nz[:])])
         return compiled, lambda flat: csr_array((flat, columns, starts), shape=(size, size))
+
+
+def derivative_functions(
+    x: Any, p: Any, g: Any, jacobian: Any, hessian: Any, weight: Any, y: Any
+) -> dict[str, Any]:
+    """As the options that CasADi's IPOPT takes them by. Making them can take longer than a solve."""
+    return {
+        "jac_g": ca.Function("jac_g", [x, p], [g, jacobian]),
+        "hess_lag": ca.Function("hess_lag", [x, p, weight, y], [ca.triu(hessian)]),
+    }
 
 
 def _in_declared_order(model: Any, used: list[Any]) -> tuple[list[Any], list[Any]]:

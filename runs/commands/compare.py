@@ -94,11 +94,16 @@ def compare(
     calibration: Target | None = None,
     ipopt_path: str | Path | None = None,
     out: str | Path | None = None,
+    **inputs: Any,
 ) -> "pd.DataFrame":
-    """A row for each case and solver. The table's `attrs` hold `agree` and a `message` that says so."""
+    """A row for each case and solver. The table's `attrs` hold `agree` and a `message` that says so.
+
+    `set`, and any other keyword, overrides an input as `--set` does.
+    """
     import pandas as pd
 
-    study = Study.of(target, set=set, vary=vary, cases=cases, starts=starts, calibration=calibration)
+    changes = {**(set or {}), **inputs}
+    study = Study.of(target, set=changes, vary=vary, cases=cases, starts=starts, calibration=calibration)
     comparison = run_comparison(study, solvers, ipopt_path, out)
     table = pd.DataFrame(comparison.rows)
     table.attrs.update(agree=comparison.agree, message=comparison.message)

@@ -6,7 +6,7 @@ from optcap.runs import compare, solve
 from optcap.runs.commands.compare import _Entry, _judge
 
 
-@pytest.mark.parametrize("model", [model for model in MODELS if model != "allocation"])
+@pytest.mark.parametrize("model", [model for model in MODELS if model not in ("allocation", "portfolio")])
 def test_solvers_agree_on_every_bundled_case(model, ipopt_program):
     table = compare(
         model,
@@ -18,6 +18,18 @@ def test_solvers_agree_on_every_bundled_case(model, ipopt_program):
         model not in ("eva", "var-pricing")
     )
     assert table.decision_difference.max() < 1e-4
+
+
+def test_both_ipopts_agree_on_the_bundled_portfolio(ipopt_program):
+    table = compare("portfolio", solvers=["ipopt", "ipopt-exe"], ipopt_path=ipopt_program)
+    assert (table.attrs["agree"], table.decision_difference.max() < 1e-4) == (True, True), table
+
+
+def test_a_keyword_is_an_input():
+    table = compare("frictional", solvers=["ipopt"], capital_cost_rate=0.02)
+    assert table.objective[0] == pytest.approx(
+        solve("frictional", capital_cost_rate=0.02).outputs["expected_cost"]
+    )
 
 
 def test_a_missing_or_refusing_solver_is_shown_and_not_counted(optcap, tmp_path):
