@@ -118,26 +118,29 @@ class _Search:
     def _reach_constraints(self) -> bool:
         from scipy.optimize import least_squares
 
-        movable = ~self.problem.equal
+        problem, n = self.problem, self.n
+        movable = ~problem.equal[:n]
         objective, residual = self._evaluate(self.z)
         if not np.isfinite([objective, *residual]).all():
             return False
-        if not residual.any():
+        if abs(residual).max(initial=0.0) < 1e-13:
             return True
 
-        def residuals(values: Vector) -> Vector:
-            z = self.z.copy()
-            z[movable] = values
+        def misses(values: Vector) -> Vector:
+            """Each slack goes as near to its constraint as it can, so only the variables are searched."""
+            z[:n][movable], z[n:] = values, 0.0
+            bodies = self._evaluate(z)[1]
+            z[n:] = np.clip(bodies, problem.lower[n:], problem.upper[n:])
             # Where the model is undefined, a vast miss turns the search back; NaN would stop LAPACK.
-            return np.clip(np.nan_to_num(self._evaluate(z)[1], nan=1e50), -1e50, 1e50)
+            return np.clip(np.nan_to_num(bodies - z[n:], nan=1e50), -1e50, 1e50)
 
-        bounds = (self.problem.lower[movable], self.problem.upper[movable])
-        for method in ("dogbox", "trf"):
+        z, bounds = self.z.copy(), (problem.lower[:n][movable], problem.upper[:n][movable])
+        for method in ("dogbox", "trf") if movable.any() else ():
             found = least_squares(
-                residuals, self.z[movable], bounds=bounds, method=method, xtol=1e-15, ftol=1e-15, gtol=1e-15
+                misses, self.z[:n][movable], bounds=bounds, method=method, xtol=1e-15, ftol=1e-15, gtol=1e-15
             )
-            if (abs(found.fun) < 1e-9 * max(abs(found.x).max(), 1.0)).all():
-                self.z[movable] = found.x
+            if (abs(misses(found.x)) < 1e-9 * max(abs(z).max(), 1.0)).all():
+                self.z = z
                 return True
         return False
 

@@ -6,7 +6,7 @@ from optcap.runs import compare, solve
 from optcap.runs.commands.compare import _Entry, _judge
 
 
-@pytest.mark.parametrize("model", [model for model in MODELS if model not in ("allocation", "portfolio")])
+@pytest.mark.parametrize("model", [model for model in MODELS if model != "allocation"])
 def test_solvers_agree_on_every_bundled_case(model, ipopt_program):
     table = compare(
         model,
@@ -15,14 +15,9 @@ def test_solvers_agree_on_every_bundled_case(model, ipopt_program):
     )
     assert table.attrs["agree"], table
     assert table.solver.tolist() == ["ipopt", "ipopt-exe", "pattern"] + ["closed form"] * (
-        model not in ("eva", "var-pricing")
+        model not in ("eva", "var-pricing", "portfolio")
     )
     assert table.decision_difference.max() < 1e-4
-
-
-def test_both_ipopts_agree_on_the_bundled_portfolio(ipopt_program):
-    table = compare("portfolio", solvers=["ipopt", "ipopt-exe"], ipopt_path=ipopt_program)
-    assert (table.attrs["agree"], table.decision_difference.max() < 1e-4) == (True, True), table
 
 
 def test_a_keyword_is_an_input():
