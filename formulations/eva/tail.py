@@ -5,6 +5,8 @@ book's risk in the tail, is integrated exactly; the rest are averaged over evenl
 """
 
 import functools
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +18,10 @@ from ..normal import cdf_of, even_scores, pdf_of
 Array = Any
 _BATCHES = 4
 _NODES = 24
+_SLICE = 2**18
+"""Points times lines that are worked on at once."""
+_Slice = tuple[Array, Array, float]
+"""The value at each point, and its mean slopes in the weights and in the cover."""
 
 
 @dataclass(frozen=True)
@@ -80,19 +86,23 @@ def _threshold(book: Book, terms: Array, loadings: Array) -> tuple[Array, Array]
     return z, sizes
 
 
-def _estimate(values: Array, by_weight: Array, by_cover: float) -> Estimate:
-    batches = values.reshape(_BATCHES, -1).mean(axis=1)
+def _estimate(slices: Sequence[_Slice]) -> Estimate:
+    values, by_weight, by_cover = zip(*slices, strict=True)
+    batches = np.concatenate(values).reshape(_BATCHES, -1).mean(axis=1)
     value = float(batches.mean())
     error = float((batches / value).std(ddof=1) / np.sqrt(_BATCHES)) if value > 0 else 0.0
-    return Estimate(value, by_weight, by_cover, error)
+    return Estimate(value, np.mean(by_weight, axis=0), float(np.mean(by_cover)), error)
 
 
-def _other_factors(book: Book, loadings: Array, count: int) -> Array:
-    """What they add to the log of each line, at each point."""
+def _other_factors(book: Book, loadings: Array, count: int) -> Iterator[Array]:
+    """What they add to the log of each line, in equal slices of the points, so that memory stays small."""
     rest = book.covariance - np.outer(loadings, loadings)
     if rest.trace() <= 1e-14:
-        return np.zeros((_BATCHES, len(loadings)))
-    return _points(count, len(loadings)) @ matrix_power(rest, 0.5)
+        yield np.zeros((_BATCHES, len(loadings)))
+        return
+    points, root = _points(count, len(loadings)), matrix_power(rest, 0.5)
+    for part in np.split(points, math.gcd(len(points), 2 ** (points.size // _SLICE).bit_length())):
+        yield part @ root
 
 
 def true_line_puts(book: Book, count: int) -> Array | None:
@@ -100,7 +110,13 @@ def true_line_puts(book: Book, count: int) -> Array | None:
     loadings = _main_factor(book)
     if loadings is None:
         return None
-    terms = np.exp(_other_factors(book, loadings, count) - book.covariance.diagonal() / 2)
+    return np.mean(
+        [_line_puts(book, loadings, noise) for noise in _other_factors(book, loadings, count)], axis=0
+    )
+
+
+def _line_puts(book: Book, loadings: Array, noise: Array) -> Array:
+    terms = np.exp(noise - book.covariance.diagonal() / 2)
     # Gauss's rule, from the point of default to where the factor's density has died away.
     low = np.maximum(_threshold(book, terms, loadings)[0], -7)
     span = loadings.max() + np.hypot(np.maximum(low - loadings.max(), 0), 7) - low
@@ -118,15 +134,19 @@ def true_tail(book: Book, count: int) -> tuple[Estimate, Estimate] | None:
     loadings = _main_factor(book)
     if loadings is None:
         return None
-    noise = _other_factors(book, loadings, count)
+    slices = [_tail_of(book, loadings, noise) for noise in _other_factors(book, loadings, count)]
+    put, ruin = zip(*slices, strict=True)
+    return _estimate(put), _estimate(ruin)
 
+
+def _tail_of(book: Book, loadings: Array, noise: Array) -> tuple[_Slice, _Slice]:
     terms = np.exp(noise - book.covariance.diagonal() / 2)
     z, _ = _threshold(book, terms, loadings)
     in_default, chance = terms * np.exp(loadings**2 / 2) * cdf_of(loadings - z[:, None]), cdf_of(-z)
-    put = _estimate(in_default @ book.weights - book.cover * chance, in_default.mean(axis=0), -chance.mean())
+    put = in_default @ book.weights - book.cover * chance, in_default.mean(axis=0), -chance.mean()
 
     z, sizes = _threshold(
         book, np.exp(noise + (book.asset_variance - book.line_covariance.diagonal()) / 2), loadings
     )
     density = pdf_of(z) / np.maximum(sizes @ (book.weights * loadings), 1e-300)
-    return put, _estimate(cdf_of(-z), density @ sizes / len(z), -density.mean())
+    return put, (cdf_of(-z), density @ sizes / len(z), -density.mean())

@@ -40,12 +40,12 @@ def solve(
         from ...engine.target import open_target
         from ..solve import solve_opened
 
-        controls = (split_pairs("--option", options), log, time_limit)
+        chosen = split_pairs("--option", options)
         with only_messages():
             with collect_notes() as notes:
                 opened = open_target(target, calibration, parse_settings(settings))
             result = solve_opened(
-                *opened, notes, solver, starts or 1, sensitivity, ipopt_path, out, *controls
+                *opened, notes, solver, starts or 1, sensitivity, ipopt_path, out, chosen, log, time_limit
             )
         print_result(result, as_json, everything=everything)
     raise typer.Exit(0 if result.status == "optimal" else 1)
