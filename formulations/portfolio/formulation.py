@@ -180,8 +180,9 @@ def add_balance_sheet(m: Model, inputs: Inputs) -> None:
     claims = sum(m.claims.values())
     m.liabilities = pyo.Expression(expr=m.discount * mean(m, claims), doc="Gross liabilities (L)")
 
-    # The put lowers the premium, which deepens the deficit, which sets the put. It is defined below.
-    m.default_put = pyo.Expression(expr=0, doc="Default put (D), the smallest that is consistent")
+    # The put lowers the premium, which deepens the deficit, which sets the put. It is defined below, and
+    # takes the smallest value that is consistent.
+    m.default_put = pyo.Expression(expr=0, doc="Default put: D = δ·E[Z⁺], where Z = Σ x·X − Σ v·C − V·Σ ω·G")
     m.current_default_ratio = pyo.Param(initialize=0, mutable=True, doc="That of today's plan")
     m.lost_premium = pyo.Expression(
         expr=inputs.default_penalty * (m.default_put - m.current_default_ratio * m.liabilities),

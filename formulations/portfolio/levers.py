@@ -36,7 +36,7 @@ def _all_of(m: Model, name: str) -> list[Any]:
 
 def _tidy(gain: float, eva: float) -> float:
     """Zero for a gain that is only the tolerance of two solves."""
-    return 0.0 if abs(gain) <= 1e-7 * abs(eva) else gain
+    return 0.0 if abs(gain) <= 1e-6 * abs(eva) else gain
 
 
 def value_treaties(inputs: Any, best: Optimum, answer: Answer) -> None:

@@ -35,7 +35,7 @@ def price_rules(inputs: Any, best: Optimum, answer: Answer, unit: float) -> None
             return 0.0
         freed = best.again(lift=lifted)
         cost = number(freed.load().eva) - answer.outputs["eva"] if freed.status == "optimal" else math.nan
-        return 0.0 if abs(cost) <= 1e-7 * abs(answer.outputs["eva"]) else cost
+        return 0.0 if abs(cost) <= 1e-6 * abs(answer.outputs["eva"]) else cost
 
     rows: list[Row] = []
     for key, constraint in rules.items():

@@ -60,7 +60,7 @@ def _parts(book: Book, terms: _Terms) -> list[Part]:
         label = terms.name if len(by_line) == 1 else f"{terms.name} on {line}"
         used = Mix(book.claims, {})
         if reinstated is not None:
-            used = book.claims.column(reinstated * _fraction(amounts, total), f"{label}, reinstated")
+            used = book.claims.column(reinstated * _fraction(amounts, total), f"{label} reinstated")
         share = float(book.claims.chances @ amounts / expected) if expected else 1 / len(by_line)
         parts.append(Part(line, book.claims.column(amounts, label), used, share))
     return parts

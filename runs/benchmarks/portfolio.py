@@ -23,7 +23,7 @@ RULES: dict[str, dict[str, Any]] = {
 
 
 def random_book(scenarios: int, lines: int, treaties: int = 0, assets: int = 1) -> dict[str, Any]:
-    """Lognormal lines with a common shock, a stop loss on each of the first few, and cash and risky assets."""
+    """Lognormal lines with a common shock, stop losses on the first few, and cash and risky assets."""
     random, columns = np.random.default_rng(0), {}
     book: dict[str, Any] = {"lines": [], "treaties": [], "events": None, "current_capital": 75.0 * lines}
 
@@ -97,9 +97,8 @@ def against_highs(scenarios: int = 100_000) -> None:
     book["lines"] = [line | {"elasticity": None} for line in book["lines"]]
     optimum_alone(book | {"scenarios": book["scenarios"][:100]})  # so that imports are not timed
     (eva, alone), (_, whole) = timed(lambda: optimum_alone(book)), timed(lambda: solve("portfolio", book))
-    print(
-        f"{scenarios:,} scenarios of 10 lines: optimum {alone:.2f} s, whole answer {whole:.2f} s, EVA {eva:.6f}"
-    )
+    times = f"optimum {alone:.2f} s, whole answer {whole:.2f} s"
+    print(f"{scenarios:,} scenarios of 10 lines: {times}, EVA {eva:.6f}")
     for name, with_put in (("TVaR alone", False), ("TVaR and the put", True)):
         value, seconds = textbook(book, with_put)
         ratios = f"{seconds / alone:.0f} and {seconds / whole:.0f} times as long"

@@ -12,7 +12,7 @@ WINDOWS = (0.6, 0.4, 0.25)
 _MOST_TURNS = 20
 _MOST_SHIFTS = 20
 _MOST_RECOVERIES = 2
-_STILL = 1e-5
+_STILL = 1e-4
 _FLAT = 0.1
 
 
@@ -21,20 +21,23 @@ def follow_quantiles(refinement: Refinement, planes: list[Planes], x: Vector) ->
     quantiles = [each for each in planes if each.is_var]
     recoveries = 0
     for turn in range(_MOST_TURNS):
-        tangents = [each.tangent for each in quantiles]
-        if max(each.turn(x) for each in quantiles) <= _STILL and turn:
-            for each, tangent in zip(quantiles, tangents, strict=True):
-                each.tangent = tangent
+        if max(each.turn(x) for each in quantiles) <= max(_STILL, 500 * refinement.tolerance) and turn:
             break
         for each in quantiles:
             each.shift += each.error(x)
+        if (near := refinement.near_optimum(planes, x)) is not None:
+            x = near
+            continue
         result = refinement.optimum(planes, x)
         if result.status == "infeasible" and recoveries < _MOST_RECOVERIES:
             recoveries, result = recoveries + 1, _nearest_feasible(refinement, planes, x) or result
         if result.status != "optimal":
             return result
         x = result.x
-    return _make_exact(refinement, planes, result)
+    for each in quantiles:
+        each.shift += each.error(x)
+    result = refinement.optimum(planes, x)
+    return _make_exact(refinement, planes, result) if result.status == "optimal" else result
 
 
 def _nearest_feasible(refinement: Refinement, planes: list[Planes], x: Vector) -> Result | None:
@@ -85,8 +88,9 @@ def _make_exact(refinement: Refinement, planes: list[Planes], result: Result) ->
     safe: list[tuple[Result, list[float]]] = []
     for count in range(_MOST_SHIFTS):
         errors = {each: each.error(result.x) for each in roots}
-        least = -MARGIN * (0.5 if count < 4 else 20)  # on a kink, the solver's rounding is in the error
-        wrong = [each for each in roots if not (least <= errors[each] <= MARGIN / 2 or each.is_slack(result))]
+        most = max(MARGIN / 2, 50 * refinement.tolerance)
+        least = -most * (1 if count < 4 else 40)  # on a kink, the solver's rounding is in the error
+        wrong = [each for each in roots if not (least <= errors[each] <= most or each.is_slack(result))]
         if not wrong:
             return result
         if all(errors[each] < 0 for each in wrong):

@@ -29,6 +29,7 @@ _MOST_STEPS = 150
 _FIRST_LOOK = 6
 """By this step the plan is near enough for the short list of scenarios to be worth drawing up again."""
 _STILL, _STALLED = 1e-5, 1e-7
+_ROUGHLY = 1e-4
 _PULL = 0.3
 _DUALITY_GAP = 2e-7
 # The masters are small and dense, so the care that MUMPS takes over sparse systems only costs time.
@@ -84,10 +85,14 @@ class Refinement:
         message = f"There is no optimum: the objective keeps improving as {name} moves without limit."
         return ended(result, "unbounded", message)
 
-    def cut(self, planes: list[Planes], x: Vector, passes: tuple[bool, ...] = (False, True)) -> bool:
+    def near_optimum(self, planes: list[Planes], start: Vector) -> Vector | None:
+        """Unchecked, for a step on the way. None if the quadratic steps do not come to rest within reach."""
+        x, stuck = self._approach(planes, start, _ROUGHLY)
+        return None if stuck or abs(x[self.master.exposures]).max() > 0.999 * self._reach else x
+
+    def cut(self, planes: list[Planes], x: Vector) -> bool:
         """Add the planes that x breaks: from the short list of scenarios, and failing that from all."""
-        misses = (max([each.miss(x, exact) for each in planes], default=0.0) for exact in passes)
-        return any(miss > self.tolerance for miss in misses)
+        return any(_miss(planes, x, exact) > self.tolerance for exact in (False, True))
 
     def _converge(self, planes: list[Planes], x: Vector) -> Result:
         """Any point gives valid planes, so only the last master's solution needs checking."""
@@ -114,7 +119,7 @@ class Refinement:
         message = f"The cutting planes had not closed after {_MOST_MASTERS} master programs."
         return Result("inaccurate", Ipopt.name, message, Check(np.inf, fault=message), x, problem)
 
-    def _approach(self, planes: list[Planes], start: Vector) -> tuple[Vector, bool]:
+    def _approach(self, planes: list[Planes], start: Vector, roughly: float = 0.0) -> tuple[Vector, bool]:
         """Find most of the planes with one cheap step on each master. Also says if a step found no way on."""
         program = self.master.program
         step = program.keep(QuadraticStep, lambda: QuadraticStep(program))
@@ -128,13 +133,24 @@ class Refinement:
             found, self._y = stepped
             self.evaluations += 1
             objectives.append(problem.values(found)[0])
-            stalled = count > 4 and np.ptp(objectives[-5:]) <= _STALLED * size_of(objectives[-1])
-            if not (stalled or abs(found - x).max() <= _STILL * max(abs(x).max(), 1.0)):
-                self.cut(planes, found, passes=(count == _FIRST_LOOK,))
+            stalled = count > 4 and np.ptp(objectives[-5:]) <= max(
+                _STALLED, roughly / 10, self.tolerance
+            ) * size_of(objectives[-1])
+            still = stalled or abs(found - x).max() <= max(_STILL, 100 * roughly) * max(abs(x).max(), 1.0)
+            if roughly:
+                if _miss(planes, found, False) <= roughly and still:
+                    return found, False
+            elif not still:
+                _miss(planes, found, exact=count == _FIRST_LOOK)
             elif not self.cut(planes, found):
                 return found, False
             x, centre = found, _steadied(planes, centre, found)
         return centre, False
+
+
+def _miss(planes: list[Planes], x: Vector, exact: bool) -> float:
+    """Add each term's plane at x. Returns the most by which the master understated a term there."""
+    return max([each.miss(x, exact) for each in planes], default=0.0)
 
 
 def _steadied(planes: list[Planes], centre: Vector, found: Vector) -> Vector:

@@ -25,7 +25,7 @@ from .template import Template
 
 LARGEST_GAP = 1e-6
 _EXACT = 1e-10
-_CLOSE = 1e-7
+_CLOSE = 1e-6
 """For a variation, which gives a side figure."""
 _UNSETTLED = "The scenario terms did not settle at their true values."
 
