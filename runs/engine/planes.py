@@ -8,6 +8,7 @@ from .master import Cuts, Slots
 
 MARGIN = 1e-7
 """VaR is overstated by this, so that rounding cannot put one more scenario in the tail."""
+_RENEWED = 3
 
 
 class Planes:
@@ -57,11 +58,16 @@ class Planes:
         return self.term.exposures.worst.shortfall_slope(self._amounts(x), exact) / self.term.scale
 
     def cuts(self, x: Vector) -> Cuts:
-        """As many planes as there are slots: those that are highest at x."""
+        """As many planes as there are slots: the highest at x, then those that were highest most lately.
+
+        With only the highest, two far-apart solutions would drop each other's planes for ever.
+        """
         if self.pinned is not None:
             return Cuts(self.pinned[None] - self.tangent, self.offset, pinned=True)
         heights = self.found @ x[self.slots.exposures]
-        self._chosen = self.found[np.argsort(-heights, kind="stable")[: self.slots.count]]
+        highest = np.argsort(-heights, kind="stable")[: self.slots.count // _RENEWED]
+        self.found = np.vstack([self.found[highest], np.delete(self.found, highest, axis=0)])
+        self._chosen = self.found[: self.slots.count]
         return Cuts(self._chosen - self.tangent, self.offset)
 
     def keep_priced(self, result: Result) -> None:
