@@ -99,8 +99,16 @@ def policies_of(inputs: Inputs, solve: Solve) -> list[Policy]:
         claim, cost, top, sigma, market, lost = terms[number * _POLICY_TERMS : (number + 1) * _POLICY_TERMS]
         usable = claim > 0 and market > 0 and top > 0 and abs(cost + top + sigma + lost) < math.inf
         gains = usable and lost < claim and not line.closed
-        policies.append(Policy(claim, cost, top, sigma, market, lost, bool(gains)) if usable else paper)
+        own = Policy(claim, cost, top, sigma, market, lost, bool(gains))
+        policies.append(own if usable and _differ(own, paper) else paper)
     return policies
+
+
+def _differ(first: Policy, second: Policy) -> bool:
+    """By more than rounding, so that an unedited copy starts where the bundled model does."""
+    numbers = ("claim", "cost", "max_price", "volatility", "market", "price_lost")
+    pairs = ((getattr(first, name), getattr(second, name)) for name in numbers)
+    return any(abs(a - b) > 1e-9 * abs(b) for a, b in pairs)
 
 
 def top_prices(inputs: Inputs, solve: Solve) -> list[Any]:

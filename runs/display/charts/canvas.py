@@ -207,8 +207,8 @@ class Canvas:
                 axes.barh(places + offset, values, thickness, np.where(values < 0, below, above), **style)
             )
             above, below = above + stacked * np.maximum(values, 0), below + stacked * np.minimum(values, 0)
-        is_wide = not self.narrow and len(axes.figure.axes) == 1
-        axes.set_yticks(places, [textwrap.fill(short(name, 44), 44 if is_wide else 22) for name in names])
+        width = 44 if not self.narrow and len(axes.figure.axes) == 1 else 26
+        axes.set_yticks(places, [textwrap.fill(short(name, 50), width) for name in names])
         axes.invert_yaxis()
         axes.grid(axis="y", visible=False)
         self.label(axes.xaxis, unit, title)

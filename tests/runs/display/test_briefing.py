@@ -99,7 +99,7 @@ def test_two_solves_side_by_side(ruled, optcap, tmp_path):
     assert "Maximum ruin probability not given 0.5%" in text
     assert "Tax rate" not in text
     change = ruled[0].outputs["eva"] - read_run(tmp_path / "riskier").results.eva[0]
-    assert f"{change:+,.{0 if abs(change) >= 1000 else 1}f} (" in text
+    assert f"{change:+.4g} (" in text
     with pytest.raises(InputError, match="given twice"):
         write_report(ruled[1], beside=ruled[1])
 
