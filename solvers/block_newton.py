@@ -19,7 +19,7 @@ _ACTIVE_SET_CHANGES = 8
 _LONGEST_STEP = 0.7
 _NEGLIGIBLE = 0.01
 _PENALTY = 1e3
-_MOST_ENTRIES = 2**19
+_MOST_ENTRIES = 2**18
 """Of the matrices in hand at once."""
 
 # All stricter than `check`. A case that misses them is solved alone, and gets `check` itself.

@@ -33,8 +33,8 @@ from .study import Study
 
 TIME_LIMIT = 600.0
 _LONGEST_CHUNK = 200
-_BLOCK = range(1024, 4096)
-"""Cases in a block: enough to repay its cold solves, and few enough to stay in the cache."""
+_BLOCK = range(1024, 8192)
+"""Cases in a block: enough to repay its cold solves, and few enough to keep memory small."""
 _FEWEST_FOR_BLOCKS = 24
 _MOST_NOTES = 20
 _REWRITE_EVERY = 10.0
@@ -142,7 +142,7 @@ class _Sweep:
         self._clock = began - manifest["timings"]["seconds"]
         # The chunks depend on the study alone, so the results do not depend on who solves them.
         self._size = min(math.ceil(len(cases) / 32), _LONGEST_CHUNK)
-        self._block = self._size * math.ceil(min(max(len(cases) / 8, _BLOCK.start), _BLOCK.stop) / self._size)
+        self._block = self._size * math.ceil(min(max(len(cases) / 4, _BLOCK.start), _BLOCK.stop) / self._size)
         self._to_retry = list(dict.fromkeys(map(self._chunk_of, manifest["lost"])))
 
     def _chunk_of(self, number: int) -> range:

@@ -12,7 +12,7 @@ import pyomo.environ as pyo
 
 from ...formulations import eva
 from ..commands.new import new
-from ..commands.solve import solve
+from ..engine.case import CaseSolver
 from ..engine.target import open_target
 from ..storage.folder import read_run
 from .timing import OPTCAP, peak_megabytes, run, seconds, solver_program
@@ -31,7 +31,7 @@ _STAGED = {
     "butsic, 10 periods": ("butsic", "--set", "periods=10", "--vary", "capital_cost_rate=0.01:0.05:1000"),
     "chandra, 5,000 periods": ("chandra", "--vary", "adjustment_cost=0.005:0.05:60"),
 }
-_CHECKED = 25
+_CHECKED = 50
 
 
 def plain_loop() -> tuple[float, list[float]]:
@@ -58,8 +58,10 @@ def _rate(*options: object, workers: int = 1, check: bool = True) -> tuple[float
         taken = seconds(lambda: run(*OPTCAP, "sweep", *options, "--workers", workers, "--out", scratch))
         saved = read_run(scratch)
         settings, gaps = saved.manifest["settings"], [0.0]
+        formulation, calibration = open_target(str(options[0]))
+        alone = CaseSolver(formulation, brief=True)
         for row in saved.results.sample(_CHECKED, random_state=0).to_dict("records") if check else ():
-            cold = solve(str(options[0]), {key: row[key] for key in settings["varied"]}).outputs
+            cold = alone(calibration.override({key: row[key] for key in settings["varied"]}).inputs()).outputs
             gaps.append(abs(row[saved.summary.objective] / cold[saved.summary.objective] - 1))
     return settings["count"] / taken, max(gaps)
 
