@@ -120,4 +120,6 @@ def capital_change(today: float, best: float) -> list[str]:
     if abs(best - today) <= 1e-3 * abs(today):
         return ["Keep capital where it is."]
     verb = "Raise" if best > today else "Release"
-    return [f"{verb} {rounded(abs(best - today))} of capital, from {rounded(today)} to {rounded(best)}."]
+    return [
+        f"{verb} {rounded(abs(best - today))} of capital, from {rounded(today, 4)} to {rounded(best, 4)}."
+    ]
