@@ -10,7 +10,6 @@ import numpy as np
 
 from .program import Compiled, Problem, Program, Vector
 
-_LEAST_CURVATURE = 1e-4
 _ALONG_EQUATIONS = 10.0
 _OPTIONS = {"error_on_fail": False, "daqp": {"primal_tol": 1e-11, "iter_limit": 2000}}
 
@@ -26,8 +25,13 @@ class QuadraticStep:
         self._solver = ca.conic("step", "daqp", shape, _OPTIONS)
         self._buffer, self._run = self._solver.buffer()
 
-    def __call__(self, problem: Problem, x: Vector, y: Vector) -> tuple[Vector, Vector] | None:
-        """The next point and multipliers, or None if the quadratic program was not solved."""
+    def __call__(
+        self, problem: Problem, x: Vector, y: Vector, damping: Vector
+    ) -> tuple[Vector, Vector] | None:
+        """The next point and multipliers, or None if the quadratic program was not solved.
+
+        `damping` is a positive curvature to add for each variable, which shortens its step.
+        """
         n = problem.n
         flat = self._derivatives(x, problem.p, y[n:], np.ones(1))
         if not np.isfinite(flat).all():
@@ -36,7 +40,7 @@ class QuadraticStep:
         # Curvature across the equations is free to add, and leaves less that is negative to be cut away.
         equations = jacobian.reshape(n, -1)[:, problem.equal[n:]]
         values, vectors = np.linalg.eigh(hessian.reshape(n, n) + _ALONG_EQUATIONS * equations @ equations.T)
-        convex = (vectors * np.maximum(values, _LEAST_CURVATURE)) @ vectors.T
+        convex = (vectors * np.maximum(values, 0)) @ vectors.T + np.diag(damping)
         rows = np.concatenate([x, bodies])
         lower, upper = problem.lower - rows, problem.upper - rows
         pull = gradient - _ALONG_EQUATIONS * equations @ lower[n:][problem.equal[n:]]

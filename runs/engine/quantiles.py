@@ -9,6 +9,8 @@ from .refinement import Refinement, ended
 
 WINDOWS = (0.6, 0.4, 0.25)
 """Each is tried from the optimum of the one before. Narrower ones would fit single scenarios."""
+_SMOOTH = 1000
+"""With this many scenarios in the tail, the windows lead to much the same plan, and one is enough."""
 _MOST_TURNS = 20
 _MOST_SHIFTS = 20
 _MOST_RECOVERIES = 2
@@ -16,12 +18,17 @@ _STILL = 1e-4
 _FLAT = 0.1
 
 
+def windows_for(planes: list[Planes]) -> tuple[float, ...]:
+    tails = [each.tail * each.term.exposures.worst.chances.size for each in planes if each.is_var]
+    return () if not tails else WINDOWS if min(tails) < _SMOOTH else WINDOWS[1:2]
+
+
 def follow_quantiles(refinement: Refinement, planes: list[Planes], x: Vector) -> Result:
     """Turn each VaR's tangent until the plan stands still, then shift it until it is exact."""
     quantiles = [each for each in planes if each.is_var]
     recoveries = 0
     for turn in range(_MOST_TURNS):
-        if max(each.turn(x) for each in quantiles) <= max(_STILL, 500 * refinement.tolerance) and turn:
+        if max(each.turn(x) for each in quantiles) <= max(_STILL, 1000 * refinement.tolerance) and turn:
             break
         for each in quantiles:
             each.shift += each.error(x)

@@ -24,13 +24,16 @@ Limits = Mapping[int, tuple[float, float]]
 _REACH = 30.0
 """The exposures stay within this many units, since a master with few planes may have no optimum."""
 _FURTHEST = _REACH**4
-_MOST_MASTERS = 400
-_MOST_STEPS = 150
+_MOST_MASTERS = 150
+_STEPS_A_COLUMN = 40
 _FIRST_LOOK = 6
 """By this step the plan is near enough for the short list of scenarios to be worth drawing up again."""
 _STILL, _STALLED = 1e-5, 1e-7
+_LEAST_DAMPING, _MOST_DAMPING = 1e-5, 1e-3
+_LONGEST_SLIDE = 12
 _ROUGHLY = 1e-4
-_PULL = 0.3
+_SLOW = 40
+"""After this many steps, more planes for each step repay their cost."""
 _DUALITY_GAP = 2e-7
 # The masters are small and dense, so the care that MUMPS takes over sparse systems only costs time.
 _OPTIONS = {"tol": 1e-11, "mumps_permuting_scaling": 0, "mumps_scaling": 0, "mumps_pivot_order": 0}
@@ -98,7 +101,7 @@ class Refinement:
         """Any point gives valid planes, so only the last master's solution needs checking."""
         x, stuck = self._approach(planes, x)
         centre = x
-        for _ in range(_MOST_MASTERS):
+        for count in range(_MOST_MASTERS):
             problem = self.problem(planes, x)
             if stuck and (conflict := _conflict(problem, x)):
                 return conflict
@@ -115,7 +118,8 @@ class Refinement:
                 found = result.x
                 if result.status not in ("optimal", "inaccurate") or not self.cut(planes, found):
                     return result
-            x, centre = found, _steadied(planes, centre, found)
+            centre = _steadied(planes, centre, found)
+            x, stuck = self._approach(planes, found) if count % 3 == 2 else (found, False)
         message = f"The cutting planes had not closed after {_MOST_MASTERS} master programs."
         return Result("inaccurate", Ipopt.name, message, Check(np.inf, fault=message), x, problem)
 
@@ -124,10 +128,13 @@ class Refinement:
         program = self.master.program
         step = program.keep(QuadraticStep, lambda: QuadraticStep(program))
         centre, x, objectives = start, start, []
-        for count in range(_MOST_STEPS):
+        # A term's variable only follows the others, and on a finer scale.
+        damping, shape = _MOST_DAMPING, np.ones(program.n)
+        shape[[each.slots.value for each in planes]] = 1e-3
+        for count in range(_STEPS_A_COLUMN * (len(self.master.exposures) + 2)):
             current_watch().stop_if_due()
             problem = self.problem(planes, x)
-            if not (stepped := step(problem, x, self._y)):
+            if not (stepped := step(problem, x, self._y, damping * shape)):
                 self._y = np.zeros(self._y.size)
                 return centre, True
             found, self._y = stepped
@@ -137,14 +144,15 @@ class Refinement:
                 _STALLED, roughly / 10, self.tolerance
             ) * size_of(objectives[-1])
             still = stalled or abs(found - x).max() <= max(_STILL, 100 * roughly) * max(abs(x).max(), 1.0)
-            if roughly:
-                if _miss(planes, found, False) <= roughly and still:
-                    return found, False
-            elif not still:
-                _miss(planes, found, exact=count == _FIRST_LOOK)
-            elif not self.cut(planes, found):
+            miss = _miss(planes, found, exact=count == _FIRST_LOOK and not roughly)
+            if still and (miss <= roughly if roughly else not self.cut(planes, found)):
                 return found, False
-            x, centre = found, _steadied(planes, centre, found)
+            # Steps that keep gaining are being held back: by the damping, or else by a bend.
+            if count > _LONGEST_SLIDE and (np.diff(objectives[-_LONGEST_SLIDE:]) < 0).all():
+                return found, bool(roughly)
+            gaining = count and objectives[-1] < objectives[-2]
+            damping = np.clip(damping * (0.5 if gaining else 2), _LEAST_DAMPING, _MOST_DAMPING)
+            x, centre = found, _steadied(planes, centre, found, count > _SLOW)
         return centre, False
 
 
@@ -153,11 +161,13 @@ def _miss(planes: list[Planes], x: Vector, exact: bool) -> float:
     return max([each.miss(x, exact) for each in planes], default=0.0)
 
 
-def _steadied(planes: list[Planes], centre: Vector, found: Vector) -> Vector:
-    """A plane on the way back to the earlier solutions steadies the next one. Returns their new centre."""
-    for each in planes:
-        each.add((centre + found) / 2)
-    return centre + _PULL * (found - centre)
+def _steadied(planes: list[Planes], centre: Vector, found: Vector, slow: bool = False) -> Vector:
+    """Planes on the way back to the earlier solutions steady the next one. Returns their new centre."""
+    shares, pull = ((0.4, 0.1), 0.15) if slow else ((0.5,), 0.3)
+    for share in shares:
+        for each in planes:
+            each.add(centre + share * (found - centre))
+    return centre + pull * (found - centre)
 
 
 def _conflict(problem: Problem, x: Vector) -> Result | None:

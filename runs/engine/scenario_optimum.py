@@ -19,7 +19,7 @@ from ...solvers.search import best_of, scatter
 from ...solvers.verdict import judge
 from .master import Master
 from .planes import Planes
-from .quantiles import WINDOWS, follow_quantiles
+from .quantiles import WINDOWS, follow_quantiles, windows_for
 from .refinement import Limits, Refinement, ended, size_of, within_bound
 from .template import Template
 
@@ -46,7 +46,7 @@ class ScenarioOptimum:
         ipopt = solver.ipopt if isinstance(solver, Auto) else solver if isinstance(solver, Ipopt) else Ipopt()
         self.master, self.planes, self.gap, self._start = master, planes, np.nan, start
         self._refinement = refinement = Refinement(master, limits, _EXACT if solver else _CLOSE, ipopt)
-        result = self._search(start, WINDOWS if solver else ())
+        result = self._search(start, windows_for(planes) if solver else ())
         if solver and result.status == "optimal":
             result = self._confirm(result, solver)
         self.result = replace(result, evaluations=refinement.evaluations, seconds=time.perf_counter() - began)
@@ -54,7 +54,7 @@ class ScenarioOptimum:
         self.is_local = any(each.is_var or each.pinned is not None for each in self.planes)
 
     def _search(self, x: Vector, windows: Sequence[float]) -> Result:
-        if not (windows and any(each.is_var for each in self.planes)):
+        if not windows:
             return self._solve(x)
         tried = []
         for window in windows:

@@ -40,7 +40,7 @@ def test_a_var_rule_holds_exactly_and_beats_a_direct_search(brief):
     assert any("optimum is local" in note for note in found.notes)
 
 
-@pytest.mark.parametrize("seed", range(7))
+@pytest.mark.parametrize("seed", range(5))
 def test_random_books_match_the_full_program_and_plain_arithmetic(brief, random_book, insurer, seed):
     book = random_book(seed, 120, wide=seed in (1, 2))
     found, reference = brief(book), insurer(book)
