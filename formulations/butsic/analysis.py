@@ -6,6 +6,7 @@ from ..contract import Answer, NoOptimum, Solve
 from ..normal import pdf_of, quantile
 from ..schema import Fault, InputError
 from ..wording import amount
+from ..wrapped_solve import completed
 from . import tables
 from .development import periods_of
 from .inputs import Inputs
@@ -27,6 +28,7 @@ _FUNDING = {
 
 
 def analyse(inputs: Inputs, solve: Solve) -> Answer:
+    solve = completed(solve, inputs)
     try:
         if inputs.current_capital is None:
             return _answer(inputs, solve)

@@ -7,6 +7,7 @@ import numpy as np
 from ..contract import Answer, Row, Solve
 from ..schema import Fault, InputError
 from ..wording import amount, listed, percent
+from ..wrapped_solve import completed
 from .fitting import FittedPlan
 from .inputs import Inputs, Period
 from .plan import Plan
@@ -31,6 +32,7 @@ _WORTH_SAYING = 0.01
 
 
 def analyse(inputs: Inputs, solve: Solve) -> Answer:
+    solve = completed(solve, inputs)
     solve.expect(decisions=inputs.horizon)
     plan = FittedPlan(inputs, solve)
     if inputs.initial_capital < plan.needed[0] - 1e-9 * plan.money:

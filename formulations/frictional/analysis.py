@@ -8,6 +8,7 @@ from ..losses import Loss, rough_score
 from ..slack import add_list, limited_parts, slacks_of
 from ..tail import lower_quantile
 from ..wording import amount, percent
+from ..wrapped_solve import completed
 from .inputs import Inputs
 from .sample import Sample, sample_of
 
@@ -24,6 +25,7 @@ _CURVE_POINTS = 41
 
 
 def analyse(inputs: Inputs, solve: Solve) -> Answer:
+    solve = completed(solve, inputs)
     sample = None if inputs.losses is None else Sample(inputs.losses)
     answer = _optimum(inputs, solve, sample)
     if answer.status != "optimal" or answer.solution is None:

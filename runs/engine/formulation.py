@@ -3,7 +3,7 @@
 import traceback
 import types
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -12,6 +12,7 @@ from typing import Any
 from ...formulations import MODELS
 from ...formulations.contract import Answer, NoOptimum, Output, Solve, Summary
 from ...formulations.schema import BaseInputs, Fault, InputError, suggest
+from ...formulations.wrapped_solve import open_to_wrapping
 from ...solvers.errors import ModelError, SolverError
 from ..storage.json_values import digest
 from .editable_copy import bundled_module
@@ -126,9 +127,9 @@ class Formulation:
         return digest([self.source, modules, formulations_digest()])
 
     def run(self, inputs: Any, solve: Solve) -> Answer:
-        with self.blame():
+        with self.blame(), open_to_wrapping(solve) if self.path else nullcontext(solve) as handed:
             try:
-                answer = self.part("run", _solve_once)(inputs, solve)
+                answer = self.part("run", _solve_once)(inputs, handed)
             except NoOptimum as stopped:
                 answer = Answer(stopped.status, message=str(stopped))
         if not isinstance(answer, Answer):

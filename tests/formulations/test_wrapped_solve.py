@@ -1,0 +1,41 @@
+"""An analyst's `run` may wrap `solve` in an object that has only what release a69d273 asked of one."""
+
+import pytest
+
+from optcap.runs import solve
+
+WRAPPER = """
+import dataclasses
+from optcap.formulations import {model} as base
+BASE = "{model}"
+
+def dearer(inputs):
+    {change}
+
+class Wrapper:
+    def __init__(self, solve):
+        self.solve, self.brief, self.expect, self.evaluate = solve, solve.brief, solve.expect, solve.evaluate
+
+    def __call__(self, inputs, *, starts=(), amend=None, build=None):
+        return self.solve(dearer(inputs), starts=starts, amend=amend, build=build)
+
+def run(inputs, solve):
+    return base.run(inputs, Wrapper(solve))
+"""
+IN_WINDOW = "return dataclasses.replace(inputs, inputs=inputs.inputs.replace(adjustment_cost=0.03))"
+CASES = {
+    "frictional": ("return inputs.replace(capital_cost_rate=0.03)", {"losses": [12, 15, 18, 21, 26, 44]}),
+    "chandra": (IN_WINDOW, {"periods": 8}),
+    "butsic": ("return dataclasses.replace(inputs, capital_cost_rate=0.03)", {"side_by_side": False}),
+}
+
+
+@pytest.mark.parametrize("model", CASES)
+def test_what_a_wrapper_changes_reaches_every_figure(tmp_path, model):
+    change, given = CASES[model]
+    path = tmp_path / "wrapped.py"
+    path.write_text(WRAPPER.format(model=model, change=change), encoding="utf-8")
+    changed = {"adjustment_cost" if model == "chandra" else "capital_cost_rate": 0.03}
+    found, expected = solve(path, given).outputs, solve(model, given | changed).outputs
+    names = [name for name in expected if not name.startswith("closed_form")]
+    assert [found[name] for name in names] == pytest.approx([expected[name] for name in names], rel=1e-6)
