@@ -136,11 +136,11 @@ def add_treaties(m: Model, inputs: Inputs, book: Book) -> None:
 
     @m.Expression(m.treaties, doc="Premium for a 100% share at today's volume (π)")
     def treaty_premium(m: Model, j: str) -> Term:
-        if treaty[j].loading is None:
+        if (loading := treaty[j].loading) is None:
             return treaty[j].premium
         reinstated = sum(part.reinstated.average for part in parts[j])
         value = m.discount * m.expected_recoveries[j]
-        return (1 + treaty[j].loading) * value / (1 + m.discount * rate[j] * reinstated)
+        return (1 + loading) * value / (1 + m.discount * rate[j] * reinstated)
 
     # By treaty and line: premium paid (v·π), and recoveries net of reinstatement premiums (v·C)
     m.paid, m.recovered = {}, {}

@@ -31,11 +31,11 @@ def add_sampling_error(inputs: Any, best: Optimum, answer: Answer) -> None:
     if judged:
         answer.outputs["held_out_eva"] = judged["eva"]
     broken = []
-    for row in answer.tables.get("rules", ()):
-        side, _, figure = row["rule"].partition("_")
-        row["held_out_value"] = value = judged.get(figure or side)
-        if value is not None and {"min": value < row["limit"], "max": value > row["limit"]}.get(side):
-            broken.append(row["rule"])
+    for rule in answer.tables.get("rules", ()):
+        side, _, figure = rule["rule"].partition("_")
+        rule["held_out_value"] = held_out = judged.get(figure or side, math.nan)
+        if {"min": held_out < rule["limit"], "max": held_out > rule["limit"]}.get(side):
+            broken.append(rule["rule"])
     if broken:
         answer.notes.append(
             f"A plan fitted on half the scenarios breaks {listed(broken)} on the other half. "

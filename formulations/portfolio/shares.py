@@ -27,7 +27,7 @@ def add_shares_of_risk(inputs: Any, m: Model, answer: Answer) -> None:
     def tail_share(mix: Mix) -> float:
         return float(_weighted(mix, stress) / whole) + 0.0 if whole > tie else math.nan
 
-    claims = sum(m.claims.values()).outcomes()
+    claims = sum(m.claims.values(), Mix(m.deficit.scenarios, {})).outcomes()
     unpaid = np.divide(
         chances * deficit, claims, out=np.zeros(claims.size), where=(deficit > tie) & (claims > 0)
     )

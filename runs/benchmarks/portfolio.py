@@ -77,7 +77,7 @@ def textbook(book: dict[str, Any], with_put: bool) -> tuple[float, float]:
     # The variables: volumes, capital, the put, VaR, each scenario's excess over VaR, and its deficit.
     deficit = np.column_stack([losses - growth * margins, np.full(count, -growth), np.full(count, growth)])
     one, each, chance = np.ones((count, 1)), sparse.eye_array(count), np.full((1, count), 1 / count)
-    blocks = [[deficit, -one, -each], [None, np.ones((1, 1)), chance / (1 - LEVEL)]]
+    blocks: list[Any] = [[deficit, -one, -each], [None, np.ones((1, 1)), chance / (1 - LEVEL)]]
     if with_put:
         put = np.array([[0.0] * lines + [0.0, -growth]])
         blocks = [[*row, None] for row in blocks] + [[deficit, None, None, -each], [put, None, None, chance]]

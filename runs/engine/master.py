@@ -84,7 +84,7 @@ class Master:
         blocks = [exposures.block for exposures in self.terms.mixes.values()]
         self.exposures = [self.row(each) for block in blocks for each in block.exposure.values()]
         self.reported = [term for term in self.terms.terms if term not in used]
-        hidden = [slots.rows for slots in self.slots]
+        hidden: list[Any] = [slots.rows for slots in self.slots]
         hidden += [[self.row(term.block.needs_optcap_solve_or_write_out) for term in self.terms.terms]]
         self.own_rows = np.setdiff1d(np.arange(program.n + program.m), np.concatenate(hidden))
         """The bounds and constraints that hold whatever the planes are."""

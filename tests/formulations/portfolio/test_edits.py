@@ -28,8 +28,8 @@ EDITS = {
         lambda book: {"scenarios": book["scenarios"].assign(D=book["scenarios"]["D"] * 1.05)},
     ),
     "loading": (
-        "(1 + treaty[j].loading)",
-        "(1 + 2 * treaty[j].loading)",
+        "(1 + loading)",
+        "(1 + 2 * loading)",
         lambda book: {"treaties": scaled(book["treaties"], "loading", 2)},
     ),
     "level": ("m.deficit, inputs.level)", "m.deficit, inputs.level + 0.02)", lambda book: {"level": 0.97}),
