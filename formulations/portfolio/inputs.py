@@ -6,7 +6,7 @@ from pydantic import BeforeValidator
 
 from ..correlation import Matrix
 from ..events import MOST_YEARS, Events
-from ..schema import BaseInputs, Faults, Frame, Record, check, describe
+from ..schema import BaseInputs, Frame, Record, check, describe
 from .faults import asset_faults, column_faults, line_faults, names_in, simulation_faults, treaty_faults
 
 
@@ -110,22 +110,8 @@ class Inputs(BaseInputs):
     capital: float | None = describe("Rule: hold capital at this amount", "money", default=None, ge=0)
     frontier: bool = describe("Also trace EVA against the solvency ratio", "text", default=False)
 
-    @check
-    def _lines_are_possible(self) -> Faults:
-        yield from line_faults(self)
-
-    @check
-    def _treaties_are_possible(self) -> Faults:
-        yield from treaty_faults(self)
-
-    @check
-    def _assets_are_possible(self) -> Faults:
-        yield from asset_faults(self)
-
-    @check
-    def _columns_match(self) -> Faults:
-        yield from column_faults(self)
-
-    @check
-    def _simulation_is_possible(self) -> Faults:
-        yield from simulation_faults(self)
+    _check_lines = check(line_faults)
+    _check_treaties = check(treaty_faults)
+    _check_assets = check(asset_faults)
+    _check_columns = check(column_faults)
+    _check_simulation = check(simulation_faults)

@@ -41,10 +41,12 @@ def follow_quantiles(refinement: Refinement, planes: list[Planes], x: Vector) ->
         if result.status != "optimal":
             return result
         x = result.x
+    # On a large sample each shift is costly, and a side figure can afford to stop on the safe side.
+    room = 500 * refinement.tolerance if len(windows_for(planes)) == 1 else 0.0
     for each in quantiles:
-        each.shift += each.error(x)
+        each.shift += each.error(x) + room
     result = refinement.optimum(planes, x)
-    return _make_exact(refinement, planes, result) if result.status == "optimal" else result
+    return _make_exact(refinement, planes, result, room) if result.status == "optimal" else result
 
 
 def _nearest_feasible(refinement: Refinement, planes: list[Planes], x: Vector) -> Result | None:
@@ -89,21 +91,22 @@ class _Root:
         return (low + high) / 2 if other else shift + 8 * (shift - here[-2][0])
 
 
-def _make_exact(refinement: Refinement, planes: list[Planes], result: Result) -> Result:
+def _make_exact(refinement: Refinement, planes: list[Planes], result: Result, room: float) -> Result:
     """Where the plan jumps as the shift passes the root, the best plan on the safe side is the answer."""
     roots = {each: _Root() for each in planes if each.is_var}
     safe: list[tuple[Result, list[float]]] = []
     for count in range(_MOST_SHIFTS):
         errors = {each: each.error(result.x) for each in roots}
         most = max(MARGIN / 2, 50 * refinement.tolerance)
-        least = -most * (1 if count < 4 else 40)  # on a kink, the solver's rounding is in the error
+        # On a kink, the solver's rounding is in the error.
+        least = -most * (1 if count < 4 else 40) - 2 * room
         wrong = [each for each in roots if not (least <= errors[each] <= most or each.is_slack(result))]
         if not wrong:
             return result
         if all(errors[each] < 0 for each in wrong):
             safe.append((result, [each.shift for each in roots]))
         for each in wrong:
-            each.shift = roots[each].next(each.shift, errors[each])
+            each.shift = roots[each].next(each.shift, errors[each] + room)
         result = refinement.optimum(planes, result.x)
         if result.status != "optimal":
             break
