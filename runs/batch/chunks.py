@@ -164,9 +164,12 @@ class ChunkSolver:
         self._now_solving(next(self._beats))
 
     def _finish(self, cases: list[Case], groups: Sequence[tuple[GroupOfCases, Result]] = ()) -> Rows:
-        """The first case is solved cold, and each other from the one before. One is then checked cold."""
+        """The first case is solved cold, and each other from the one before. One is then checked cold.
+
+        What a block leaves over is no run of neighbours, so it is all solved cold.
+        """
         self._lost.clear()
-        warm = self._job.warm and len(cases) >= _FEWEST_TO_FOLLOW
+        warm = self._job.warm and not groups and len(cases) >= _FEWEST_TO_FOLLOW
         solved = [self._solve(case, warm=warm and i > 0) for i, case in enumerate(cases)]
         rows = Rows.of(solved, groups)
         rows.lost = sorted(self._lost)
