@@ -13,6 +13,8 @@ from .search import best_book, binds_as_edited
 from .starts import first_policies
 from .variants import CONSTRAINTS, member
 
+_FEW_RULES = 5
+"""With more than this, it pays to lift rules without building the model again."""
 _CONSTRAINT_OF = {"max_default_ratio": "default_rule", "max_ruin_probability": "ruin_rule"}
 _MEASURED_BY = {
     "capital": "capital",
@@ -48,28 +50,59 @@ def without(inputs: Inputs, rules: Iterable[Rule]) -> Inputs:
     return inputs.replace(lines=lines, **lifted)
 
 
-def _out_of_reach(inputs: Inputs, rule: Rule) -> Inputs:
-    """The paper's model with a limit that cannot bind. Unlike one with no limit, it needs no new build."""
+def _out_of_reach(inputs: Inputs, rules: Iterable[Rule]) -> Inputs:
+    """Limits that cannot bind in the paper's model. Unlike having no limits, they need no new build."""
+    lines, policies, eased = list(inputs.lines), first_policies(inputs), dict[str, float | None]()
+    for rule in rules:
+        if rule.line is None:
+            eased[rule.field] = None if rule.field == "capital" else 1.0
+        else:
+            top, lost = policies[rule.line].max_price, policies[rule.line].price_lost
+            limit = 2 * top if rule.field == "price_cap" else -top - lost
+            lines[rule.line] = lines[rule.line].replace(**{rule.field: limit})
+    return inputs.replace(lines=lines, **eased)
+
+
+def _constraint_of(inputs: Inputs, rule: Rule) -> str:
     if rule.line is None:
-        return inputs.replace(**{rule.field: None if rule.field == "capital" else 1.0})
-    lines, policy = list(inputs.lines), first_policies(inputs)[rule.line]
-    limit = 2 * policy.max_price if rule.field == "price_cap" else -policy.max_price - policy.price_lost
-    lines[rule.line] = lines[rule.line].replace(**{rule.field: limit})
-    return inputs.replace(lines=lines)
+        return _CONSTRAINT_OF[rule.field]
+    return member(rule.field, inputs.lines[rule.line].name)
+
+
+def _eva_when_lifted(inputs: Inputs, rules: list[Rule], solve: Solve) -> list[float | None]:
+    """With each rule lifted alone, and last with all of them lifted."""
+    many = len(rules) > _FEW_RULES
+    unruled = _out_of_reach(inputs, rules) if many and solve.trusted else without(inputs, rules)
+    freed = best_book(unruled, solve).outputs.get("eva")
+    if len(rules) == 1:
+        return [freed, freed]
+    eases = solve.trusted or (many and _easing_lifts(inputs, rules, freed, solve))
+
+    def lifting(rule: Rule) -> float | None:
+        if eases and rule.field != "capital":
+            eased = best_book(_out_of_reach(inputs, [rule]), solve)
+            solved = eased.status == "optimal" and eased.solution is not None
+            if solve.trusted or (solved and not binds_as_edited(eased, _constraint_of(inputs, rule), solve)):
+                return eased.outputs.get("eva")
+        return best_book(without(inputs, [rule]), solve).outputs.get("eva")
+
+    return [*map(lifting, rules), freed]
+
+
+def _easing_lifts(inputs: Inputs, rules: list[Rule], freed: float | None, solve: Solve) -> bool:
+    """Whether an edited model gives the same with its limits out of reach as with none."""
+    try:
+        eased = best_book(_out_of_reach(inputs, rules), solve).outputs.get("eva")
+    except Exception:  # an edit may have no value at such a limit, and is then built without it
+        return False
+    return eased is not None and freed is not None and abs(eased - freed) <= 1e-10 * abs(freed)
 
 
 def price_rules(inputs: Inputs, rules: list[Rule], answer: Answer, solve: Solve) -> None:
     """Add each rule's shadow price, and the EVA that lifting it alone would bring."""
-
-    def cost_of(lifted: list[Rule]) -> float | None:
-        one_of_many = solve.trusted and len(lifted) < len(rules)
-        eased = _out_of_reach(inputs, *lifted) if one_of_many else without(inputs, lifted)
-        freed = best_book(eased, solve).outputs.get("eva")
-        return None if freed is None else freed - answer.outputs["eva"]
-
     # With several optima, a rule that is slack here may still be what bars a better one.
-    costs = [cost_of([rule]) for rule in rules]
-    total = costs[0] if len(rules) == 1 else cost_of(rules)
+    lifted = _eva_when_lifted(inputs, rules, solve)
+    *costs, total = (None if eva is None else eva - answer.outputs["eva"] for eva in lifted)
     rows: list[Row] = []
     for rule, cost in zip(rules, costs, strict=True):
         line = None if rule.line is None else answer.tables["lines"][rule.line]
@@ -78,8 +111,7 @@ def price_rules(inputs: Inputs, rules: list[Rule], answer: Answer, solve: Solve)
             value = min(value, rule.limit)  # with no business, no price is charged
         binding = rule.field == "capital" or abs(value - rule.limit) <= 1e-6 * rule.limit
         if not binding:
-            constraint = member(rule.field, line["name"]) if line else _CONSTRAINT_OF[rule.field]
-            binding = binds_as_edited(answer, constraint, solve)
+            binding = binds_as_edited(answer, _constraint_of(inputs, rule), solve)
         shadow_price = 0.0
         if answer.solution and rule.field == "capital":
             shadow_price = _price_of_capital(answer.solution, solve)

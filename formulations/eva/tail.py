@@ -54,7 +54,10 @@ class Estimate:
 
 @functools.lru_cache(maxsize=4)
 def _points(count: int, dimensions: int) -> Array:
-    return np.vstack([even_scores(count // _BATCHES, dimensions, batch) for batch in range(_BATCHES)])
+    points = np.empty((count, dimensions))
+    for batch, part in enumerate(np.split(points, _BATCHES)):
+        part[:] = even_scores(len(part), dimensions, batch)
+    return points
 
 
 def _main_factor(book: Book) -> Array | None:

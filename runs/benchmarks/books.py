@@ -132,7 +132,7 @@ class PlainInsurer:
 
     def breach(self, point: Any) -> float:
         """How far the book is outside its rules. A line that sells nothing may charge its floor."""
-        floored = np.isfinite(self.floor) & (point[:-1] > 1e-9)
+        floored = np.isfinite(self.floor) & (point[:-1] > 0)
         _, spare, *room = self._figures(np.array([point]), floored)[0]
         spare *= self.unit / ((self.size * point[:-1] / 10) @ self.claim + (self.held or 0))
         crossed = np.nan_to_num((self.floor - self.cap) / self.max_price)
@@ -163,7 +163,7 @@ class PlainInsurer:
             start,
             jac=lambda point: -slopes(point.tobytes())[0],
             method="SLSQP",
-            bounds=[(1e-10, 2e-10 if out else 10) for out in priced_out] + [(-3, 6)],
+            bounds=[(0, 0) if out else (1e-10, 10) for out in priced_out] + [(-3, 6)],
             constraints=[
                 constraint("ineq" if self.held is None else "eq", slice(1, 2)),
                 constraint("ineq", slice(2, None)),
@@ -178,7 +178,9 @@ class PlainInsurer:
         """
         random, count = np.random.default_rng(seed), self.size.size
         must_serve = (self.cap < self.max_price).any() or (self.floor > self.cap).any()
-        best = -math.inf if must_serve else -self.charge * (self.held or 0)
+        # With no capital at all, optcap asks for some book that meets a solvency rule, however small.
+        solvency_rule = self.book.get("max_default_ratio") or self.book.get("max_ruin_probability")
+        best = -math.inf if must_serve or (self.held == 0 and solvency_rule) else -self.charge * (self.held or 0)
         for number in range(starts):
             shares = random.uniform(0, 2, count) * (random.random(count) < (1, 0.4, 0.1)[number % 3])
             shares[random.integers(count)] = random.uniform(0.1, 3)

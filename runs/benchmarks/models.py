@@ -4,14 +4,16 @@ import functools
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import tomli_w
 
 from ..commands.solve import solve
-from .books import random_book
+from .books import capped_book, random_book
 from .timing import OPTCAP, peak_megabytes, run, seconds
 
 
@@ -31,6 +33,20 @@ def growth(name: str, model: str, changes: Any, small: int, large: int) -> None:
     )
 
 
+def many_rules(seed: int, margin_left: float, copy: bool = False) -> None:
+    """200 lines, a price cap on every fifth and both solvency rules, as a whole process."""
+    with tempfile.TemporaryDirectory() as scratch:
+        book, model = Path(scratch, "book.toml"), Path("eva")
+        book.write_text(tomli_w.dumps({"model": "eva", **capped_book(seed, 200, margin_left)}), encoding="utf-8")
+        if copy:
+            run(*OPTCAP, "new", "eva", Path(scratch, "copy"))
+            (model,) = Path(scratch, "copy").glob("*.py")
+        began = time.perf_counter()
+        held = peak_megabytes(*OPTCAP, "solve", model, "--calibration", book)
+        took = time.perf_counter() - began
+    print(f"{'a copy of ' * copy}eva, 200 lines and 42 rules, seed {seed}: {took:.0f} s, {held:.0f} MB")
+
+
 def main() -> None:
     imports = seconds(lambda: run(sys.executable, "-c", "import pyomo.environ, casadi, pandas"), 5)
     command = seconds(lambda: run(*OPTCAP, "solve", "eva"), 5)
@@ -45,6 +61,9 @@ def main() -> None:
     for name, sensitivity in (("", -1.0), (", insensitive to default", 0.0)):
         book = random_book(0, lines=100) | {"agency_cost": 0.02, "default_sensitivity": sensitivity}
         print(f"eva, 100 lines{name}: {solving('eva', book, 1):.1f} s")
+    many_rules(1, 0.5)
+    many_rules(2, 0.2)
+    many_rules(2, 0.2, copy=True)
 
     growth("butsic AC", "butsic", lambda n: {"periods": n}, 40, 400)
     growth("butsic ACR", "butsic", lambda n: {"periods": n, "strategy": "ACR", "raising_cost": 0.03}, 40, 400)

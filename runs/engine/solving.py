@@ -1,8 +1,10 @@
 """The `solve` function that a formulation is handed: builds once, solves often, and keeps the record."""
 
+import gc
 from collections import Counter, OrderedDict
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -12,7 +14,7 @@ from ...formulations.scenario_terms import has_terms
 from ...solvers import Auto, ModelError, Pattern, Result
 from ...solvers.continuation import follow
 from ...solvers.driver import solve_problem
-from ...solvers.program import Problem, Vector
+from ...solvers.program import Problem, Program, Vector
 from ...solvers.result import Solver
 from ...solvers.search import best_of, scatter
 from ...solvers.sensitivity import expression_slopes
@@ -22,6 +24,10 @@ from .scenario_optimum import ScenarioOptimum, solve_with_scenarios
 from .template import Template
 
 _MOST_TEMPLATES = 48
+_MOST_INPUTS = 100_000
+"""In all the templates of a single solve. Each takes about 7 kB once the derivatives are made."""
+_Key = tuple[Hashable, frozenset[str], tuple[float, ...]]
+"""A family, its frozen inputs and their numbers."""
 
 
 class Solution:
@@ -83,6 +89,15 @@ class Ledger:
     unused: dict[str, None] = field(default_factory=dict)
     calls: Counter[Hashable] = field(default_factory=Counter)
 
+    def release(self, program: Program) -> None:
+        """Keep only the kind of a program that has been solved, so that its memory can be freed."""
+        for place, result in enumerate(self.results):
+            if result.problem.program is program:
+                kind: Any = SimpleNamespace(sign=program.sign, is_linear=program.is_linear)
+                outline: Any = SimpleNamespace(program=kind)
+                unaided = result.unaided and replace(result.unaided, problem=outline)
+                self.results[place] = replace(result, problem=outline, unaided=unaided)
+
 
 class Engine:
     """Implements `formulations.contract.Solve`."""
@@ -106,10 +121,10 @@ class Engine:
         """Whether to begin from the optimum of the case before."""
         self.frozen: dict[Hashable, frozenset[str]] = {}
         self.ledger = Ledger()
-        self._templates: OrderedDict[Hashable, Template] = OrderedDict()
+        self._templates: OrderedDict[_Key, Template] = OrderedDict()
         self._first_builds: dict[Hashable, tuple[Builds, list[float]]] = {}
         """For each template that has served only the numbers that it was built from."""
-        self._optima: dict[Hashable, tuple[Vector, Vector]] = {}
+        self._optima: dict[tuple[Hashable, int], tuple[Vector, Vector]] = {}
 
     def begin_case(self, warm: bool = False) -> None:
         self.ledger, self.warm = Ledger(), warm
@@ -211,7 +226,7 @@ class Engine:
         amend: Callable[[Model], None] | None,
         for_reuse: bool = False,
     ) -> Template:
-        def key_with(frozen: frozenset[str]) -> Hashable:
+        def key_with(frozen: frozenset[str]) -> _Key:
             numbers: list[float] = []
             for name in sorted(frozen):
                 split(getattr(inputs, name), numbers)
@@ -242,8 +257,24 @@ class Engine:
         if not (for_reuse or self.trusted):
             self._first_builds[key] = builds, _numbers_in(inputs)
         if len(self._templates) > _MOST_TEMPLATES:
-            self._first_builds.pop(self._templates.popitem(last=False)[0], None)
+            self._drop_oldest()
+        # A sweep comes back to every template for each case, so it keeps them whatever their size.
+        while not self.brief and len(self._templates) > 2 and self._inputs_held() > _MOST_INPUTS:
+            self._drop_oldest()
+            gc.collect()  # a Pyomo model is full of cycles
         return template
+
+    def _inputs_held(self) -> int:
+        return sum(len(template.keys) for template in self._templates.values())
+
+    def _drop_oldest(self) -> None:
+        key, template = self._templates.popitem(last=False)
+        self._first_builds.pop(key, None)
+        self.ledger.release(template.program)
+        family = key[0]
+        if all(other != family for other, _, _ in self._templates):
+            del self.frozen[family]
+            self._optima = {place: found for place, found in self._optima.items() if place[0] != family}
 
 
 def _beside(problem: Problem, x: Vector, before: tuple[Vector, Vector] | None) -> tuple[Vector, Vector]:
