@@ -2,6 +2,7 @@
 
 from ..contract import Answer, NoOptimum, Solve
 from ..wording import amount, listed, percent
+from ..wrapped_solve import completed
 from .edits import following_edits
 from .exact import compare_default_models, with_default_model
 from .inputs import Inputs
@@ -18,6 +19,7 @@ _OTHER_OBJECTIVE = (
 
 
 def analyse(inputs: Inputs, solve: Solve) -> Answer:
+    solve = completed(solve, inputs)
     solve = with_default_model(inputs, following_edits(solve))
     answer = best_book(inputs, solve)
     if answer.status == "infeasible":

@@ -34,7 +34,11 @@ def best_book(inputs: Inputs, solve: Solve) -> Answer:
     tops = top_prices(inputs, solve)
     floors = {i: line.price_floor for i, line in enumerate(inputs.lines) if line.price_floor is not None}
     caps = [line.price_cap or math.inf for line in inputs.lines]
-    floors = {i: floor for i, floor in floors.items() if floor <= caps[i] and not inputs.lines[i].closed}
+    floors = {i: floor for i, floor in floors.items() if not inputs.lines[i].closed}
+    if crossed := [i for i, floor in floors.items() if floor > caps[i]]:
+        if solve.trusted:
+            return Answer("infeasible", message="A line's price floor is above its cap.")
+        floors = {i: floor for i, floor in floors.items() if i not in crossed}
 
     def with_closed(closed: set[int]) -> Answer:
         lines = [line.replace(closed=True) if i in closed else line for i, line in enumerate(inputs.lines)]

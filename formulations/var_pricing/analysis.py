@@ -15,6 +15,7 @@ from ..eva.search import best_book
 from ..eva.statement import add_statement, drop_endless_prices, tidy_lines
 from ..eva.variants import CONSTRAINTS, VARIABLES, RevisedSolve
 from ..wording import amount, listed
+from ..wrapped_solve import completed
 from .inputs import Inputs
 
 _TOKEN_VOLUME = 1e-5
@@ -43,6 +44,7 @@ def _value_maximising(inputs: Inputs, solve: Solve) -> Solve:
 
 
 def analyse(inputs: Inputs, solve: Solve) -> Answer:
+    solve = completed(solve, inputs)
     pricing = with_default_model(inputs, following_edits(solve, _derive_friction))
     answer = _priced(inputs, pricing)
     if answer.status != "optimal":

@@ -37,7 +37,9 @@ def many_rules(seed: int, margin_left: float, copy: bool = False) -> None:
     """200 lines, a price cap on every fifth and both solvency rules, as a whole process."""
     with tempfile.TemporaryDirectory() as scratch:
         book, model = Path(scratch, "book.toml"), Path("eva")
-        book.write_text(tomli_w.dumps({"model": "eva", **capped_book(seed, 200, margin_left)}), encoding="utf-8")
+        book.write_text(
+            tomli_w.dumps({"model": "eva", **capped_book(seed, 200, margin_left)}), encoding="utf-8"
+        )
         if copy:
             run(*OPTCAP, "new", "eva", Path(scratch, "copy"))
             (model,) = Path(scratch, "copy").glob("*.py")
