@@ -23,6 +23,7 @@ SUM = re.compile(
     r"(grand_|sub_?)?totals?(_of|_for)?(_all)?(_lines|_assets|_portfolio|_years)?|sum|gesamt|summe"
 )
 TOTAL = re.compile(rf"{SUM.pattern}|all(_lines)?|average|mean")
+_ALL = re.compile(r"all(_(lines|lobs?|classes|segments|business|perils|regions|states|countries))?")
 _FOOTNOTE = re.compile(r"(sources?|notes?)\b|\*|.*: |(\S+ ){4}", re.IGNORECASE)
 
 
@@ -327,6 +328,11 @@ def _without_totals(table: Table, totals: re.Pattern[str]) -> Table:
     for row in sorted(rows)[:5]:
         table.note_total(row)
     return table.without_rows(sorted(rows))
+
+
+def is_sum_label(text: str) -> bool:
+    """Whether a cell that names a part, such as a region, names them all."""
+    return bool(SUM.fullmatch(key := key_of(text)) or _ALL.fullmatch(key))
 
 
 def last_row_is_sum(columns: Sequence[Any]) -> bool:

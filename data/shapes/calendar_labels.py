@@ -15,7 +15,8 @@ MONTH_NAME = re.compile(
     r"(?<![a-z])(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
     r"(uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?(?![a-z])"
 )
-_TIME = re.compile(r"[ t]\d\d?:\d\d.*")
+_TIME = re.compile(r"([ t]|(?<=\d{4}):)\d\d?:\d\d.*")
+_RANGE = re.compile(r" (?:-|–|to) ")
 _PART = {
     3: re.compile(r"(?<![a-z])(?:[a-z]?q|qtr|quarter|t)\W?0?([1-4])(?!\d)|(?<!\d)([1-4])q"),
     6: re.compile(r"(?<![a-z])(?:h|hy|half|s)\W?([12])(?!\d)|(?<!\d)([12])h"),
@@ -69,7 +70,7 @@ def plain_label(text: str) -> str:
     if re.fullmatch(r"\d+\.0+|\d\.\d+[eE]\+0\d|(1[, ]9|2[, ]0)\d\d", text):
         return f"{float(re.sub('[, ]', '', text)):.10g}"
     if re.fullmatch(
-        r"\W*(at )?(the )?end of (the )?(accident|underwriting|origin|loss|reporting) year", text.lower()
+        r"\W*(at )?(the )?end of (the )?((accident|underwriting|origin|loss|reporting) )?year", text.lower()
     ):
         return "0 years later"
     found = re.fullmatch(rf"\W*({'|'.join(_COUNTING)}) years? later", text.lower())
@@ -124,7 +125,17 @@ class _Style(NamedTuple):
     day_first: bool
 
 
+def _span(first: Label | None, last: Label | None) -> Label | None:
+    """From one month or date to another, as the first month. Origins that far apart give the length."""
+    if not (first and last and first.months == last.months == 1 and first.day <= 1):
+        return None
+    is_whole = last.start - first.start + 1 in (3, 6, 12) and (not last.day or last.is_month_end)
+    return first._replace(day=1) if is_whole else None
+
+
 def _label(text: str, style: _Style) -> Label | None:
+    if len(ends := _RANGE.split(text)) == 2 and (span := _span(*(_label(end, style) for end in ends))):
+        return span
     financial = bool(_FINANCIAL.search(text))
     for months, marker in _PART.items():
         if found := marker.search(text):

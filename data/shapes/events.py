@@ -13,7 +13,7 @@ from ...formulations.events import MOST_YEARS, SAMPLE, WEIGHT, YEAR, Events
 from ...formulations.schema import Fault, InputError
 from ...formulations.wording import listed
 from ..files.sheets import MOST_COLUMNS, key_of
-from ..files.tables import MOST_CELLS, SUM
+from ..files.tables import MOST_CELLS, is_sum_label
 from ..files.text import note
 from .choices import codes_of, open_table
 from .event_years import sample_numbers, statistic_rows, year_column, year_numbers, year_weights
@@ -35,6 +35,8 @@ def read_events(value: Any, role: str, folder: Path, known: Collection[str] = ()
     year_column(survey)  # a table with no years is refused for that before anything else
     if statistics := statistic_rows(survey):
         survey = Survey(table.without_rows(statistics), role, choices, (), known)
+    if totals := _total_rows(survey):
+        survey = Survey(survey.table.without_rows(totals), role, choices, (), known)
     year = year_column(survey)
     when = {YEAR: year_numbers(survey, year)}
     survey.refuse_doubtful_lines()
@@ -53,6 +55,30 @@ def read_events(value: Any, role: str, folder: Path, known: Collection[str] = ()
     first_rows = np.unique(event_of_row, return_index=True)[1]
     columns = {name: values[first_rows] for name, values in when.items()} | by_event
     return Events(_with_last_sample(survey, columns))
+
+
+def _total_rows(survey: Survey) -> list[int]:
+    """Those for all regions or all perils, where the parts have rows too."""
+    losses = np.nansum([line.numbers for line in survey.lines if line.numbers is not None], axis=0)
+    kept = np.ones(len(survey.table), dtype=bool)
+    for column in (each for each in survey.having(Role.LABEL) if each.words and np.ndim(losses)):
+        cells, codes = codes_of(column.cells)
+        names = [cell for cell in cells if is_sum_label(cell)]
+        if not names or len(names) == len(cells):
+            continue
+        rows = np.isin(cells, names)[codes]
+        total, parts = losses[kept & rows].sum(), losses[kept & ~rows].sum()
+        if abs(total - parts) > 1e-3 * abs(total):
+            survey.refuse(
+                f"has rows whose {column.header} is {names[0]!r}, and they are not the sum of the others. "
+                f'Pick rows with {survey.name}.where.{column.header}="{names[0]}", or set '
+                f"{survey.option('ignore', column)} to add them all up."
+            )
+        note(
+            f"{survey.table.label}: rows whose {column.header} is {names[0]!r} are totals, and were left out."
+        )
+        kept &= ~rows
+    return np.flatnonzero(~kept).tolist()
 
 
 def _line_column(survey: Survey) -> Column | None:
@@ -176,7 +202,7 @@ def _by_line(survey: Survey, line: Column | None, losses: dict[str, Array], even
         name = survey.choices.rename.get(cell, cell)
         name, rows = spelling.setdefault(name.casefold(), name), codes == code
         lines[name] = lines.get(name, 0.0) + np.bincount(event[rows], values[rows], count)
-    for name in [name for name in lines if SUM.fullmatch(key_of(name)) or key_of(name) == "all"]:
+    for name in [name for name in lines if is_sum_label(name)]:
         if len(lines) > 1:
             total = lines.pop(name).sum()
             if abs(sum(each.sum() for each in lines.values()) - total) > 1e-3 * abs(total):

@@ -34,25 +34,29 @@ _WHOLE_HEADERS = {
     Role.ROW: r"|unnamed\d+|index|idx|(row|record)(id|no|num|number)?",
     Role.EXCEEDANCE: r".*(returnperiod|returntime|exceed[ae]nce|exceedprob|cumulativeprob).*"
     r"|[ao]?ep(prob.*)?|rp(years|yrs)?|ep(type|calc)|(1|one)in[nx]?(years)?|percentile|quantile"
-    r"|(confidence|probability)?level|cdf",
+    r"|(confidence|probability)?level|confidence|cdf",
     Role.YEAR: rf"({_OF_YEAR}?(years?|yrs?|period)|sim|simulation|trial|iter|iteration|jahr|année|año)"
     rf"{_ID}?",
     Role.SAMPLE: rf"sample{_ID}?|sidx",
-    Role.EVENT: rf"(event|evt|occurrence|cat){_ID}|event",
+    Role.EVENT: rf"(event|evt|occurrence|cat){_ID}|event"
+    rf"|(ereignis|[eé]v[eéè]nement|evento){_ID}?",
     Role.LINE: rf"(summary|line|lob|lineofbusiness|businessline|class|classofbusiness|segment){_ID}?",
     Role.SCENARIO: rf"(scenario|scen|state|path|run|draw|reali[sz]ation){_ID}?|{_ID}",
-    Role.DATE: rf"{_OF_DATE}?(year|quarter|month|week|(julian)?day|dayofyear|hour|minute|date|time|datetime"
-    rf"|timestamp){_ID}?",
+    Role.DATE: rf"asat|asof|uwy|yoa|{_OF_DATE}?(year|quarter|month|week|(julian)?day|dayofyear"
+    rf"|hour|minute|date|time|datetime|timestamp){_ID}?",
     Role.WEIGHT: r"(period|year|scenario|sim|simulation|trial)?(weight|wt|prob|probability|probabilities)s?",
     Role.RATE: r"(annual|event|occurrence)?(rate|freq|frequency)|lambda",
     Role.VIEW: r"(financial|loss)?(perspective|persp|basis|view)(code)?|(sample|catalog|loss)?type(code)?"
-    r"|measure|metric|statistic",
+    r"|measure|metric|statistic|(model)?vendor",
+    Role.MEASURE: r"payroll|[gn][ew]p|(vehicle|car|policy|house|exposure)years",
+    Role.UNCLEAR: r"(total|net)?(assets|capital|surplus|profit)|inflation|random|batch|valuation|.+index",
 }
 _PATTERNS = {role: re.compile(pattern) for role, pattern in _WHOLE_HEADERS.items()}
 _LABEL_ENDINGS = {"id", "no", "nr", "code", "key", "ref", "name", "seed", "rank", "flag", "version", "type"}
 _STATISTICS = {
     *("sd", "std", "stdev", "stddev", "stddevi", "stddevc", "deviation", "variance", "cv", "max", "maximum"),
     *("count", "counts", "number", "num", "ratio", "chance", "prob", "probability", "weight", "date"),
+    "largest",
 }
 _SIZES = {
     *("exposure", "exposures", "exposed", "expvalue", "tiv", "tsi", "insured", "premium", "premiums", "gwp"),
@@ -65,9 +69,15 @@ _QUALIFIERS = {
 }
 _RETURNS = {"return", "returns", "yield", "factor"}
 _LOSS_WORDS = {"loss", "losses", "claim", "claims", "risk", "reserve", "reserves", "cost", "amount"}
+_LOSS_IN_ONE_WORD = re.compile(r".*loss|perspvalue|schaden|verlust|pertes?|p[eé]rdidas?")
 _PERSPECTIVE = re.compile(
     r"\b(ground up|groundup|gu|gul|gross|net|ceded|retained|insured|pre cat|post cat)\b"
 )
+# Two headers that differ only in these, as Loss USD and Loss EUR do, may also be one loss.
+_RESTATED = re.compile(r"\b(industry|company|annual|aggregate|occurrence|usd|eur|gbp|chf|jpy|aud|cad)\b")
+_SHORT_PERSPECTIVES = ("gr", "il", "rl", "ri")
+"""RMS's and Oasis's. They may be places too, so they count only beside a plainer one, such as GU."""
+_VENDOR = re.compile(r"(rms|air|verisk|moody|kcc|corelogic|eqecat|jba)(?![a-z]{2})", re.IGNORECASE)
 _PARTS = re.compile(
     r"(peril|perilset|subperil|region|country|state|territory|zone|area|county|contract|policy|account"
     rf"|location|loc|portfolio|entity|model){_ID}?"
@@ -105,7 +115,9 @@ def is_from_oasis(headers: list[str]) -> bool:
 
 
 def names_a_loss(header: str) -> bool:
-    return bool(_LOSS_WORDS.intersection(words_of(header))) or squeezed(header).endswith("loss")
+    return bool(_LOSS_WORDS.intersection(words_of(header))) or bool(
+        _LOSS_IN_ONE_WORD.fullmatch(squeezed(header))
+    )
 
 
 def names_any_loss(header: str) -> bool:
@@ -121,7 +133,21 @@ def names_parts(header: str) -> bool:
 def subject_of(header: str) -> str:
     """What is left without gross, net and the like. Motor gross and Motor net loss have the same."""
     words = [word for word in words_of(header) if word not in ("loss", "losses")]
-    return " ".join(_PERSPECTIVE.sub("", " ".join(words).removesuffix("loss")).split())
+    subject = " ".join(_RESTATED.sub("", _PERSPECTIVE.sub("", " ".join(words).removesuffix("loss"))).split())
+    return (
+        ""
+        if subject in _SHORT_PERSPECTIVES or _LOSS_IN_ONE_WORD.fullmatch(subject.replace(" ", ""))
+        else subject
+    )
+
+
+def names_a_view(header: str) -> bool:
+    """Whether another column may hold the same loss, seen in another way."""
+    return names_a_perspective(header) or bool(_RESTATED.search(" ".join(words_of(header))))
+
+
+def names_a_vendor(text: str) -> bool:
+    return bool(_VENDOR.match(text))
 
 
 def names_a_perspective(text: str) -> bool:

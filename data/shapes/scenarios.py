@@ -22,6 +22,10 @@ _STATISTIC = re.compile(
 )
 _MOST_STATISTICS = 30
 _FIRST_CALENDAR_YEAR = 1500
+_NUMBER_IN_HEADER = re.compile(r"((?:1[ _-]?in)?\D*)(\d[\d,]*(?:\.\d+)?)(\D*)")
+_SCENARIO_WORD = re.compile(r"sim(ulation)?|trial|iter(ation)?|scen(ario)?")
+_USUAL_POINTS = (2, 5, 10, 20, 25, 30, 50, 75, 80, 90, 100, 150, 200, 250, 500, 1000, 2000, 2500, 5000, 10000)
+"""Return periods and percentiles."""
 
 
 class EventTableError(InputError):
@@ -46,6 +50,7 @@ def read_frame(
         table.note_total(-1)
         survey = Survey(table := table.without_rows([len(table) - 1]), role, choices, special, known)
     survey.refuse_exceedance_table()
+    _refuse_sideways_table(survey)
     _take_weights(survey)
     _refuse_event_table(survey)
     survey.refuse_unknown_renames()
@@ -100,6 +105,31 @@ def _take_weights(survey: Survey) -> None:
         if adds_to_one or squeezed(column.name).startswith("prob"):
             column.name, column.role, column.chosen = "probability", Role.LOSS, True
             note(f"{survey.table.label}: column {column.header!r} was read as the probabilities.")
+
+
+def _refuse_sideways_table(survey: Survey) -> None:
+    """Headers that number scenarios, or that are the points of an exceedance curve, name no lines."""
+    numbered: dict[str, dict[float, Column]] = {}
+    for line in (line for line in survey.lines if not line.chosen and line.numbers is not None):
+        if found := _NUMBER_IN_HEADER.fullmatch(line.name):
+            numbered.setdefault(squeezed(found[1] + found[3]), {})[float(found[2].replace(",", ""))] = line
+    for stem, by_number in numbered.items():
+        numbers = sorted(by_number)
+        lines = [by_number[number] for number in numbers]
+        if len(lines) < 3:
+            continue
+        are_points = numbers[-1] >= 90 and all(n in _USUAL_POINTS or 90 < n < 100 for n in numbers)
+        if _SCENARIO_WORD.fullmatch(stem) or (not stem and len(lines) > max(len(survey.table), 50)):
+            problem = "seems to have a column for each scenario. Turn it, so that each is a row."
+        elif are_points and (np.diff([line.numbers for line in lines], axis=0) >= 0).all():
+            problem = (
+                "seems to be an exceedance table, with a column for each point on a curve. Export the "
+                "year or period loss table behind it, and give that as `events`."
+            )
+        else:
+            continue
+        advice = f"If {lines[0].header!r} and the like are lines, name them in {survey.name}.keep."
+        survey.refuse(f"{problem} {advice}")
 
 
 def _refuse_event_table(survey: Survey) -> None:

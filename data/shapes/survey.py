@@ -19,12 +19,15 @@ from .headers import (
     Role,
     names_a_loss,
     names_a_perspective,
+    names_a_vendor,
+    names_a_view,
     names_any_loss,
     names_parts,
     role_of,
     squeezed,
     subject_of,
 )
+from .lookalikes import is_one_date, looks_like_returns, subtotals
 from .named_rows import header_key
 
 Array = Any
@@ -155,6 +158,8 @@ class Survey:
                 return Role.LINE
             if all(names_a_perspective(word) and not subject_of(word) for word in column.words):
                 return Role.VIEW
+            if all(map(names_a_vendor, column.words)):
+                return Role.VIEW
             if role in (Role.LOSS, Role.UNCLEAR) and not names_a_loss(column.name):
                 return Role.DATE if all(word[0].isdigit() for word in column.words) else Role.LABEL
         if role is Role.LOSS or column.numbers is None:
@@ -165,6 +170,8 @@ class Survey:
             return Role.LOSS  # identifiers are whole, and do not share the number 0
         if role is Role.LABEL and names_parts(column.name) and column.varies and (values == 0).sum() > 1:
             return Role.UNCLEAR  # Contract or Model may name a line
+        if role is Role.DATE and key.endswith("year") and has_fractions:
+            return Role.UNCLEAR  # Accident year may head this year's claims
         # Premium may be an exposure, or a capital model's premium risk.
         if (role in _NUMBERED and has_fractions) or (key.startswith("premium") and column.varies):
             return Role.UNCLEAR
@@ -237,7 +244,7 @@ class Survey:
         for line in (line for line in self.lines if not line.chosen):
             subjects.setdefault(subject_of(line.name), []).append(line)
         for views in subjects.values():
-            if len(views) > 1 and any(names_a_perspective(view.name) for view in views):
+            if len(views) > 1 and any(names_a_view(view.name) for view in views):
                 problem = (
                     f"has {listed([repr(view.header) for view in views])}, which may be views of one loss. "
                     f"Name the columns to use, as in {self.option('loss', views[0])}."
@@ -260,9 +267,14 @@ class Survey:
                 note(f"{self.table.label}: column {name!r} is the total of the lines, and was left out.")
         if len(lines) > 1 and len(self.table) > (_FEW_ROWS if self.table.from_file else _FEW_ROWS_IN_CODE):
             doubts = {n: _doubt(free[n], lines[n], together, len(lines)) for n in lines if n in free}
+            for name in subtotals(lines):
+                if name in doubts:
+                    doubts[name] = (
+                        doubts[name] or "is the sum of the columns beside it, so it may be a subtotal."
+                    )
             # Where other inputs name the columns, the model's own checks say which match nothing.
             for name in () if self.known else doubts:
-                if _looks_like_returns(lines[name], together):
+                if looks_like_returns(lines[name], together):
                     doubts[name] = "stays near 1. If it holds gross returns, head it asset_return."
             if any(map(names_any_loss, lines)):
                 for name in (n for n in doubts if not names_a_loss(n) and free[n].whole_numbers is not None):
@@ -284,15 +296,6 @@ class Survey:
             note(f"{self.table.label}: not read as losses: {groups}. {advice}")
 
 
-def _looks_like_returns(values: Array, together: Array) -> bool:
-    return bool(
-        0.95 < (mean := values.mean()) < 1.2
-        and mean < together.mean() / 20
-        and values.min() > 0
-        and values.std() < 0.5
-    )
-
-
 def _doubt(column: Column, values: Array, together: Array, lines: int) -> str | None:
     """Why a column's numbers do not look like losses, if they do not."""
     least, most = values.min(), values.max()
@@ -308,4 +311,8 @@ def _doubt(column: Column, values: Array, together: Array, lines: int) -> str | 
         return "has each whole number in its range once, so it may number the rows."
     if 19000101 <= least < most <= 21001231 and (values % 100 <= 31).all() and (values % 10000 <= 1231).all():
         return "may hold dates."
+    if least == most and is_one_date(least):
+        return "has the same number in every row, which may be a date."
+    if re.search(r"(?<!pa)(?<!cov)id$", column.name.lower()) and column.whole_numbers is not None:
+        return "has only whole numbers, and a header that may name an identifier."
     return None

@@ -21,7 +21,7 @@ from .triangle_choices import Choices as Choices
 from .triangle_choices import some_of
 from .triangle_columns import INCURRED, PAID, distinct, key, words
 from .triangle_entries import Entries, read_entries
-from .triangle_gaps import cumulative_claims
+from .triangle_gaps import cumulative_claims, settle_zeros
 from .triangle_time import Calendar, read_timeline
 from .triangle_valuation import History, check_stated_date, lay_out, steps, valuation_date
 
@@ -100,7 +100,8 @@ def read_triangle(source: Any, choices: Choices) -> Triangle:
     if kind == "incurred":
         note(f"{table.label}: the claims are incurred, so the reserve leaves out case reserves.")
     stated = stated_basis(choices.incremental, texts)
-    if not stated and _SCHEDULE_P_INCURRED.match(key(entries.name)) and "grcode" in map(key, table.headers):
+    is_schedule_p = "grcode" in map(key, table.headers)
+    if not stated and is_schedule_p and _SCHEDULE_P_INCURRED.match(key(entries.name)):
         stated = Basis(False, "as in every Schedule P file")
     basis = settle_basis(table.label, history.unpadded, stated, kind == "incurred")
 
@@ -110,6 +111,8 @@ def read_triangle(source: Any, choices: Choices) -> Triangle:
     if given is None:
         check_stated_date(history, today, int(dates[-1] - dates[-2]))
     history = history.on(dates)
+    if not basis.incremental:
+        history = settle_zeros(history, choices.gaps, choices.incremental is False or is_schedule_p)
     claims, last_age = cumulative_claims(history, basis.incremental, period, choices.gaps)
     _note_origins(history, claims)
     starts, ages, cumulative = _by_age(history, claims, last_age, period)

@@ -11,7 +11,9 @@ from ...formulations.wording import amount
 from ..files.text import note
 
 _INCREMENTAL = re.compile(
-    r"(?<![a-z])(increm|incr(?!e)|no[nt]\W?cum|movement|in.(the.)?period)", re.IGNORECASE
+    r"(?<![a-z])(increm|incr(?!e)|no[nt]\W?cum|movement|in.(the.)?period"
+    r"|(paid|payments).(in|during).(the.)?(year|quarter|month)$)",
+    re.IGNORECASE,
 )
 _CUMULATIVE = re.compile(
     r"(?<![a-z])(?<!no[nt]\W)((ac)?cum(?!b)|kumul|itd(?![a-z])|(?<!year.)to.date)", re.IGNORECASE

@@ -14,7 +14,7 @@ from ..files.text import note
 from .calendar_labels import MONTH_NAME, are_periods
 from .triangle_choices import Choices, option, some_of
 
-_PERIOD = r"(halfyear|half|year|yr|quarter|qtr|month|mth|period|date|fy|yyyy(mm|qq?)?)s?"
+_PERIOD = r"(halfyear|half|year|yr|quarter|qtr|month|mth|period|date|dt|fy|yyyy(mm|qq?)?)s?"
 ORIGIN = re.compile(
     r"(financial|fiscal)?((origin|accident|underwriting|policy|acc|uw|occurrence|incident|cohort|treaty)"
     rf"({_PERIOD}){{0,2}}|(loss|injury|exposure|notification|report|claim)(?!date|s)({_PERIOD}){{1,2}})"
@@ -32,9 +32,11 @@ _LINE = re.compile(r"lob|line(ofbusiness)?")
 # The CAS's Schedule P files mark their line of business in the names of their columns.
 _CAS_LINES = {"b": "ppauto", "c": "comauto", "d": "wkcomp", "f2": "medmal", "h1": "othliab", "r1": "prodliab"}
 
-INCURRED = re.compile(r"incur|\binc\b|\breported|\brptd|\bnotified")
+# Beside "paid", "inc" is short for incremental or including.
+INCURRED = re.compile(r"incur|^(?!.*paid).*\binc\b|\breported|\brptd|\bnotified")
 PAID = re.compile(r"(?<!un)paid|payment|\bpmt")
-_AMOUNT = re.compile(r"amount|\bamt|value|loss|claim|cost")
+_AMOUNT = re.compile(r"amount|\bamt|value|loss|claim|cost|indemnity")
+_OTHER_PAYMENT = re.compile(r"commission|expense|\b([au]?lae|dcc|fees?|tax)\b|recover|salvage|subro|ceded")
 _OTHER_KIND = re.compile(rf"{INCURRED.pattern}|closed|open|settled")
 _NOT_CLAIMS = re.compile(
     r"(?<!ac)(?<!dis)count|\b(cnt|number|num|no|nbr|n|id|index|unnamed|code|ratio|rate|factor|pct|percent)\b"
@@ -130,7 +132,9 @@ def pick_claims(label: str, names: list[str], wanted: str | None) -> str:
         plain = [
             name for name in found if _AMOUNT.search(words(name)) and not _OTHER_KIND.search(words(name))
         ]
-        if paid:
+        if paid and all(_OTHER_PAYMENT.search(words(name)) for name in paid):
+            pass  # "Commission paid" has no better claim than any other column
+        elif paid:
             found = list(dict.fromkeys(paid + plain))
         elif len(names) > 1 and not any(
             _AMOUNT.search(words(name)) or INCURRED.search(words(name)) for name in found

@@ -9,11 +9,11 @@ import numpy as np
 
 from ...formulations.schema import Fault, InputError
 from ..files.cell_values import is_dash
-from ..files.tables import Table, last_row_is_sum
+from ..files.tables import Table, is_sum_label, last_row_is_sum
 from ..files.text import note
 from . import triangle_columns as columns
 from .calendar_labels import are_periods, plain_label, read_labels, unit_in
-from .triangle_choices import Choices
+from .triangle_choices import Choices, option
 
 _PRIOR = re.compile(r"prior|earlier|before|\bpre\b|^<", re.IGNORECASE)
 _AS_AT = re.compile(
@@ -62,9 +62,12 @@ class Entries:
 
 def read_entries(table: Table, choices: Choices) -> Entries:
     table, naming = columns.one_book(table, choices)
-    # A spreadsheet's NA() often fills the future.
-    cleared = [c if c.dtype == float else np.where(c == "#N/A", np.array(None), c) for c in table.columns]
-    table = replace(table, columns=cleared, headers=list(map(plain_label, table.headers)))
+    # A spreadsheet's NA() often fills the future, and so does a statutory statement's XXX.
+    cleared = [
+        c if c.dtype == float else np.where((c == "#N/A") | (c == "XXX"), np.array(None), c)
+        for c in table.columns
+    ]
+    table = replace(table, columns=cleared, headers=_plain_headers(table.headers))
     book = ", ".join(names[0] for j in naming if len(names := columns.distinct(table, j)) == 1)
     origins, developments = _time_columns(table, choices)
     series = columns.column_series(table)
@@ -79,10 +82,38 @@ def read_entries(table: Table, choices: Choices) -> Entries:
             f"{', '.join(table.headers[:40])}."
         )
         raise InputError(Fault(table.label, f"has no development ages in its header. {advice}"))
+    if choices.add_rows:
+        _check_parts(entries)
     dates = [texts[0] for j in developments if len(texts := columns.distinct(table, j)) == 1]
     dates += _AS_AT.findall(table.title)
     remarks = " ".join(columns.constant_texts(table))
     return replace(entries, book=book, remarks=remarks, stated_date=dates[0] if dates else None)
+
+
+def _plain_headers(headers: list[str]) -> list[str]:
+    """With the first of N, N+1, N+2 written like the others."""
+    plain = list(map(plain_label, headers))
+    stems = {found[1] for header in plain if (found := re.fullmatch(r"([^\d\s]+) ?\+ ?1", header))}
+    return [f"{header}+0" if header in stems else re.sub(r" ?\+ ?(?=\d)", "+", header) for header in plain]
+
+
+def _check_parts(entries: Entries) -> None:
+    """Rows that are added up must not count the same claims twice."""
+    table = entries.table
+    for j, header in enumerate(table.headers):
+        names = [] if table.columns[j].dtype == float else columns.distinct(table, j)
+        totals = [name for name in names if is_sum_label(name)]
+        paid, incurred = (
+            [name for name in names if kind.search(columns.words(name))]
+            for kind in (columns.PAID, columns.INCURRED)
+        )
+        # A listing's free text may well have both words.
+        if len(names) > 1 and (totals or (paid and incurred and len(names) <= 8)):
+            pick = option("--where", f"{header}={(totals or paid)[0]}")
+            problem = (
+                f"has rows of {header} ({', '.join(names[:8])}) that would count claims twice if added up."
+            )
+            raise InputError(Fault(table.label, f"{problem} Pick one, such as {pick}."))
 
 
 def _time_columns(table: Table, choices: Choices) -> tuple[list[int], list[int]]:
@@ -122,6 +153,8 @@ def _axes(table: Table, found: list[int]) -> list[Axis]:
 def _origin_axis(table: Table, found: list[int]) -> Axis:
     """The finest, if the others only group it, as an accident year groups accident quarters."""
     axes = sorted(_axes(table, found), key=lambda axis: -len(set(axis.texts)))
+    if {"99", "0"} <= set(axes[0].texts) and "50" not in axes[0].texts:  # a spreadsheet drops the 0 of 01
+        axes[0] = replace(axes[0], texts=[text and text.zfill(2) for text in axes[0].texts])
     if len(set(zip(*(axis.texts for axis in axes), strict=True))) > len(set(axes[0].texts)):
         names = ", ".join(table.headers[j] for j in found)
         raise InputError(Fault(table.label, f"has several kinds of origin. Pick one with --origin: {names}."))
@@ -134,7 +167,7 @@ def _without_summary_rows(table: Table, origin: int, figures: list[int]) -> Tabl
     if prior:
         note(
             f"{table.label}: origin {texts[prior[0]]!r} holds several periods, and was left out. "
-            "The reserve has nothing for it."
+            "The reserve has nothing for it. To use it as one origin, label it with its last period alone."
         )
     table = table.without_rows(prior)
     if not len(table):

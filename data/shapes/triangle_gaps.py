@@ -1,6 +1,7 @@
 """What an empty cell in a triangle's past means, and the cumulative claims once that is settled."""
 
 from collections import Counter
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,31 @@ def _carried_forward(values: Any) -> Any:
     """Each empty cell takes the figure before it, or zero."""
     columns = np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(values.shape[1])), axis=1)
     return np.nan_to_num(np.take_along_axis(values, columns, axis=1))
+
+
+def settle_zeros(history: History, gaps: str | None, are_vouched_for: bool) -> History:
+    """Some systems write 0 for a cumulative figure that they lack. Ask where the zeros have that shape."""
+    values, claims = history.values, np.nan_to_num(history.values) != 0
+    zeros, first = values == 0, np.argmax(claims.any(axis=0))
+    doubtful, problem = zeros & _after_first(claims), "is zero, though its origin had claims before."
+    # Records that begin late: every older origin leaps on one date to most of its claims.
+    early = zeros & ~_after_first(claims) & claims.any(axis=1)[:, None]
+    older = early[:, :first].any(axis=1)
+    if older.sum() > 1 and (2 * values[older, first] > np.nanmax(values[older], axis=1)).all():
+        doubtful |= early & older[:, None]
+        date = history.calendar.date_name(history.dates[first])
+        problem = f"is zero, like every figure before {date}, when the older origins all leap at once."
+    if not doubtful.any():
+        return history
+    if gaps == "unknown":
+        return replace(history, values=np.where(doubtful, np.nan, values))
+    place = history.entries.place(history.sources[doubtful][0])
+    remedy = "fill them in" if doubtful[:, -1].any() else "give --gaps unknown"
+    advice = f"If such zeros stand for figures that are missing, {remedy}."
+    if not are_vouched_for:
+        raise InputError(Fault(place, f"{problem} {advice} If they are real, give --cumulative."))
+    note(f"{place} {problem} It was taken as real. {advice}")
+    return history
 
 
 def cumulative_claims(

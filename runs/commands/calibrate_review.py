@@ -132,7 +132,7 @@ class Review:
 
         claims, latest = self.triangle.cumulative, self.reserve.latest
         if empty := origins(latest == 0):
-            yield f"Origin {empty} has no claims so far, so the chain ladder reserves nothing for it."
+            yield f"Claims to date are zero for origin {empty}, so the chain ladder reserves nothing there."
         if negative := origins((claims < 0).any(axis=1)):
             yield f"Origin {negative} has negative cumulative claims, which Mack's model does not allow for."
         jumps = self.reserve.development.used & (claims[:, :-1] == 0) & (claims[:, 1:] != 0)
