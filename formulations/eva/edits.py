@@ -13,7 +13,7 @@ from pyomo.core.expr.calculus.derivatives import Modes, differentiate
 from pyomo.core.expr.calculus.diff_with_pyomo import DifferentiationException
 from pyomo.core.expr.compare import compare_expressions
 
-from ..contract import Model, Solve, Term
+from ..contract import Answer, Model, Solve, Term
 from .inputs import Inputs
 from .starts import TYPICAL_SHARE, Policy, first_policies
 from .variants import NO_VOLUME, VARIABLES, RevisedSolve, Revision, volumes_of
@@ -109,6 +109,13 @@ def _differ(first: Policy, second: Policy) -> bool:
     numbers = ("claim", "cost", "max_price", "volatility", "market", "price_lost")
     pairs = ((getattr(first, name), getattr(second, name)) for name in numbers)
     return any(abs(a - b) > 1e-9 * abs(b) for a, b in pairs)
+
+
+def binds_as_edited(answer: Answer, constraint: str, solve: Solve) -> bool:
+    """An edited rule can bind away from the limit that its input states."""
+    if solve.trusted or answer.solution is None or answer.status != "optimal":
+        return False
+    return answer.solution.duals().get(constraint, 0.0) != 0
 
 
 def top_prices(inputs: Inputs, solve: Solve) -> list[Any]:

@@ -8,7 +8,7 @@ import pyomo.core as pyo
 from pyomo.core.expr import DivisionExpression, identify_variables
 
 from ..additions import report_additions
-from ..column import exp
+from ..column import Column, exp
 from ..contract import Answer, Model, Solution, Solve, Start, Term
 from ..wording import amount
 from .edits import top_prices
@@ -53,7 +53,12 @@ def _with_no_business(inputs: Inputs, solve: Solve, capital: float) -> dict[str,
 def _without_dust(money: float, *values: float) -> dict[str, float]:
     """What the token volumes add is no business."""
     named = zip(_LEFT_WITH_NO_BUSINESS, values, strict=True)
-    return {name: 0.0 if abs(value) < 1e-20 * money else float(value) for name, value in named}
+    return {name: 0.0 if abs(value) < 1e-20 * money else _plain(value) for name, value in named}
+
+
+def _plain(number: Any) -> Any:
+    """A Python float in place of NumPy's. A block's Column stays whole."""
+    return number if type(number) is Column else float(number)
 
 
 def cost_of_idle_capital(inputs: Inputs, solve: Solve, capital: float) -> dict[str, float]:
@@ -112,7 +117,7 @@ def write_nothing(inputs: Inputs, policies: list[Policy], solve: Solve) -> Answe
         ("default_ratio", "ruin_probability", "liabilities", "default_put", "premium"), 0.0
     )
     lines = [
-        {"name": line.name, "price": float(price), "quantity": 0.0, "reserve": 0.0}
+        {"name": line.name, "price": _plain(price), "quantity": 0.0, "reserve": 0.0}
         for line, price in zip(inputs.lines, top_prices(inputs, solve), strict=True)
     ]
     answer.tables = {"lines": lines, **answer.tables}

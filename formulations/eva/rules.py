@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from ..additions import report_additions
 from ..contract import Answer, Row, Solution, Solve
 from ..wording import amount, listed
+from .edits import binds_as_edited
 from .inputs import Inputs
 from .limits import cost_of_idle_capital, maximises_eva
-from .search import best_book, binds_as_edited
+from .search import best_book
 from .starts import first_policies
 from .variants import CONSTRAINTS, member
 

@@ -13,7 +13,8 @@ from ..column import expm1, larger, log, smaller, sqrt
 from ..contract import Answer, LazyStarts, Model, Solution, Solve, Start
 from ..wording import amount
 from .caps import most_eva_beyond, shedding_books, shedding_ratios
-from .edits import can_probe, policies_of, top_prices
+from .edits import binds_as_edited, can_probe, policies_of, top_prices
+from .floors import beats, best_under_floors
 from .inputs import Inputs
 from .limits import (
     ROUNDING,
@@ -31,56 +32,7 @@ def best_book(inputs: Inputs, solve: Solve) -> Answer:
     """The optimum over every choice of lines to leave unwritten because of a price floor."""
     if all(line.price_floor is None for line in inputs.lines):
         return _best_with_lines_open(inputs, solve)
-    tops = top_prices(inputs, solve)
-    floors = {i: line.price_floor for i, line in enumerate(inputs.lines) if line.price_floor is not None}
-    caps = [line.price_cap or math.inf for line in inputs.lines]
-    floors = {i: floor for i, floor in floors.items() if not inputs.lines[i].closed}
-    if crossed := [i for i, floor in floors.items() if floor > caps[i]]:
-        if solve.trusted:
-            return Answer("infeasible", message="A line's price floor is above its cap.")
-        floors = {i: floor for i, floor in floors.items() if i not in crossed}
-
-    def with_closed(closed: set[int]) -> Answer:
-        lines = [line.replace(closed=True) if i in closed else line for i, line in enumerate(inputs.lines)]
-        answer = _best_with_lines_open(inputs.replace(lines=lines), solve)
-        # Closing stands for a price that nobody pays, which a cap can rule out.
-        if answer.tables and any(answer.tables["lines"][i]["price"] > caps[i] for i in closed):
-            return Answer("infeasible")
-        return answer
-
-    def may_bind(answer: Answer, i: int) -> bool:
-        rows = answer.tables.get("lines")
-        at_floor = not rows or rows[i]["price"] < floors[i] * (1 + 1e-6)
-        return at_floor or binds_as_edited(answer, member("price_floor", inputs.lines[i].name), solve)
-
-    closed = {i for i, floor in floors.items() if floor >= tops[i]}
-    best = with_closed(closed)
-    while True:
-        # Under a demand curve with no highest price, some policies sell at any floor.
-        binding = {i for i in floors.keys() - closed if tops[i] < math.inf and may_bind(best, i)}
-        choices = [closed | {i} for i in sorted(binding)] + ([closed | binding] if len(binding) > 1 else [])
-        trials = [(with_closed(choice), choice) for choice in choices]
-        if unsure := [answer for answer, _ in trials if answer.status in ("inaccurate", "failed")]:
-            return unsure[0]
-        if not solve.trusted:  # an edited floor may be lower than the input says
-            trials += [(with_closed(closed - {i}), closed - {i}) for i in sorted(closed)]
-        better = [trial for trial in trials if _beats(trial[0], best)]
-        if not better:
-            return best
-        best, closed = max(better, key=lambda trial: trial[0].outputs["eva"])
-
-
-def binds_as_edited(answer: Answer, constraint: str, solve: Solve) -> bool:
-    """An edited rule can bind away from the limit that its input states."""
-    if solve.trusted or answer.solution is None or answer.status != "optimal":
-        return False
-    return answer.solution.duals().get(constraint, 0.0) != 0
-
-
-def _beats(answer: Answer, other: Answer) -> bool:
-    if "eva" not in answer.outputs or "eva" not in other.outputs:
-        return "eva" in answer.outputs and other.status == "infeasible"
-    return answer.outputs["eva"] > other.outputs["eva"] + 1e-10 * abs(other.outputs["eva"])
+    return best_under_floors(inputs, solve, _best_with_lines_open)
 
 
 def _best_with_lines_open(inputs: Inputs, solve: Solve) -> Answer:
@@ -105,13 +57,13 @@ def _best_with_lines_open(inputs: Inputs, solve: Solve) -> Answer:
 
 def _checked_at_full_size(answer: Answer, whole: Answer) -> Answer:
     """A first policy says too little of an edit that has a size of its own, such as a fixed cost."""
-    if whole.status == "unbounded" and whole.outputs.get("liabilities") and _beats(whole, answer):
+    if whole.status == "unbounded" and whole.outputs.get("liabilities") and beats(whole, answer):
         return whole
     if whole.status != "optimal" or whole.solution is None:
         return answer
     written = whole.outputs["liabilities"] > 1e-6 * whole.solution["money"]
     if answer.status == "optimal":
-        better = not maximises_eva(whole.solution) or _beats(whole, answer)
+        better = not maximises_eva(whole.solution) or beats(whole, answer)
     else:
         better = answer.status == "infeasible" or whole.outputs["eva"] > 0
     return whole if written and better else answer
@@ -136,7 +88,12 @@ def _eva_reached(answer: Answer) -> float:
 
 def _best_under_caps(inputs: Inputs, policies: list[Policy], solve: Solve, starts: Sequence[Start]) -> Answer:
     """Serve the capped lines, or shed them (see caps.py), or shrink to nothing."""
+    if solve.brief and shedding_ratios(inputs, policies):
+        # In a sweep the last case's optimum stands in for the first start, and it may be one that sheds.
+        starts = LazyStarts(_safe_book_twice, (inputs, policies))
     served = _best_written(inputs, policies, solve, starts)
+    if served.status in ("inaccurate", "failed") and _lacks_capital(inputs, policies, solve):
+        return Answer("infeasible", message="The capital held is too little for the other rules.")
     if served.solution and not maximises_eva(served.solution):
         return served
     reached = _eva_reached(served) if served.status != "inaccurate" else -math.inf
@@ -179,6 +136,30 @@ def _a_cap_binds(inputs: Inputs, answer: Answer, solve: Solve) -> bool:
 
 def _led_by(book: Start, inputs: Inputs, policies: list[Policy]) -> list[Start]:
     return [book, *starting_books(inputs, policies)]
+
+
+def _safe_book_twice(inputs: Inputs, policies: list[Policy]) -> list[Start]:
+    books = starting_books(inputs, policies)
+    return [books[0], *books]
+
+
+def _seek_least_capital(m: Model) -> None:
+    for objective in m.component_data_objects(pyo.Objective):
+        objective.deactivate()
+    m._least_capital = pyo.Objective(expr=-m.scaled_capital, sense=pyo.maximize)
+
+
+def _lacks_capital(inputs: Inputs, policies: list[Policy], solve: Solve) -> bool:
+    """Whether every book that serves the capped lines and is solvent enough needs more than is held.
+
+    A solver that is held to too little capital can wander toward no business, and prove nothing.
+    """
+    if inputs.capital is None or not solve.trusted:
+        return False
+    starts = starting_books(inputs, policies)[:1]
+    starts += _shedding_starts(inputs, policies, shedding_ratios(inputs, policies))
+    least = solve(inputs.replace(capital=None), starts=starts, amend=_seek_least_capital)
+    return least.status == "optimal" and least["capital"] > inputs.capital + 1e-6 * least["money"]
 
 
 def _shedding_starts(inputs: Inputs, policies: list[Policy], ratios: list[float]) -> list[Start]:

@@ -87,6 +87,14 @@ def test_a_floor_above_its_cap_is_infeasible():
     assert reliability.outcome(49) == "infeasible"
 
 
+def test_a_floor_that_is_slack_for_a_safe_insurer_does_not_bar_a_better_gamble():
+    assert reliability.outcome(335) == "optimal"
+
+
+def test_too_little_capital_for_a_capped_line_is_infeasible():
+    assert reliability.outcome(341) == "infeasible"
+
+
 def test_the_rival_keeps_to_each_rule():
     free = random_book(2, 2) | {"agency_cost": 0.02, "default_sensitivity": -1.0}
     first, *others = free["lines"]

@@ -1,0 +1,88 @@
+"""Which lines to leave unwritten because of a price floor.
+
+A floor is met either by a price at least that high, or by selling nothing. The program states only the
+first, so the second is a choice of lines to close, improved one step at a time.
+"""
+
+import math
+from collections.abc import Callable
+
+from ..contract import Answer, Solve
+from .caps import shedding_ratios
+from .edits import binds_as_edited, policies_of, top_prices
+from .inputs import Inputs
+from .variants import member
+
+Lines = frozenset[int]
+
+
+def beats(answer: Answer, other: Answer) -> bool:
+    if "eva" not in answer.outputs or "eva" not in other.outputs:
+        return "eva" in answer.outputs and other.status == "infeasible"
+    return answer.outputs["eva"] > other.outputs["eva"] + 1e-10 * abs(other.outputs["eva"])
+
+
+def best_under_floors(inputs: Inputs, solve: Solve, best_of: Callable[[Inputs, Solve], Answer]) -> Answer:
+    """`best_of` finds the best book for one choice of closed lines."""
+    tops, caps = top_prices(inputs, solve), [line.price_cap or math.inf for line in inputs.lines]
+    floors = {i: line.price_floor for i, line in enumerate(inputs.lines) if line.price_floor is not None}
+    floors = {i: floor for i, floor in floors.items() if not inputs.lines[i].closed}
+    if solve.trusted and any(floor > caps[i] for i, floor in floors.items()):
+        return Answer("infeasible", message="A line's price floor is above its cap.")
+    floors = {i: floor for i, floor in floors.items() if floor <= caps[i]}
+
+    def with_closed(closed: Lines) -> Answer:
+        lines = [line.replace(closed=True) if i in closed else line for i, line in enumerate(inputs.lines)]
+        answer = best_of(inputs.replace(lines=lines), solve)
+        # Closing stands for a price that nobody pays, which a cap can rule out.
+        if answer.tables and any(answer.tables["lines"][i]["price"] > caps[i] for i in closed):
+            return Answer("infeasible")
+        return answer
+
+    def may_bind(answer: Answer, i: int) -> bool:
+        rows = answer.tables.get("lines")
+        at_floor = not rows or rows[i]["price"] < floors[i] * (1 + 1e-6)
+        return at_floor or binds_as_edited(answer, member("price_floor", inputs.lines[i].name), solve)
+
+    closed = too_high = frozenset(i for i, floor in floors.items() if floor >= tops[i])
+    # Under a demand curve with no highest price, some policies sell at any floor.
+    optional = frozenset(i for i in floors.keys() - closed if tops[i] < math.inf)
+    best, tried = with_closed(closed), {closed}
+    leaps = _barring_a_weak_insurer(inputs, solve, best_of, optional, best)
+    while True:
+        binding = frozenset(i for i in optional - closed if may_bind(best, i))
+        steps = [closed | {i} for i in sorted(binding)] + [closed | binding]
+        steps += [too_high | leap for leap in leaps]
+        if leaps or not solve.trusted:  # an edited floor may be lower than the input says
+            steps += [closed - {i} for i in sorted(closed & optional if solve.trusted else closed)]
+        before = closed
+        for choice in dict.fromkeys(step for step in steps if step not in tried):
+            tried.add(choice)
+            trial = with_closed(choice)
+            if trial.status in ("inaccurate", "failed") and choice >= too_high:
+                return trial
+            if beats(trial, best):
+                best, closed = trial, choice
+        if closed == before:
+            return best
+
+
+def _barring_a_weak_insurer(
+    inputs: Inputs, solve: Solve, best_of: Callable[[Inputs, Solve], Answer], floored: Lines, best: Answer
+) -> list[Lines]:
+    """Sets of lines worth closing although their floors are slack at `best`.
+
+    An insurer that gambles, or sheds a capped line, has such a default ratio that its prices fall. A floor
+    then bars that optimum even on a line of which it would sell nothing.
+    """
+    policies = policies_of(inputs, solve)
+    if not floored or not (any(p.gains_from_default for p in policies) or shedding_ratios(inputs, policies)):
+        return []
+    free = best_of(inputs.replace(lines=[line.replace(price_floor=None) for line in inputs.lines]), solve)
+    rows = free.tables.get("lines")
+    if free.status not in ("inaccurate", "failed") and not beats(free, best):
+        return []
+    below = frozenset(i for i in floored if rows and rows[i]["price"] < inputs.lines[i].price_floor)
+    unsold = frozenset(i for i in below if rows and rows[i]["quantity"] <= 1e-9 * inputs.lines[i].market_size)
+    averse = frozenset(i for i in floored if not policies[i].gains_from_default)
+    return [unsold, below, averse, floored]
