@@ -20,18 +20,34 @@ _CORRECTIONS = 12
 def better_neighbour(problem: Problem, step: Step) -> Vector | None:
     """A feasible point with a clearly better objective, if one is found."""
     n = problem.n
-    if n > _MOST_VARIABLES:
-        return None
     target = step.at.objective - 10 * NO_GAIN * max(abs(step.at.objective), 1.0)
     allowed = np.maximum(problem.outside(step.at.rows[n:]), 0.0)
-    along_axes = (problem.clip(step.x + move) for move in _NEAR * _both_ways(np.diag(_sizes(step))))
-    for points, slack in ((along_axes, 0.0), (_along_flat_directions(problem, step), 1e-13)):
+    searches = [(_along_axes(problem, step), 0.0)]
+    if n <= _MOST_VARIABLES:
+        searches.append((_along_flat_directions(problem, step), 1e-13))
+    for points, slack in searches:
         for x in points:
             objective, bodies = problem.values(x)
             room = allowed + slack * np.maximum(abs(bodies), 1.0)
             if objective < target and (problem.outside(bodies) <= room).all():
                 return x
     return None
+
+
+def _along_axes(problem: Problem, step: Step) -> Iterator[Vector]:
+    """Points a little way along each variable, or in a large model along those that nothing holds."""
+    n, size = problem.n, _sizes(step)
+    axes = np.arange(n)
+    if n > _MOST_VARIABLES:
+        height, y = max(abs(step.at.objective), 1.0), abs(step.multipliers)
+        held = (y[:n] + (step.at.size @ ((y + problem.equal) * (np.arange(y.size) >= n)))[:n]) * size
+        flat = step.at.size.diagonal()[:n] * size**2 < _FLAT * height
+        axes = axes[flat & (held <= _SLACK * height)][:_MOST_VARIABLES]
+    for heading in (_NEAR, -_NEAR):
+        for axis in axes.tolist():
+            x = step.x.copy()
+            x[axis] += heading * size[axis]
+            yield problem.clip(x)
 
 
 def _sizes(step: Step) -> Vector:

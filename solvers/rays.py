@@ -29,7 +29,7 @@ def is_ray(problem: Problem, origin: Vector, x: Vector, leader: int) -> bool:
         far = x[leader] + heading * factor * unit
         guess = ahead + (ahead - behind) * (far - ahead[leader]) / (ahead[leader] - behind[leader])
         required = factor in _MUST_REACH
-        found, settled = _best_with(_holding(problem, leader, far), guess, path[-1], required)
+        found, settled = _best_with(holding(problem, leader, far), guess, path[-1], required)
         if found is None or _is_worse(found, path[-1]):
             if required or settled:
                 return False
@@ -47,7 +47,7 @@ def _is_worse(further: Derivatives, nearer: Derivatives) -> bool:
     return further.objective > nearer.objective + _ROUNDING * max(abs(nearer.objective), 1.0)
 
 
-def _holding(problem: Problem, variable: int, value: float) -> Problem:
+def holding(problem: Problem, variable: int, value: float) -> Problem:
     held = copy.copy(problem)
     held.lower, held.upper = problem.lower.copy(), problem.upper.copy()
     held.lower[variable] = held.upper[variable] = value

@@ -12,6 +12,7 @@ from .newton import Step, landing, measure, refine
 from .program import Derivatives, Problem, Vector
 from .rays import is_ray
 from .result import Attempt, Result, Solver, Status
+from .tails import on_a_tail
 
 _FINISHING_STEPS = 60
 _FAR = 1e12
@@ -56,6 +57,9 @@ def _result_at(problem: Problem, solver: Solver, attempt: Attempt, x: Vector, st
         if improving and is_ray(problem, origin, x, variable):
             return unbounded(verdict_of(problem, solver, attempt, found, x, y), variable)
         found = replace(found, fault=f"{problem.program.row_names[variable]} is too large to matter")
+    elif step and found.passed and (adrift := on_a_tail(problem, step)) is not None:
+        found = replace(found, fault="the objective still improves, by less and less")
+        return unbounded(verdict_of(problem, solver, attempt, found, x, y), adrift)
     return verdict_of(problem, solver, attempt, found, x, y)
 
 

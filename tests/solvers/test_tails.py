@@ -1,0 +1,50 @@
+"""A limit that is never reached is no optimum, and a plateau is one."""
+
+import pyomo.core as pyo
+import pytest
+
+from optcap.solvers import solve
+
+
+def solved(objective, *limits, size=2, bounds=(0, None), start=1):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(size), bounds=bounds, initialize=start)
+    m.cost = pyo.Objective(expr=objective(*m.x.values()))
+    m.limits = pyo.Constraint(range(len(limits)), rule=lambda m, i: limits[i](*m.x.values()))
+    return solve(m)
+
+
+def hyperbola(a, b, *_):
+    return a * b >= 1
+
+
+@pytest.mark.parametrize("start", [1, None])
+def test_a_limit_that_is_never_reached_is_unbounded(start):
+    assert solved(lambda a, b: b, hyperbola, start=start).status == "unbounded"
+    assert solved(lambda a, b, c: b + c, lambda a, b, c: a * b * c >= 1, size=3).status == "unbounded"
+
+
+@pytest.mark.parametrize("tail", [lambda a: -pyo.tanh(a), lambda a: pyo.sqrt(1 + a**2) - a])
+def test_a_tail_whose_slope_rounds_to_zero_is_unbounded(tail):
+    assert solved(tail, size=1).status == "unbounded"
+
+
+@pytest.mark.parametrize(
+    ("objective", "limits", "least"),
+    [
+        (lambda a, b: b, [hyperbola, lambda a, b: b >= 1e-8], 1e-8),
+        (lambda a, b: b, [hyperbola, lambda a, b: a <= 1e9], 1e-9),
+        (lambda a, b: b + 1e-12 * a, [hyperbola], 2e-6),
+        (lambda a, b: b, [lambda a, b: a**2 + b >= 9], 0),
+        (lambda a, b: b + pyo.Expr_if(a <= 3, (3 - a) ** 2, 0), [], 0),
+        (lambda a, b: b + pyo.Expr_if(a <= 3, (3 - a) ** 6, 0), [], 0),
+    ],
+)
+def test_a_gain_that_comes_to_an_end_has_an_optimum(objective, limits, least):
+    result = solved(objective, *limits)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(least, abs=1e-7))
+
+
+def test_an_inflection_is_no_optimum_in_a_large_model():
+    result = solved(lambda a, *rest: a**3 + sum(x**2 for x in rest), size=40, bounds=(-1, 1), start=0)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(-1))
