@@ -88,7 +88,10 @@ class Solution(Protocol):
 
 
 class Solve(Protocol):
-    """Builds a program from inputs and solves it, with whichever solver the user chose."""
+    """Builds a program from inputs and solves it, with whichever solver the user chose.
+
+    An analyst's wrapper around one needs only the call: `wrapped_solve.completed` supplies the rest.
+    """
 
     brief: bool
     """True in a batch, where side calculations that cost more than the solve are left out."""

@@ -93,7 +93,7 @@ def _planned(
         return figures
     exact, ruin = plan.exact_cost_and_ruin(periods, raised, held)
     if not plan.has_period_costs:
-        cost = stretches[0].solution.objective * plan.model.unit + plan.present_value(plan.left_out)
+        cost = stretches[0].solution.objective * plan.model.unit + plan.left_out_in_all()
         figures.outputs["objective_cost"] = cost
         if not plan.exact.cost_has_own_variables:
             figures.outputs["ruin_probability"] = float(ruin[0])

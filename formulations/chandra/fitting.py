@@ -9,6 +9,7 @@ import numpy as np
 from ..contract import NoOptimum, Solve
 from ..frictional.analysis import FREE_CAPITAL
 from ..losses import Loss
+from ..schema import Fault, InputError
 from .inputs import Inputs
 from .limits import Limits, read_limits
 from .period import PeriodModel
@@ -17,9 +18,15 @@ from .target import Lowest, derivatives, falls_for_ever, lowest_point
 from .windows import first_window_length
 
 Array = Any
+_COMPARED = 40
+"""Periods of an edited exact cost that are looked at before it is expanded. They are slow to build."""
 _NO_TARGET = (
     "The exact cost has no lowest point for the second-order cost to be taken around. "
     'Check the edit to it, or set cost_model = "exact".'
+)
+_NO_EXPANSION = (
+    'is "quadratic", which would leave out your edit to the exact cost. That cost can be expanded only if '
+    'every period has the same equation for it, with no variables of your own. Set cost_model = "exact".'
 )
 
 
@@ -30,12 +37,12 @@ class FittedPlan(Plan):
         super().__init__(inputs)
         self.solve = solve
         self.exact = PeriodModel(self.changed("exact"), solve)
-        self.beta = self.exact.beta
+        self._fit_discount()
         self.model_loss = self._read_loss()
         self._fit_floor()
         self.has_period_costs = not self.exact.cost_has_own_variables
-        if inputs.cost_model == "quadratic":
-            self.has_period_costs &= self.exact.repeats_over(max(3, self.exact.width + 1))[0]
+        if inputs.cost_model == "quadratic" and not solve.trusted:
+            self.has_period_costs &= self.exact.repeats_over(max(_COMPARED, self.exact.width + 1))[0]
         self.expansion = self._lowest(self.exact) if self.has_period_costs else None
         """K* and the curvature there, of the exact cost."""
         self._refuse_free_capital()
@@ -51,6 +58,21 @@ class FittedPlan(Plan):
         self.model = PeriodModel(self.changed(), solve)
         """A period under the cost that is minimised."""
         self._fit_limits()
+        if inputs.cost_model == "quadratic" and self.plain_quadratic and not self.expansion:
+            self._refuse_unexpanded_edit()
+
+    def _fit_discount(self) -> None:
+        """`m.beta`, unless the objective weighs every period against the one before by another factor."""
+        self.beta = self.exact.beta
+        if self.solve.trusted or self.exact.width > 1 or self.exact.repeats_over(3)[0]:
+            return
+        capital = self.target[:2, None] - self.money * np.array([[0.0, 0.0], [0.0, 1.0]])
+        in_window, alone = self.exact.window_cost(2, capital), self.exact.cost(1, 0.0, capital[1])
+        with np.errstate(all="ignore"):
+            self.exact.beta = round(float(np.diff(in_window)[0] / np.diff(alone)[0]), 14)
+        if 0 < self.exact.beta <= 1 and self.exact.repeats_over(3)[0]:
+            self.beta = self.beta_in_objective = self.exact.beta
+        self.exact.beta = self.beta
 
     def _read_loss(self) -> Loss:
         if not self.exact.has_loss:
@@ -130,6 +152,27 @@ class FittedPlan(Plan):
         elif self.has_period_costs and self.plain_quadratic:
             raise NoOptimum("unbounded", _NO_TARGET)
 
+    def _refuse_unexpanded_edit(self) -> None:
+        """The paper's second-order cost stands in for an exact one that has no expansion period by period.
+
+        That is sound if any edit is common to both, and would otherwise drop the edit without a word.
+        """
+        length, step = min(_COMPARED, self.periods), 0.02 * self.loss.sd.min()
+        capital = self.target[:length, None] + step * np.hstack([np.eye(length), -np.eye(length)])
+        capital = np.hstack([capital, self.target[:length, None]])
+
+        def shape(model: PeriodModel) -> Array:
+            """The slope and the curvature in each period's capital, over the paper's curvature."""
+            costs = model.window_cost(length, capital)
+            up, down = (costs[:-1] - costs[-1]).reshape(2, length)
+            return np.array([(up - down) / 2, up + down]) / (self.curvature[:length] * step**2)
+
+        exact, second_order = shape(self.exact), shape(self.model)
+        weight = np.abs(second_order[1])
+        differs = (np.abs(exact - second_order) > [[0.05], [0.01]] * weight + 1e-9).any(axis=0)
+        if (differs & (np.abs(second_order[0]) <= 1e-3 * weight)).any():
+            raise InputError(Fault("cost_model", _NO_EXPANSION))
+
     def _numbers_for_expansion(self, expansion: Lowest) -> Lowest:
         """The target and curvature that make the second-order cost, edits and all, equal the expansion."""
         slope, with_term = self._slopes_of_quadratic(expansion.curvature, expansion.capital)
@@ -181,7 +224,9 @@ class FittedPlan(Plan):
             self.limits, least_raised=-unknown, most_raised=unknown, floor=-unknown, complete=False
         )
         self.limits = limits or none_known
-        same_cost, same_limits = self.model.repeats_over(first_window_length(self))
+        same_cost = same_limits = True
+        if not self.solve.trusted:
+            same_cost, same_limits = self.model.repeats_over(first_window_length(self))
         self.repeats = same_cost and same_limits
         self.has_period_costs &= same_cost and self._costs_add_up()
         if not same_limits:
@@ -208,6 +253,13 @@ class FittedPlan(Plan):
         periods, kind = self.model.kinds
         at = (self.one_period_optimum.capital if self.one_period_optimum else self.target)[periods]
         return (self.exact.cost(periods, 0.0, at) - self.model.cost(periods, 0.0, at))[kind]
+
+    def left_out_in_all(self) -> float:
+        """The present value of `left_out`, at the objective's own weights if periods are not alike."""
+        if self.repeats or self.inputs.cost_model == "exact":
+            return self.present_value(self.left_out)
+        exact, model = (each.window_cost(self.periods, self.target) for each in (self.exact, self.model))
+        return float(exact - model)
 
     def present_value(self, costs: Array) -> float:
         return float(costs @ self.beta ** np.arange(len(costs)))

@@ -11,6 +11,7 @@ import pyomo.core as pyo
 from pyomo.core.expr import identify_variables
 
 from ..contract import Model, Solve
+from ..objective import make_minimising
 from ..slack import add_list, limited_parts, slacks_of
 from .plan import Plan
 
@@ -50,7 +51,7 @@ class Instrument:
         def uses_own(term: Any) -> bool:
             return bool(own) and any(id(variable) in own_ids for variable in identify_variables(term))
 
-        objective = next(m.component_data_objects(pyo.Objective, active=True))
+        objective = make_minimising(m)
         beta = math.nan if m.component("beta") is None else m.beta
         costs = ("capital_cost", "cost_of_adjusting")
         later = [beta**t * cost for name in costs for t, cost in enumerate(members(name)) if t]
@@ -90,7 +91,8 @@ class PeriodModel:
                 if width >= min(plan.periods, _WIDTHS[-1]):
                     raise
         self.width = min(width, plan.periods)
-        self.beta, self.own_variables = plan.beta if math.isnan(facts[0]) else float(facts[0]), int(facts[1])
+        self.beta = plan.beta_in_objective or (plan.beta if math.isnan(facts[0]) else float(facts[0]))
+        self.own_variables = int(facts[1])
         self.cost_has_own_variables, self.has_loss = bool(facts[2]), bool(facts[3])
         (halved,) = self._of(replace(self._window, cost_unit=2 * plan.cost_unit), ("objective",))
         self.unit = 1.0 if halved == facts[4] != 0 else plan.cost_unit
@@ -145,6 +147,13 @@ class PeriodModel:
         marks.append(self.cost(np.arange(plan.periods), 0.7 * plan.money, 0.6 * plan.target))
         _, first, kind = np.unique(np.array(marks), axis=1, return_index=True, return_inverse=True)
         return first, kind.ravel()
+
+    def window_cost(self, length: int, capital: Array) -> Array:
+        """The whole cost of the first periods, whatever they have in common. `capital` has a row for each."""
+        window = self.plan.window(0, length, self._window.opening_capital)
+        arguments = tuple(f"scaled_{name}[{t}]" for name in ("capital", "raised") for t in range(length))
+        cost = self._solve.function(window, ("objective",), arguments, amend=Instrument())
+        return self.unit * cost(*capital / self.plan.money, *[0.0] * length)[0]
 
     def repeats_over(self, length: int) -> tuple[bool, bool]:
         """Whether a window's objective, and its limits, are just this period's over and over."""

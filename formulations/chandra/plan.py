@@ -41,6 +41,8 @@ class Plan:
         self.loss = Loss(inputs.distribution, column["expected_loss"], column["loss_sd"])
         self.income = column["premium"] * (1 + column["asset_return"]) - self.loss.mean
         self.beta = 1 / (1 + inputs.discount_rate)
+        self.beta_in_objective: float | None = None
+        """Set if the objective discounts at a rate that `m.beta` does not show."""
         self.both_rates = inputs.capital_cost_rate + inputs.distress_cost_rate
         # Free capital has no optimum, but an edit may charge for it, and then any start will do.
         self.target = self.loss.capital_for(inputs.capital_cost_rate / self.both_rates or 0.05)

@@ -3,14 +3,14 @@
 import numpy as np
 
 from ..additions import own_constraints, report_additions
-from ..contract import Answer, Model, Row, Solution, Solve
+from ..contract import Answer, Solve
 from ..losses import Loss, rough_score
-from ..slack import add_list, limited_parts, slacks_of
 from ..tail import lower_quantile
 from ..wording import amount, percent
 from ..wrapped_solve import completed
 from .inputs import Inputs
-from .sample import Sample, sample_of
+from .readings import cost_curve, cost_per_objective
+from .sample import Sample, name_parts, sample_of
 
 FREE_CAPITAL = (
     "There is no optimal capital. It costs nothing to hold, so more always lowers the cost of distress. "
@@ -21,7 +21,6 @@ FREE_DISTRESS = (
     "to pay out all assets. Add a distress cost or a rule."
 )
 _CONSTRAINTS = ("ruin_rule",)
-_CURVE_POINTS = 41
 
 
 def analyse(inputs: Inputs, solve: Solve) -> Answer:
@@ -32,13 +31,14 @@ def analyse(inputs: Inputs, solve: Solve) -> Answer:
         return answer
     unit = 1.0
     if own_constraints(answer.solution, _CONSTRAINTS):
-        unit = _cost_per_objective(inputs, answer.solution, sample)
+        unit = cost_per_objective(inputs, solve, answer.solution, sample)
     report_additions(answer, answer.solution, _CONSTRAINTS, unit)
     if inputs.max_ruin_probability is not None:
         _price_rule(answer, _optimum(inputs.replace(max_ruin_probability=None), solve, sample))
     if not solve.brief:
         answer.message = _recommendation(answer.outputs, _basis(inputs))
-        answer.tables["cost_curve"] = _cost_curve(answer, answer.solution, sample)
+        if curve := cost_curve(inputs, solve, answer, sample):
+            answer.tables["cost_curve"] = curve
     return answer
 
 
@@ -52,7 +52,7 @@ def _optimum(inputs: Inputs, solve: Solve, sample: Sample | None) -> Answer:
     answer = Answer.of(solve(inputs, starts=[{"scaled_capital": _start(inputs)}]))
     if answer.status == "optimal" and 1e-14 < answer.outputs["ruin_probability"] < 1 - 1e-14:
         return answer
-    return _without_end(inputs, solve) or answer
+    return _without_end(inputs, solve, ran_far=answer.status == "optimal") or answer
 
 
 def _start(inputs: Inputs) -> float:
@@ -66,35 +66,24 @@ def _start(inputs: Inputs) -> float:
     return (loss.at_score(rough_score(0.8 * tail)) - loss.mean) / loss.sd
 
 
-def _name_slack(m: Model) -> None:
-    add_list(m, "_slack", slacks_of(limited_parts(m)))
+def _without_end(inputs: Inputs, solve: Solve, ran_far: bool = False) -> Answer | None:
+    """An answer of `unbounded` if the model's cost falls all the way to either end, and nothing bars that.
 
-
-def _without_end(inputs: Inputs, solve: Solve) -> Answer | None:
-    """An answer of `unbounded` if the model's cost falls all the way to either end, and nothing bars that."""
+    Variables of the analyst's own could turn the cost back, so with those a solver must have gone far out.
+    """
     far = np.geomspace(1e-2, 1e6, 33)
-    names = ("objective", "expected_cost", "_slack")
-    at = solve.function(inputs, names, ("scaled_capital",), amend=_name_slack)
+    names = ("objective", "expected_cost", "_variables", "_slack")
+    at = solve.function(inputs, names, ("scaled_capital",), amend=name_parts)
     for direction, message in ((1, FREE_CAPITAL), (-1, FREE_DISTRESS)):
         capital = direction * np.concatenate([-far[::-1], far])
-        objective, cost, *slack = at(capital)
+        objective, cost, variables, *slack = at(capital)
+        if variables[0] > 1 and not ran_far:
+            break
         rounding = 1e-13 * (1 + np.abs(capital[1:]))
         if (np.diff(objective) <= rounding).all() and all(row[-1] >= 0 for row in slack):
             levels_off = direction == 1 and abs(objective[-1] - objective[-2]) <= rounding[-1]
             return Answer("unbounded", {"expected_cost": cost[-1]} if levels_off else {}, message=message)
     return None
-
-
-def _cost_per_objective(inputs: Inputs, solution: Solution, sample: Sample | None) -> float:
-    """What undoes the objective's scaling: their ratio, unless an edit has put more in the objective."""
-    at = solution.function(("expected_cost", "objective"), ("scaled_capital",))
-    cost, objective = at(solution["scaled_capital"] + 0.5)
-    if objective != 0 and abs(
-        cost / objective * solution.objective - solution["expected_cost"]
-    ) <= 1e-9 * abs(cost):
-        return cost / objective
-    rates = inputs.capital_cost_rate + inputs.distress_cost_rate
-    return (sample.sd if sample else inputs.loss_sd or 0.0) * rates / 10
 
 
 def _price_rule(answer: Answer, unruled: Answer) -> None:
@@ -127,18 +116,6 @@ def _recommendation(found: dict[str, float], basis: str) -> str:
         f"{basis}."
     )
     return message + (f" The rule costs {amount(found['rule_cost'], 4)}." if "rule_cost" in found else "")
-
-
-def _cost_curve(answer: Answer, solution: Solution, sample: Sample | None) -> list[Row]:
-    """Cost against expected closing capital, taking in the capital with no move and with no rule."""
-    found, best = answer.outputs, solution["scaled_capital"]
-    names = ("expected_capital", "expected_cost")
-    at = sample.function(solution, names) if sample else solution.function(names, ("scaled_capital",))
-    unit = at(best + 1)[0] - at(best)[0]
-    marks = [best - found.get(name, 0.0) / unit for name in ("capital_raised", "rule_extra_capital")]
-    points = np.linspace(min(best, *marks) - 1, max(best, *marks) + 2, _CURVE_POINTS)
-    points[np.abs(points - best).argmin()] = best
-    return [{"capital": capital, "cost": cost} for capital, cost in at(points).T.tolist()]
 
 
 def quantile_rule(inputs: Inputs) -> dict[str, float] | None:

@@ -12,6 +12,7 @@ import pyomo.core as pyo
 
 from ..contract import Answer, Model, Solution, Solve
 from ..losses import SamplePiece
+from ..objective import make_minimising
 from ..schema import Fault, Frame, InputError
 from ..slack import add_list, limited_parts, slacks_of
 from .inputs import Inputs
@@ -29,14 +30,19 @@ def sample_of(losses: Frame) -> tuple[Array, Array | None]:
     return values, losses.columns.get("probability")
 
 
-def _name_parts(m: Model) -> None:
+def name_parts(m: Model) -> None:
+    make_minimising(m)
     parts = [part for part in limited_parts(m) if part is not m.component("_on_piece")]
     add_list(m, "_slack", slacks_of(parts))
+    add_list(m, "_variables", [sum(part.ctype is pyo.Var for part in parts)])
+
+
+def _name_sample_parts(m: Model) -> None:
+    name_parts(m)
     terms = getattr(m, "loss_terms", None)
     if not terms or not isinstance(terms[0].distribution, SamplePiece):
         raise InputError(Fault("losses", "`build` must pass inputs.distribution to ruin_and_shortfall."))
     add_list(m, "_score", [terms[0].capital / terms[0].sd])
-    add_list(m, "_variables", [sum(part.ctype is pyo.Var for part in parts)])
 
 
 class Sample:
@@ -70,7 +76,7 @@ class Sample:
             solve(
                 self.inputs_on(inputs, piece, at_edge),
                 starts=[{"scaled_capital": self.edges[max(piece, 1)]}],
-                amend=_name_parts,
+                amend=_name_sample_parts,
             )
             for piece, at_edge in self._candidates(inputs, solve)
         ]
@@ -86,7 +92,7 @@ class Sample:
     def _candidates(self, inputs: Inputs, solve: Solve) -> list[tuple[int, bool]]:
         """Pieces to solve, and whether only at their lower edge. Of equal optima, the first is taken."""
         names = ("_score", "_variables", "objective", "_slack")
-        at = solve.function(self.inputs_on(inputs, 0), names, _ARGUMENTS, amend=_name_parts)
+        at = solve.function(self.inputs_on(inputs, 0), names, _ARGUMENTS, amend=_name_sample_parts)
         (origin, one), (variables, _), *_ = at(np.array([0.0, 1.0]), 0.0, 0.0)
         capital, losses = (self.edges - origin) / (one - origin), slice(1, -1)
         score, _, cost, *slack = at(capital[losses], self.ruin[1:], self.intercept[1:])

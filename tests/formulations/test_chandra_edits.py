@@ -203,3 +203,29 @@ def test_a_cost_that_mixes_capital_with_the_move_is_counted_over_a_long_horizon(
     least = solve("frictional").outputs["expected_cost"]
     assert found.outputs["objective_cost"] == pytest.approx((least + costs / 2) @ 1.3 ** -np.arange(300))
     assert any("not one term in capital" in note for note in found.notes)
+
+
+def test_discounting_may_be_written_in_the_objective(edited):
+    found = solve(edited(("m.beta**t *", "1.1**-t *"), released=True), periods=6)
+    assert_same_results(found, solve("chandra", periods=6, discount_rate=0.1))
+
+
+def test_a_discount_curve_weighs_the_whole_cost(edited):
+    found = solve(edited(("m.beta**t *", "1 / (1 + t) *")), periods=6)
+    _, raised, capital = found.tables["path"].to_numpy().T[:3]
+    paper, least = solve("chandra", periods=1).outputs, solve("frictional").outputs["expected_cost"]
+    costs = least + 0.01 * ((capital - paper["target_capital"]) ** 2 / paper["a"] + raised**2) / 2
+    assert found.outputs["objective_cost"] == pytest.approx(costs @ (1 / np.arange(1, 7)))
+
+
+def test_the_objective_may_be_maximised(edited):
+    turned = adding("m.objective.set_value(-m.objective.expr)", "m.objective.sense = pyo.maximize")
+    assert_same_results(solve(edited(turned), periods=6), solve("chandra", periods=6))
+
+
+@pytest.mark.parametrize("factor", ["(2 if t < 5 else 1)", "(1 + 0.05 * t)"])
+def test_an_exact_cost_that_differs_by_period_is_not_dropped(edited, factor):
+    code = edited(("return inputs.capital_cost_rate *", f"return {factor} * inputs.capital_cost_rate *"))
+    with pytest.raises(InputError, match="would leave out your edit"):
+        solve(code, periods=8)
+    assert solve(code, EXACT, periods=8).status == "optimal"

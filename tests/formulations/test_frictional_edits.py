@@ -117,3 +117,37 @@ def test_a_term_added_to_the_objective_is_in_the_shadow_price(edited):
         solve(edited(*edits)).rows["constraints"] for edits in ([cap], [cap, in_objective])
     )
     assert charged["shadow_price"] == pytest.approx(plain["shadow_price"] + 0.01)
+
+
+def test_a_maximised_objective_finds_the_best_of_a_sample(edited):
+    turned = adding("m.objective.set_value(-m.objective.expr)", "m.objective.sense = pyo.maximize")
+    assert solve(edited(turned), losses=SAMPLE).outputs == pytest.approx(
+        solve("frictional", losses=SAMPLE).outputs
+    )
+
+
+def test_a_shadow_price_is_in_money_however_the_objective_is_scaled(edited):
+    code = edited(
+        adding(
+            "m.objective.set_value(7 * (m.expected_cost + 0.001 * m.capital_raised**2))",
+            "m.least = pyo.Constraint(expr=m.expected_capital >= 10)",
+        )
+    )
+    found = solve(code)
+    slope = 0.005 - 0.115 * found.outputs["ruin_probability"] + 0.002 * found.outputs["capital_raised"]
+    assert found.rows["constraints"][0]["shadow_price"] == pytest.approx(slope)
+
+
+def test_own_variables_are_free_in_the_status_and_the_cost_curve(edited_copy):
+    charged_on_a_copy = adding(
+        "m.charged = pyo.Var(initialize=0)",
+        "m.tie = pyo.Constraint(expr=m.charged >= m.expected_capital)",
+        "m.holding_cost.set_value(0.005 * (m.charged + m.shortfall))",
+    )
+    found = solve(edited_copy("frictional", charged_on_a_copy), capital_cost_rate=0).tables["cost_curve"]
+    assert found.to_numpy() == pytest.approx(solve("frictional").tables["cost_curve"].to_numpy(), rel=1e-6)
+    waived_at_the_start = adding(
+        "m.waived = pyo.Var(initialize=1, bounds=(0, 1))",
+        "m.holding_cost.set_value(0.005 * (1 - m.waived) * m.expected_capital + 10 * m.waived**2)",
+    )
+    assert solve(edited_copy("frictional", waived_at_the_start), capital_cost_rate=0).status == "optimal"
