@@ -210,6 +210,8 @@ class Optimum(Protocol):
     message: str
     gap: float
     """How far the master's optimum, a bound in the convex case, is from the objective at the plan."""
+    conflict: tuple[str, ...]
+    """If it is infeasible, limits that cannot hold together."""
     is_local: bool
     """Whether the terms alone make the program non-convex."""
 
@@ -217,10 +219,11 @@ class Optimum(Protocol):
         """The Pyomo model, with its variables at this plan and its terms at their true values."""
 
     def again(
-        self, hold: Iterable[tuple[Any, float]] = (), lift: Iterable[Any] = (), afresh: bool = False
+        self, hold: Iterable[tuple[Any, Any]] = (), lift: Iterable[Any] = (), afresh: bool = False
     ) -> "Optimum":
         """Solve with some variables held and some constraints lifted, at the Params that the model holds now.
 
+        A variable is held at a number, or within a pair.
         It starts from this plan and its planes. They are dropped with `afresh`, as other scenarios require.
         """
 

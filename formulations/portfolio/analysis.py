@@ -9,14 +9,13 @@ from ..evaluation import number
 from ..scenario_terms import Optimum
 from ..tail import level_text
 from ..wording import amount, listed, percent
-from .cautions import cautions, quote_cautions
+from .cautions import cautions, input_cautions
 from .levers import gain_by_lever, value_treaties
 from .plans import FIGURES, figures, measure_of, todays_decisions
-from .rules import RULES, frontier, name_conflict, price_rules
+from .rules import CONSTRAINTS, frontier, name_conflict, price_rules
 from .sampling import add_sampling_error
 from .shares import add_shares_of_risk
 
-_CONSTRAINTS = {*RULES.values(), "max_share", "min_share", "ceded_once", "fully_invested", "no_borrowing"}
 _VAST = 1e3
 
 
@@ -29,7 +28,7 @@ def analyse(inputs: Any, solve: Solve) -> Answer:
     elif answer.status == "unbounded":
         answer.message = _what_grows(m) or answer.message
     if answer.status != "optimal":
-        answer.notes += quote_cautions(inputs, m)
+        answer.notes += input_cautions(inputs, m)
         return answer
 
     answer.tables.setdefault("treaties", [])
@@ -38,14 +37,16 @@ def analyse(inputs: Any, solve: Solve) -> Answer:
     if measure := measure_of(m):
         basis = f"{'TVaR' if measure.kind == 'tvar' else 'VaR'} at {level_text(1 - measure.tail)}"
         answer.labels["required_capital"] = Output(f"Required capital ({basis})", "money")
-    if inputs.capital is not None and math.isclose(answer.outputs["capital"], inputs.capital, rel_tol=1e-12):
+    if inputs.capital is not None and abs(answer.outputs["capital"] - inputs.capital) < 1e-9 * number(
+        m.money
+    ):
         answer.outputs["capital"] = inputs.capital  # without the rounding of scaling and unscaling
     if m.today:
         answer.outputs |= {f"current_{name}": m.today[name] for name in ("eva", "solvency_ratio")}
         answer.outputs["gain"] = answer.outputs["eva"] - m.today["eva"]
     maximises_eva = math.isclose(solution.objective * number(m.money), answer.outputs["eva"], rel_tol=1e-9)
     unit = number(m.money) if maximises_eva else 1.0
-    report_additions(answer, solution, _CONSTRAINTS, unit)
+    report_additions(answer, solution, CONSTRAINTS, unit)
     answer.message = _headline(m, answer, maximises_eva)
     answer.notes += cautions(inputs, best, answer)
     if not maximises_eva:
@@ -59,6 +60,9 @@ def analyse(inputs: Any, solve: Solve) -> Answer:
         add_sampling_error(inputs, best, answer)
     if inputs.frontier:
         answer.tables["frontier"] = frontier(inputs, solve, answer)
+    for name in ("solvency_ratio", "current_solvency_ratio"):
+        if math.isnan(answer.outputs.get(name, 0.0)):
+            del answer.outputs[name]  # the plan requires no capital
     answer.tables = {name: [_finite(row) for row in rows] for name, rows in answer.tables.items()}
     return answer
 

@@ -1,5 +1,6 @@
 """What a reader should know before relying on the answer."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,8 +13,8 @@ from ..mixes import Array
 from ..scenario_terms import Optimum, terms_of
 from ..tail import level_text
 from ..wording import amount, listed
-from .book import book_of, column_named
-from .treaties import parts_of, recoveries_on_new_book
+from .book import Book, book_of, column_named
+from .treaties import overlaps, parts_of, recoveries_on_new_book
 
 FEWEST_IN_TAIL = 50
 _DECISIONS = {"scaled_capital", "volume", "cover", "weight"}
@@ -26,7 +27,7 @@ def cautions(inputs: Any, best: Optimum, answer: Answer) -> list[str]:
         *_thin_tails(inputs, m, answer),
         *_no_requirement(answer),
         *_asset_advice(inputs, m),
-        *quote_cautions(inputs, m),
+        *input_cautions(inputs, m),
         *_several_lines(inputs, m),
         *_own_variables(m),
     ]
@@ -45,7 +46,7 @@ def _local_optimum(inputs: Any, best: Optimum, m: Model) -> Iterator[str]:
     elif best.is_local:
         yield "The optimum is local: the assets earn so little that EVA rises with the default put."
     if wide := [row.name for row in inputs.treaties or () if _free_lines(m, row)]:
-        yield f"The optimum is local, since {listed(wide)} covers several lines whose volumes are free."
+        yield f"The optimum is local, as volumes move under treaties on several lines: {listed(wide)}."
 
 
 def _thin_tails(inputs: Any, m: Model, answer: Answer) -> Iterator[str]:
@@ -76,7 +77,7 @@ def _count_in_tail(deficit: Array, chances: Array, tail: float) -> int:
 
 
 def _no_requirement(answer: Answer) -> Iterator[str]:
-    if answer.outputs["required_capital"] <= 0:
+    if math.isnan(answer.outputs["solvency_ratio"]):
         yield "The plan makes no loss at that level, so it requires no capital and has no solvency ratio."
 
 
@@ -93,8 +94,29 @@ def _asset_advice(inputs: Any, m: Model) -> Iterator[str]:
         )
 
 
-def quote_cautions(inputs: Any, m: Model) -> Iterator[str]:
+def input_cautions(inputs: Any, m: Model) -> Iterator[str]:
+    """Figures that are possible, but more often a slip."""
     book = book_of(inputs)
+    for line in inputs.lines:
+        claims = book.claims[line.name].average
+        if line.premium and not 0.05 < claims / line.premium < 3:
+            yield (
+                f"{line.name} has expected claims of {amount(claims, 4)} against a premium of "
+                f"{amount(line.premium, 4)}. Check that both are amounts, in the same unit."
+            )
+    if inputs.level < 0.5:
+        yield f"`level` is {inputs.level:g}. For that much in the tail, write {1 - inputs.level:g}."
+    today = {row.name: row.current_share for row in inputs.treaties or ()}
+    for stack in dict.fromkeys(tuple(stack) for _, stack in overlaps(inputs)):
+        if sum(today[name] for name in stack) > 1 + 1e-9:
+            yield (
+                f"Today's shares of {listed(list(stack))} overlap and add to more than 1, so today's figures "
+                "cede some losses twice. If one inures to another, give their recoveries as columns."
+            )
+    yield from _quotes(inputs, m, book)
+
+
+def _quotes(inputs: Any, m: Model, book: Book) -> Iterator[str]:
     for row in inputs.treaties or ():
         reinstated = sum(part.reinstated.average for part in parts_of(book, row))
         discount, premium = number(m.discount), number(m.treaty_premium[row.name])

@@ -11,8 +11,9 @@ from ..events import event_faults
 from ..mixes import PROBABILITY
 from ..schema import Fault, Faults, suggest
 from ..tail import probability_faults
+from ..wording import listed
 from .book import SIMULATED_YEARS, column_named
-from .treaties import MOST_OVERLAPS, count_overlaps
+from .treaties import MOST_OVERLAPS, count_overlaps, overlaps
 
 MOST_NUMBERS = 100_000_000
 """Scenarios times columns. Each number takes 8 bytes, and the solve may hold it three times over."""
@@ -28,6 +29,10 @@ def names_in(cell: Any) -> Any:
     return [part.strip() for part in parts if part.strip()]
 
 
+def lower_case(cell: Any) -> Any:
+    return cell.lower() if isinstance(cell, str) else cell
+
+
 def _range_faults(place: str, row: Any, what: str) -> Faults:
     low, high = getattr(row, f"min_{what}", None), getattr(row, f"max_{what}", None)
     if low is not None and high is not None and low > high:
@@ -36,6 +41,11 @@ def _range_faults(place: str, row: Any, what: str) -> Faults:
 
 def _named(rows: Any) -> list[Any]:
     return [row for row in rows or () if hasattr(row, "name")]
+
+
+def _total_claims(inputs: Any, line: str) -> float:
+    columns = (column_named(table, line) for table in (inputs.scenarios, inputs.events))
+    return sum(column.sum() for column in columns if column is not None)
 
 
 def line_faults(inputs: Any) -> Faults:
@@ -53,6 +63,9 @@ def line_faults(inputs: Any) -> Faults:
         elif not (mean or has_column or column_named(inputs.events, line.name) is not None):
             advice = "Give it a column of that name in `scenarios` or `events`, or expected_loss and cv."
             yield Fault(place, f"has no losses. {advice}")
+        elif not mean and (total := _total_claims(inputs, line.name)) <= 0:
+            found = "its claims add to less than zero" if total else "its claims are all zero"
+            yield Fault(place, f"has no losses: {found}. Give claims as positive numbers.")
     if not any(line.premium for line in inputs.lines):
         yield Fault("lines", "have no premium. Give each line's premium at today's volume.")
 
@@ -70,11 +83,22 @@ def treaty_faults(inputs: Any) -> Faults:
             elif count > 1:
                 yield Fault(f"{place}.lines", f"names {name} twice. Remove one.")
     for treaty in treaties:
-        if column_named(inputs.scenarios, treaty.name) is None:
+        if (recoveries := column_named(inputs.scenarios, treaty.name)) is None:
             yield from _term_faults(inputs, treaty, f"treaties.{treaty.name}")
+        elif recoveries.min() < 0 and (
+            recoveries.max() <= 0 or (treaty.premium is None and recoveries.sum() < 0)
+        ):
+            problem = "has a negative mean. Give recoveries as positive numbers, or else a quoted premium."
+            yield Fault(f"scenarios.{treaty.name}", problem)
     if count_overlaps(inputs) > MOST_OVERLAPS:
         problem = f"overlap in more than {MOST_OVERLAPS} ways. Give fewer, or some as columns of recoveries."
         yield Fault("treaties", problem)
+        return
+    least = {treaty.name: treaty.min_share for treaty in treaties}
+    for stack in dict.fromkeys(tuple(stack) for _, stack in overlaps(inputs)):
+        if (total := sum(least[name] for name in stack)) > 1 + 1e-9:
+            problem = f"{listed(list(stack))} overlap, and their min_share adds to {total:g}."
+            yield Fault("treaties", f"{problem} No loss is ceded twice: bring it down to 1.")
 
 
 def _term_faults(inputs: Any, treaty: Any, place: str) -> Faults:
@@ -146,10 +170,6 @@ def column_faults(inputs: Any) -> Faults:
                 yield Fault(
                     place, "has a name that two lines, treaties, assets or columns share. Rename one."
                 )
-    claims = [column_named(table, name) for name in lines for table in (inputs.scenarios, inputs.events)]
-    simulated = any(line.cv is not None for line in inputs.lines)
-    if (given := [c for c in claims if c is not None]) and not simulated and sum(map(np.sum, given)) <= 0:
-        yield Fault("scenarios", "have no positive expected claims. Give claims as positive numbers.")
     yield from _size_faults(inputs)
 
 

@@ -10,7 +10,7 @@ from .faults import weight_range
 from .inputs import Inputs
 from .labels import LABELS
 from .plans import value_todays_plan
-from .treaties import overlaps, parts_of
+from .treaties import ever_pays, overlaps, parts_of
 
 SUMMARY = Summary(
     "eva",
@@ -104,24 +104,31 @@ def add_treaties(m: Model, inputs: Inputs, book: Book) -> None:
         m.treaties, bounds=(0, None), initialize=0, doc="Cover bought (v, or y on several lines)"
     )
     on_one_line = {j: parts[j][0].line for j in m.treaties if len(parts[j]) == 1 and parts[j][0].line}
-    whole = {j: m.volume[on_one_line[j]] if j in on_one_line else 1 for j in m.treaties}
+
+    @m.Expression(m.treaties, doc="The cover that is a 100% share")
+    def whole(m: Model, j: str) -> Term:
+        return m.volume[on_one_line[j]] if j in on_one_line else 1
 
     def ceded(j: str, i: str | None) -> Term:
         """The share of treaty j times the volume of line i (v)."""
         return m.cover[j] if j in on_one_line or i is None else m.cover[j] * m.volume[i]
 
-    @m.Expression(m.treaties, doc="Share of the treaty (y). The addend is for a line with no volume.")
+    # A treaty that never pays is held at its least share, since any other would do as well.
+    least = {j: row.min_share for j, row in treaty.items()}
+    most = {j: row.max_share if ever_pays(parts[j]) else least[j] for j, row in treaty.items()}
+
+    @m.Expression(m.treaties, doc="Share of the treaty (y), which is the least on a line that is closed")
     def share(m: Model, j: str) -> Term:
-        return m.cover[j] / (whole[j] + 1e-100)
+        return pyo.Expr_if(m.whole[j] >= 1e-8, m.cover[j] / m.whole[j], least[j])
 
-    @m.Constraint([j for j in treaty if treaty[j].min_share < treaty[j].max_share], doc="Greatest share")
+    @m.Constraint([j for j in treaty if least[j] < most[j]], doc="Greatest share")
     def max_share(m: Model, j: str) -> Term:
-        return m.cover[j] <= treaty[j].max_share * whole[j]
+        return m.cover[j] <= most[j] * m.whole[j]
 
-    @m.Constraint([j for j in treaty if treaty[j].min_share or not treaty[j].max_share], doc="Least share")
+    @m.Constraint([j for j in treaty if least[j] or not most[j]], doc="Least share")
     def min_share(m: Model, j: str) -> Term:
-        least = treaty[j].min_share * whole[j]
-        return m.cover[j] >= least if j in m.max_share else m.cover[j] == least
+        floor = least[j] * m.whole[j]
+        return m.cover[j] >= floor if j in m.max_share else m.cover[j] == floor
 
     stacks = {f"{i}: {' + '.join(stack)}": (i, stack) for i, stack in overlaps(inputs)}
 

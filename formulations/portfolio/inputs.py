@@ -7,7 +7,15 @@ from pydantic import BeforeValidator
 from ..correlation import Matrix
 from ..events import MOST_YEARS, Events
 from ..schema import BaseInputs, Frame, Record, check, describe
-from .faults import asset_faults, column_faults, line_faults, names_in, simulation_faults, treaty_faults
+from .faults import (
+    asset_faults,
+    column_faults,
+    line_faults,
+    lower_case,
+    names_in,
+    simulation_faults,
+    treaty_faults,
+)
 
 
 class Line(Record):
@@ -34,7 +42,9 @@ class Treaty(Record):
     lines: Annotated[list[str], BeforeValidator(names_in)] | None = describe(
         "The lines that it covers", "text", default=None
     )
-    per: Literal["year", "event"] = describe("What its terms apply to: year or event", "text", default="year")
+    per: Annotated[Literal["year", "event"], BeforeValidator(lower_case)] = describe(
+        "What its terms apply to: year or event", "text", default="year"
+    )
     attachment: float | None = describe("Loss above which it pays", "money", default=None, ge=0)
     limit: float | None = describe("The most that it pays on one loss", "money", default=None, gt=0)
     reinstatements: int | None = describe(
@@ -94,7 +104,7 @@ class Inputs(BaseInputs):
     treaties: list[Treaty] | None = describe("Reinsurance, bought or quoted", default=None, max_length=40)
     asset_mix: list[Asset] | None = describe("Assets; all risk-free if left out", default=None, max_length=20)
 
-    risk_measure: Literal["var", "tvar"] = describe(
+    risk_measure: Annotated[Literal["var", "tvar"], BeforeValidator(lower_case)] = describe(
         "Measure of required capital: var or tvar", "text", default="var"
     )
     level: float = describe("Level of that measure", "fraction", default=0.995, gt=0, lt=1)

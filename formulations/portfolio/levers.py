@@ -9,7 +9,7 @@ from ..scenario_terms import Optimum, terms_of
 from .plans import figures, replaced, todays_decisions
 
 _BOUGHT = 1e-5
-_STEP = 1e-3
+_SLIVER = 1e-4
 
 
 def gain_by_lever(inputs: Any, best: Optimum, answer: Answer) -> None:
@@ -42,37 +42,34 @@ def _tidy(gain: float, eva: float) -> float:
 def value_treaties(inputs: Any, best: Optimum, answer: Answer) -> None:
     for treaty, row in zip(inputs.treaties or (), answer.tables["treaties"], strict=False):
         row["capital_saved"] = _capital_saved(best, treaty)
-        row["break_even_premium"] = _break_even_premium(best, treaty.name)
+        row["break_even_premium"] = _break_even_premium(best, treaty)
 
 
 def _capital_saved(best: Optimum, treaty: Any) -> float:
     """In required capital, with the rest of the plan held: by the share bought, or else by the greatest."""
     m = best.load()
-    cover, share = m.cover[treaty.name], m.share[treaty.name]
-    required = figures(m)["required_capital"]
-    bought = number(share) > _BOUGHT
-    cover.set_value(1.0)
-    cover.set_value(0.0 if bought else treaty.max_share / number(share))
+    required, bought = figures(m)["required_capital"], number(m.share[treaty.name]) > _BOUGHT
+    m.cover[treaty.name].set_value(0.0 if bought else treaty.max_share * max(number(m.whole[treaty.name]), 0))
     change = figures(m)["required_capital"] - required if terms_of(m).settle() else math.nan
-    return change if bought else -change
+    return change if bought else 0.0 - change
 
 
-def _break_even_premium(best: Optimum, name: str) -> float:
+def _break_even_premium(best: Optimum, treaty: Any) -> float:
     """The quote at which the best plan without the treaty gains nothing from a first sliver of it."""
-    m = best.load()
+    m, name = best.load(), treaty.name
     cover, premium = m.cover[name], m.treaty_premium[name]
     own_limits = [limit[name] for limit in (m.min_share, m.max_share) if name in limit]
     without = best
-    if cover.value > 0 or any(map(best.binds, own_limits)):
-        without = best.again([(cover, 0.0)], own_limits)
-    if without.status != "optimal":
+    if cover.value > 0 or any(map(best.binds, [*own_limits, *m.ceded_once.values()])):
+        # With none at all, a limit on overlap can coincide with another treaty's own, and have no one price.
+        without = best.again([(cover, _SLIVER)], own_limits)
+    if without.status != "optimal" or number(without.load().whole[name]) < 10 * _SLIVER:
         return math.nan
-    without.load()
 
     def marginal_value(quote: float) -> float:
         with replaced(premium, quote):
             ends = []
-            for sliver in (_STEP, -_STEP):
+            for sliver in (10 * _SLIVER, -10 * _SLIVER):
                 cover.set_value(sliver, skip_validation=True)
                 ends.append(without.lagrangian())
         return ends[0] - ends[1]
@@ -80,4 +77,4 @@ def _break_even_premium(best: Optimum, name: str) -> float:
     # The marginal value is linear in the quote.
     quote = number(m.money)
     free, priced = marginal_value(0.0), marginal_value(quote)
-    return quote * free / (free - priced) if free > priced else math.nan
+    return max(quote * free / (free - priced), 0.0) if free > priced else math.nan

@@ -9,7 +9,7 @@ import pyomo.core as pyo
 from pyomo.core.expr import identify_variables
 
 from ..contract import Model, Term
-from ..evaluation import values_of
+from ..evaluation import number, values_of
 from ..scenario_terms import ScenarioTerm, terms_of
 
 FIGURES = ("capital", "eva", "required_capital", "solvency_ratio", "ruin_probability", "default_ratio")
@@ -21,7 +21,8 @@ def figures(m: Model) -> dict[str, float]:
     """The headline figures of the plan that the model holds."""
     found = dict(zip(FIGURES, values_of(map(m.component, FIGURES)).tolist(), strict=True))
     # A plan that needs no capital meets every ratio, and a negative one would say otherwise.
-    return found if found["required_capital"] > 0 else found | {"solvency_ratio": math.nan}
+    required = found["required_capital"] > 1e-8 * number(m.money)
+    return found if required else found | {"solvency_ratio": math.nan}
 
 
 def measure_of(m: Model) -> ScenarioTerm | None:

@@ -18,12 +18,21 @@ RULES = {
     "capital": "held_capital",
 }
 """Each rule's input, and its constraint in the model."""
+CONSTRAINTS = {*RULES.values(), "max_share", "min_share", "ceded_once", "fully_invested", "no_borrowing"}
+"""Any others are the analyst's own."""
 _FRONTIER_POINTS = 9
 
 
 def _rules_in(inputs: Any, m: Model) -> dict[str, Any]:
     found = {key: m.component(name) for key, name in RULES.items() if getattr(inputs, key) is not None}
     return {key: constraint for key, constraint in found.items() if constraint is not None}
+
+
+def _without(optimum: Optimum, lifted: list[Any]) -> Optimum:
+    """Held capital has no lower bound, which would share its price. Freed, it needs that bound back."""
+    m = optimum.load()
+    frees_capital = any(rule is m.component("held_capital") for rule in lifted)
+    return optimum.again([(m.scaled_capital, (0.0, math.inf))] * frees_capital, lifted)
 
 
 def price_rules(inputs: Any, best: Optimum, answer: Answer, unit: float) -> None:
@@ -33,7 +42,7 @@ def price_rules(inputs: Any, best: Optimum, answer: Answer, unit: float) -> None
     def cost_of(lifted: list[Any]) -> float:
         if not (best.is_local or any(map(best.binds, lifted))):
             return 0.0
-        freed = best.again(lift=lifted)
+        freed = _without(best, lifted)
         cost = number(freed.load().eva) - answer.outputs["eva"] if freed.status == "optimal" else math.nan
         return 0.0 if abs(cost) <= 1e-6 * abs(answer.outputs["eva"]) else cost
 
@@ -66,14 +75,17 @@ def name_conflict(inputs: Any, failed: Optimum, answer: Answer) -> Answer:
     """Drop each rule that the conflict survives. Those left are all needed for it."""
     rules, lifted = _rules_in(inputs, failed.load()), dict[str, Any]()
     for key, constraint in rules.items():
-        if failed.again(lift=[*lifted.values(), constraint]).status == "infeasible":
+        if _without(failed, [*lifted.values(), constraint]).status == "infeasible":
             lifted[key] = constraint
     needed = {key: getattr(inputs, key) for key in rules if key not in lifted}
     if not needed:
         return answer
-    named = listed([f"{key} = {amount(limit)}" for key, limit in needed.items()])
+    own = [name for name in failed.conflict if name.partition("[")[0] not in CONSTRAINTS]
+    own = [name for name in own if not name.startswith(("_", "the bound on"))]
+    names = [*(f"{key} = {amount(limit)}" for key, limit in needed.items()), *own[:8]]
+    named = listed(names)
     advice = (
-        "together. Lift or ease one of them." if len(needed) > 1 else "within its limits. Lift or ease it."
+        "together. Lift or ease one of them." if len(names) > 1 else "within its limits. Lift or ease it."
     )
     opening = "No plan was found that meets" if failed.is_local else "No plan meets"
     rows = [{"rule": key, "limit": limit} for key, limit in needed.items()]

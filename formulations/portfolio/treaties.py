@@ -51,6 +51,10 @@ def parts_of(book: Book, treaty: Any) -> list[Part]:
     return book.kept["treaty", terms.name][1]
 
 
+def ever_pays(parts: list[Part]) -> bool:
+    return any(column.extreme for part in parts for column in part.recoveries.weights)
+
+
 def _parts(book: Book, terms: _Terms) -> list[Part]:
     by_line, reinstated = _recoveries(book, terms, dict.fromkeys(terms.lines, 1.0))
     total = sum(by_line.values())

@@ -72,6 +72,9 @@ class Master:
                 )
         self.own_parameters = template.program.parameters
         self._initial = list(zip(template.program.variables, template.initial.tolist(), strict=True))
+        self._fixed = [
+            (each, each.value) for each in self.model.component_data_objects(pyo.Var) if each.fixed
+        ]
         self.model.add_component("_cuts", pyo.Block(range(len(used))))
         self.slots = [Slots(block, term) for block, term in zip(self.model._cuts.values(), used, strict=True)]
         self.template = Template(self.model, template.outputs)
@@ -102,12 +105,12 @@ class Master:
         """Give the Pyomo model a case's inputs and its initial point."""
         for parameter, number in zip(self.model.input_values.values(), numbers, strict=True):
             parameter.set_value(number)
-        for variable, number in self._initial:
+        for variable, number in self._initial + self._fixed:
             variable.set_value(number, skip_validation=True)
         self.terms.prepare()
 
     def load(self, x: Vector) -> None:
-        for variable, number in zip(self.program.variables, x.tolist(), strict=True):
+        for variable, number in [*zip(self.program.variables, x.tolist(), strict=True), *self._fixed]:
             variable.set_value(number, skip_validation=True)
 
     def point(self) -> Vector:
@@ -122,10 +125,10 @@ class Master:
             term.put(0.0)
         return self.point()
 
-    def furthest_moved(self, x: Vector) -> str:
-        """The name of the model's own variable that is furthest from its initial value."""
-        moves = {each.name: abs(x[self.row(each)] - start) for each, start in self._initial}
-        return max((name for name in moves if not name.startswith("_")), key=lambda name: moves[name])
+    def furthest_moved(self, x: Vector) -> int:
+        """The row of the model's own variable that is furthest from its initial value."""
+        starts = {self.row(each): start for each, start in self._initial if not each.name.startswith("_")}
+        return max(starts, key=lambda row: abs(x[row] - starts[row]))
 
     def parameters(self, reach: float) -> Vector:
         """Those that the Pyomo model holds, with the exposures kept within `reach`."""

@@ -106,13 +106,13 @@ class Planes:
         allowed = max(value + self.tangent @ exposures - self.offset, (self._chosen @ exposures).max())
         return float((self.add(x, exact) - allowed) / max(abs(value), 1.0))
 
-    def pin_if_floating(self, x: Vector) -> bool:
-        """Planes from below cannot hold a term that the optimum pushes up. It must follow its tangent."""
-        slope = self._convex_slope(x, True)
-        height = (slope - self.tangent) @ x[self.slots.exposures] + self.offset
-        floating = self.pinned is None and x[self.slots.value] > height + 1e-6
-        self.pinned = slope if floating else self.pinned
-        return floating
+    def floats(self, x: Vector) -> bool:
+        """Whether the master's solution has the term above its true value."""
+        height = (self._convex_slope(x, True) - self.tangent) @ x[self.slots.exposures] + self.offset
+        return self.pinned is None and x[self.slots.value] > height + 1e-6
+
+    def pin(self, x: Vector) -> None:
+        self.pinned = self._convex_slope(x, True)
 
     def is_slack(self, result: Result) -> bool:
         """Whether the master had room for the exact VaR, and would pay nothing for more."""

@@ -23,7 +23,8 @@ Limits = Mapping[int, tuple[float, float]]
 
 _REACH = 30.0
 """The exposures stay within this many units, since a master with few planes may have no optimum."""
-_FURTHEST = _REACH**4
+_FAR, _FURTHEST = _REACH**4, _REACH**7
+"""Beyond the first, a master that rounding defeats is taken to go on as it has so far."""
 _MOST_MASTERS = 150
 _STEPS_A_COLUMN = 40
 _FIRST_LOOK = 6
@@ -76,15 +77,23 @@ class Refinement:
             held_back = any(name.startswith("the bound on _") for name in result.conflict)
         if not held_back:
             return result
-        if self._reach < _FURTHEST:
-            self._set_reach(_REACH * self._reach)
+        if (reach := self._reach) < _FURTHEST:
+            self._set_reach(_REACH * reach)
             further = self.optimum(planes, result.x)
             # Where the objective is flat, the solution may wander to the edge for no gain.
             flat = abs(further.objective - result.objective) <= 1e-7 * size_of(result.objective)
-            return result if further.status == "unbounded" and flat else further
-        if result.status != "optimal":
-            return result
-        name = self.master.furthest_moved(result.x)
+            if further.status == "optimal" or reach < _FAR:
+                return result if further.status == "unbounded" and flat else further
+        return self._runaway(result) if result.status == "optimal" else result
+
+    def _runaway(self, result: Result) -> Result:
+        row, problem = self.master.furthest_moved(result.x), result.problem
+        name = problem.program.row_names[row]
+        if np.isfinite((problem.upper if result.x[row] > 0 else problem.lower)[row]):
+            advice = "Give it an initial value of about the right size, or a larger unit."
+            return ended(
+                result, "failed", f"{name} has grown too far from its start to be followed. {advice}"
+            )
         message = f"There is no optimum: the objective keeps improving as {name} moves without limit."
         return ended(result, "unbounded", message)
 

@@ -28,6 +28,10 @@ _EXACT = 1e-10
 _CLOSE = 1e-6
 """For a variation, which gives a side figure."""
 _UNSETTLED = "The scenario terms did not settle at their true values."
+_NOT_CONVEX = (
+    "No optimum was found. The model needs a risk measure to be large, or equal to a number, which is not "
+    "convex. Write it as an upper limit, or give the variables initial values nearer the answer."
+)
 
 
 class ScenarioOptimum:
@@ -51,6 +55,7 @@ class ScenarioOptimum:
             result = self._confirm(result, solver)
         self.result = replace(result, evaluations=refinement.evaluations, seconds=time.perf_counter() - began)
         self.status, self.message = result.status, result.message
+        self.conflict = result.conflict
         self.is_local = any(each.is_var or each.pinned is not None for each in self.planes)
 
     def _search(self, x: Vector, windows: Sequence[float]) -> Result:
@@ -71,14 +76,44 @@ class ScenarioOptimum:
     def _solve(self, x: Vector) -> Result:
         for each in self.planes:
             each.add(x, exact=True)
+        result = self._follow(x)
+        if result.status != "optimal":
+            return result
+        if settled := self._settled(result):
+            return settled
+        floating = [each for each in self.planes if each.floats(result.x)]
+        if not floating:
+            return ended(result, "inaccurate", _UNSETTLED)
+        # The relaxation's solution may lie in another valley than the start, so both are tried.
+        tried = [
+            (self._with_pins(floating, at), self.gap, [e.pinned for e in self.planes]) for at in (x, result.x)
+        ]
+        if not (optima := [each for each in tried if each[0].status == "optimal"]):
+            return (
+                tried[-1][0] if tried[-1][0].status == "unbounded" else ended(result, "failed", _NOT_CONVEX)
+            )
+        result, self.gap, pins = min(optima, key=lambda each: each[0].problem.values(each[0].x)[0])
+        for each, pin in zip(self.planes, pins, strict=True):
+            each.pinned = pin
+        return result
+
+    def _follow(self, x: Vector) -> Result:
         follow = follow_quantiles if any(each.is_var for each in self.planes) else Refinement.optimum
-        while (result := follow(self._refinement, self.planes, x)).status == "optimal":
+        return follow(self._refinement, self.planes, x)
+
+    def _with_pins(self, floating: list[Planes], x: Vector) -> Result:
+        """Planes from below cannot hold a term that the optimum pushes up. It must follow its tangent."""
+        while True:
+            for each in floating:
+                each.pin(x)
+            result = self._follow(x)
+            if result.status != "optimal":
+                return result
             if settled := self._settled(result):
                 return settled
-            x = result.x
-            if not [each for each in self.planes if each.pin_if_floating(x)]:
+            x, floating = result.x, [each for each in self.planes if each.floats(result.x)]
+            if not floating:
                 return ended(result, "inaccurate", _UNSETTLED)
-        return result
 
     def _settled(self, result: Result) -> Result | None:
         """The plan with its terms at their true values, if it is then feasible and no worse."""
@@ -150,11 +185,14 @@ class ScenarioOptimum:
         return self.master.model
 
     def again(
-        self, hold: Iterable[tuple[Any, float]] = (), lift: Iterable[Any] = (), afresh: bool = False
+        self, hold: Iterable[tuple[Any, Any]] = (), lift: Iterable[Any] = (), afresh: bool = False
     ) -> "ScenarioOptimum":
         master = self.master
+        self.load()
         limits = {master.row(each): (-np.inf, np.inf) for each in lift if master.has(each)}
-        limits |= {master.row(variable): (value, value) for variable, value in hold if master.has(variable)}
+        for variable, value in hold:
+            if master.has(variable):
+                limits[master.row(variable)] = value if isinstance(value, tuple) else (value, value)
         planes = [
             Planes(each.slots, each.window) if afresh else each.renewed(each.window) for each in self.planes
         ]

@@ -165,3 +165,23 @@ def test_the_short_list_is_exact_however_far_the_weights_move(weighted):
         assert worst.shortfall_slope(weights) @ weights == pytest.approx(
             years.chances @ np.maximum(outcomes, 0)
         )
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ["m.rule = pyo.Constraint(expr=risk == 2.2)", "m.objective = pyo.Objective(expr=-m.x['A'])"],
+        ["m.objective = pyo.Objective(expr=(risk - 2.2) ** 2)"],
+    ],
+)
+def test_a_term_can_be_held_to_a_number(file_with, lines):
+    start = ["m.x['A'].setub(0.6)", "m.x['A'].value = 0.2", "m.x['B'].fix(0)", "m.x['C'].fix(0)"]
+    path = file_with(*start, "risk = tvar(m, loss + (1 - m.x['A']) * years['B'], 0.9)", *lines)
+    found = solve(path, scenarios=LOSSES + 0.1)
+    share, table = volumes(found)[0], LOSSES + 0.1
+    assert np.sort(share * table.A + (1 - share) * table.B)[-30:].mean() == pytest.approx(2.2, abs=1e-5)
+
+
+def test_a_variable_with_a_distant_bound_is_not_unbounded(file_with):
+    lines = ["for x in m.x.values(): x.setub(5e6)", "m.rule = pyo.Constraint(expr=tvar(m, loss, 0.01) <= 1)"]
+    assert volumes(solve(file_with(*lines, MOST_PROFIT), scenarios=LOSSES)) == pytest.approx([5e6] * 3)

@@ -226,3 +226,23 @@ def test_the_solvency_ii_example_matches_the_template_and_binds(brief):
     assert found.outputs["capital"] == pytest.approx(1.5 * found.outputs["charge"])
     (rule,) = found.rows["constraints"]
     assert rule["constraint"] == "charge_rule" and -0.07 < rule["shadow_price"] < -0.05
+
+
+def test_capital_that_is_freed_stays_at_or_above_zero(brief):
+    free = brief({"default_penalty": 1}).outputs
+    held = solve("portfolio", default_penalty=1, capital=200).outputs
+    assert free["capital"] == 0
+    assert held["rules_cost"] == pytest.approx(free["eva"] - held["eva"])
+
+
+def test_a_break_even_premium_allows_for_the_overlapping_treaty_that_must_give_way(brief):
+    book = {"treaties.Cat 2.attachment": 100, "treaties.Cat 2.loading": 0.1, "current_capital": None}
+    first, second = solve("portfolio", book).rows["treaties"][:2]
+    assert (first["share"], second["share"]) == pytest.approx((0, 1), abs=1e-7)
+    below, above = (
+        brief(book | {"treaties.Cat 1.premium": first["break_even_premium"] * factor}).rows["treaties"][0][
+            "share"
+        ]
+        for factor in (0.99, 1.01)
+    )
+    assert below > 1e-4 and above < 1e-7

@@ -80,3 +80,8 @@ def test_an_own_constraint_is_reported_with_its_price(tmp_path, brief):
     assert found.rows["constraints"] == [
         {"constraint": "slow_growth", "binding": True, "shadow_price": price}
     ]
+
+
+def test_a_fixed_variable_stays_fixed_in_the_side_figures(tmp_path, book):
+    found = solve(write_copy(tmp_path, "    return m\n", "    m.cover['Low'].fix(0.1)\n    return m\n"), book)
+    assert found.rows["levers"][-1]["eva"] == pytest.approx(found.outputs["eva"])

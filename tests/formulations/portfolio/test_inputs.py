@@ -63,9 +63,21 @@ def test_a_treaty_priced_below_its_recoveries_is_a_warning(brief):
     assert any("Liability quota is priced below its expected recoveries: 80" in note for note in found.notes)
 
 
-def test_least_shares_that_would_cede_a_loss_twice_are_infeasible(brief):
-    found = brief(
-        {"treaties.Cat 2.attachment": 100, "treaties.Cat 1.min_share": 0.6, "treaties.Cat 2.min_share": 0.6}
-    )
-    assert found.status == "infeasible"
-    assert "ceded_once" in found.message and "Cat 1 + Cat 2" in found.message
+def test_overlapping_shares_above_one_are_refused_for_the_plan_and_noted_for_today(brief):
+    overlap = {"treaties.Cat 2.attachment": 100}
+    text = faults_of(overlap | {"treaties.Cat 1.min_share": 0.6, "treaties.Cat 2.min_share": 0.6})
+    assert "Cat 1 and Cat 2 overlap, and their min_share adds to 1.2" in text
+    assert any("Today's shares of Cat 1 and Cat 2 overlap" in note for note in brief(overlap).notes)
+
+
+def test_claims_of_the_wrong_sign_or_size_are_caught(brief, bundled_book):
+    table = bundled_book["scenarios"]
+    text = faults_of({"scenarios": table.assign(Motor=0.0, Liability=-table["Liability"])})
+    assert "lines.Motor: has no losses" in text and "lines.Liability: has no losses" in text
+    found = brief({"scenarios": table.assign(Motor=table["Motor"] / 100)})
+    assert any(note.startswith("Motor has expected claims of") for note in found.notes)
+
+
+def test_a_treaty_that_never_pays_is_not_bought(brief):
+    found = brief({"treaties.Cat 2.attachment": 1e6})
+    assert found.rows["treaties"][1]["share"] == pytest.approx(0, abs=1e-12)
