@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import pyomo.core as pyo
+from pyomo.core.expr import identify_variables
 from pyomo.core.expr.calculus.derivatives import Modes, differentiate
 from pyomo.core.expr.calculus.diff_with_pyomo import DifferentiationException
 from pyomo.core.expr.compare import compare_expressions
@@ -22,7 +23,8 @@ _POLICY_TERMS = 6
 
 
 def following_edits(solve: Solve, *more: Revision) -> Solve:
-    return solve if solve.trusted else RevisedSolve(solve, _leave_closed_lines_defined, _derive_slopes, *more)
+    revisions = (_leave_closed_lines_defined, _derive_slopes, _weigh_eva, *more)
+    return solve if solve.trusted else RevisedSolve(solve, *revisions)
 
 
 def slopes(expression: Term, of: Sequence[Term]) -> list[Term] | None:
@@ -87,6 +89,14 @@ def _derive_slopes(m: Model, inputs: Inputs) -> None:
         terms = (m.claim[i], cost, price + to_volume + to_default, m.line_volatility[i], market, -found[1])
         for number, term in enumerate(terms):
             m._policies[i, number].set_value(term)
+
+
+def _weigh_eva(m: Model, inputs: Inputs) -> None:
+    """The objective's slope in `m.eva`, or zero unless it is EVA times a constant, plus other terms."""
+    aims = list(m.component_data_objects(pyo.Objective, active=True))
+    found = slopes(aims[0].expr, [m.eva]) if aims and has_all(m, "eva") else None
+    constant = found is not None and next(identify_variables(found[0]), None) is None
+    m._eva_weight = pyo.Expression(expr=found[0] if found and constant else 0, doc="For shadow prices")
 
 
 def policies_of(inputs: Inputs, solve: Solve) -> list[Policy]:

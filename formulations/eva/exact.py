@@ -133,6 +133,11 @@ def _correct_rewritten_ruin(m: Model, inputs: Inputs) -> None:
     _scale(m.ruin_probability, cdf(m, score + _correction(m, inputs.tail_fit.ruin)), cdf(m, score))
 
 
+def _note_sense(m: Model, inputs: Inputs) -> None:
+    minimises = any(aim.sense == pyo.minimize for aim in m.component_data_objects(pyo.Objective, active=True))
+    m._sense = pyo.Expression(expr=-1 if minimises else 1, doc="For the choice between starts")
+
+
 class ExactSolve:
     """A `Solve` whose every solution is one of the exact model."""
 
@@ -144,11 +149,11 @@ class ExactSolve:
 
     def __call__(self, inputs: Inputs, *, starts: Sequence[Start] = (), **how: Any) -> Solution:
         inputs = inputs.replace(tail_fit=TailFit.none(len(inputs.lines)))
-        how["build"] = self._repaired(inputs, RevisedBuild(how.get("build") or self.build, (_correct_lines,)))
+        build = RevisedBuild(how.get("build") or self.build, (_correct_lines, _note_sense))
+        how["build"] = self._repaired(inputs, build)
         found = [self._settle(inputs, start, how) for start in starts or [{}]]
-        return max(
-            found, key=lambda solution: solution.objective if solution.status == "optimal" else -math.inf
-        )
+        optima = [solution for solution in found if solution.status == "optimal"]
+        return max(optima, key=lambda solution: solution["_sense"] * solution.objective, default=found[0])
 
     def _repaired(self, inputs: Inputs, build: RevisedBuild) -> RevisedBuild:
         """An edit that writes the put or the ruin probability afresh drops its correction. Put that back."""

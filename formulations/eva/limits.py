@@ -43,6 +43,13 @@ def maximises_eva(solution: Solution) -> bool:
     return any(abs(solution.objective * unit - eva) <= 1e-9 * abs(eva) for unit in (solution["money"], 1))
 
 
+def eva_per_objective(solution: Solution) -> float:
+    """What undoes the scale and sign of an edited objective. It is 1 for one that is not in EVA's units."""
+    if weight := solution["_eva_weight"]:
+        return 1 / weight
+    return solution["eva"] / solution.objective if maximises_eva(solution) and solution.objective else 1.0
+
+
 def _with_no_business(inputs: Inputs, solve: Solve, capital: float) -> dict[str, float]:
     arguments = ("scaled_capital", "default_ratio", *volumes_of(inputs.lines))
     at = solve.function(inputs, ("money", *_LEFT_WITH_NO_BUSINESS), arguments)
@@ -112,7 +119,7 @@ def write_nothing(inputs: Inputs, policies: list[Policy], solve: Solve) -> Answe
         if idle.status != "optimal":
             return Answer(idle.status, message=idle.message)
         answer.outputs = _without_dust(*(idle[name] for name in ("money", *_LEFT_WITH_NO_BUSINESS)))
-        report_additions(answer, idle, CONSTRAINTS, idle["money"] if maximises_eva(idle) else 1.0)
+        report_additions(answer, idle, CONSTRAINTS, eva_per_objective(idle))
     answer.outputs |= dict.fromkeys(
         ("default_ratio", "ruin_probability", "liabilities", "default_put", "premium"), 0.0
     )

@@ -9,7 +9,7 @@ from ..contract import Answer, Row, Solution, Solve
 from ..wording import amount, listed
 from .edits import binds_as_edited
 from .inputs import Inputs
-from .limits import cost_of_idle_capital, maximises_eva
+from .limits import cost_of_idle_capital, eva_per_objective
 from .search import best_book
 from .starts import first_policies
 from .variants import CONSTRAINTS, member
@@ -137,8 +137,7 @@ def _price_of_capital(solution: Solution, solve: Solve) -> float:
 
 def add_own_constraints(answer: Answer, solution: Solution) -> None:
     """List the constraints that an edited formulation adds, with the EVA per unit rise in each limit."""
-    unit = solution["eva"] / solution.objective if maximises_eva(solution) and solution.objective else 1.0
-    report_additions(answer, solution, CONSTRAINTS, unit)
+    report_additions(answer, solution, CONSTRAINTS, eva_per_objective(solution))
 
 
 def _tidy(cost: float | None, answer: Answer) -> float | None:

@@ -62,7 +62,7 @@ def ruled_book(seed: int) -> dict[str, Any]:
     if random.random() < 0.3:
         book["capital"] = float(plain.unit * 10 ** random.uniform(-2, 1) * (random.random() > 0.1))
     cost = plain.claim + plain.expense
-    room = abs(plain.max_price - cost) + 0.01 * cost
+    room: Any = abs(plain.max_price - cost) + 0.01 * cost
     for rule, deepest in (("price_cap", 1.4), ("price_floor", 0.7)):
         if random.random() < 0.45:
             for i in random.integers(len(lines), size=random.integers(1, 5)):

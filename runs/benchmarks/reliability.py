@@ -5,11 +5,11 @@ import itertools
 import math
 import time
 from collections import Counter
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from ...formulations.contract import Answer
+from ...formulations.contract import Answer, Status
 from ...formulations.eva.search import best_book
 from ...solvers.watch import OutOfTime, watched
 from ..commands.solve import solve
@@ -27,7 +27,7 @@ def _answer(book: dict[str, Any], in_full: bool) -> Answer:
     """Pricing the rules repeats the search for each, so most books stop at their own optimum."""
     if in_full:
         result = solve("eva", book, time_limit=_MOST_SECONDS)
-        return Answer(result.status, dict(result.outputs), dict(result.rows), result.message)
+        return Answer(cast(Status, result.status), dict(result.outputs), dict(result.rows), result.message)
     try:
         with collect_notes(), watched(_MOST_SECONDS):
             formulation, values = open_target("eva", None, book)

@@ -72,6 +72,18 @@ def test_a_rule_that_costs_money_by_being_there_is_really_lifted(tmp_path, six_r
     )
 
 
+@pytest.mark.parametrize(
+    ("objective", "charge"),
+    [("-m.eva / m.money; m.objective.sense = pyo.minimize", 0), ("(m.eva - 0.01 * m.capital) / 1e5", 0.01)],
+)
+def test_a_shadow_price_is_in_money_however_the_objective_is_scaled(tmp_path, objective, charge):
+    book = random_book(2, 2) | {"agency_cost": 0.02, "default_sensitivity": -1.0}
+    edit = f"m.limit = pyo.Constraint(expr=m.capital <= 1000); m.objective.expr = {objective}"
+    (row,) = solved(edited(tmp_path, edit), book)[0].rows["constraints"]
+    less, more = (PlainInsurer(book | {"capital": capital}).best_of_starts(3) for capital in (999, 1001))
+    assert row["shadow_price"] == pytest.approx((more - less) / 2 - charge, rel=1e-4)
+
+
 def test_large_templates_are_let_go_and_the_answer_is_the_same(monkeypatch):
     floors = random_book(2, 2) | {"agency_cost": 0.02, "default_sensitivity": -1.0, "capital": 1e5}
     floors["lines"][0]["price_floor"] = 0.999 * float(PlainInsurer(floors).max_price[0])
