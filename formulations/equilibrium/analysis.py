@@ -7,6 +7,7 @@ import numpy as np
 from ..additions import report_additions
 from ..contract import Answer, Row, Solve
 from ..wording import amount, listed, percent
+from ..wrapped_solve import completed
 from .clearing import Clearing
 from .economy import Array, Economy, Security
 from .inputs import Inputs
@@ -22,7 +23,7 @@ def _listed_securities(economy: Economy, industry: Industry | None) -> list[Secu
 
 
 def analyse(inputs: Inputs, solve: Solve) -> Answer:
-    economy = Economy(inputs)
+    economy, solve = Economy(inputs), completed(solve, inputs)
     first = final = Clearing(economy, economy.securities, solve)
     industry = Industry(economy, first.prices) if inputs.insurers or inputs.asset_liability_ratios else None
     if industry and inputs.insurers:

@@ -70,10 +70,16 @@ class _Inputs:
             return None
 
 
+def _jumps(change: dict[int, float], level: float) -> bool:
+    """Whether one step moves the objective far more than the next, as when two layers come to overlap."""
+    moves = abs(np.diff([value for _, value in sorted((change | {0: 0.0}).items())]))
+    return bool(moves.max() > 20 * moves.min() and moves.max() > 0.1 * _STEP * abs(level))
+
+
 def _resolved(
     inputs: _Inputs, key: str, names: list[str], base: Result, solver: CaseSolver
 ) -> list[float] | None:
-    """Slopes by differences: central, or one-sided at the edge of an input's range.
+    """Slopes by differences: central, or one-sided at the edge of an input's range or beside a jump.
 
     None if it cannot move.
     """
@@ -88,6 +94,8 @@ def _resolved(
                 {steps: results[steps].outputs.get(name, math.nan) - base.outputs[name] for steps in weights}
                 for name in names
             ]
+            if _jumps(changes[0], base.outputs[names[0]]):
+                continue
             return [sum(weights[steps] * change[steps] for steps in weights) / step for change in changes]
     return None
 
