@@ -114,6 +114,8 @@ def read_triangle(source: Any, choices: Choices) -> Triangle:
     if not basis.incremental:
         history = settle_zeros(history, choices.gaps, choices.incremental is False or is_schedule_p)
     claims, last_age = cumulative_claims(history, basis.incremental, period, choices.gaps)
+    if not (claims > 0).any() and (claims < 0).any():
+        raise history.error("has only negative claims, as a ledger may show payments. Change their sign.")
     _note_origins(history, claims)
     starts, ages, cumulative = _by_age(history, claims, last_age, period)
     months = max(period, calendar.origin_months)

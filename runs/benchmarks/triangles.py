@@ -150,6 +150,7 @@ def _is_rightly_refused(book: Book, message: str, incremental: bool) -> bool:
     known = book.claims.dropna(how="all").dropna(how="all", axis=1)
     causes = {
         "has no claims": not known.fillna(0).any(axis=None),
+        "only negative claims": not (known > 0).any(axis=None),
         "It needs 3 to": min(known.shape) < 3,
         "fewer than two dates": known.count(axis=1).max() < 2,
     }

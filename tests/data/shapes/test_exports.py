@@ -94,6 +94,11 @@ def test_a_doubtful_triangle_gets_advice_that_works(fit, lines, given, advice, a
     assert figures(fit(lines, **given, **answer)) == right
 
 
+def test_a_ledgers_negative_payments_are_named(fit):
+    with pytest.raises(InputError, match="Change their sign"):
+        fit(long("AY,Lag,Cumulative paid", lambda y, j, v: f"{y},{j},{-v}"))
+
+
 def test_cumulative_claims_fall_to_zero_only_on_the_users_word(fit):
     lines = long("AY,Lag,Cumulative paid", lambda y, j, v: f"{y},{j},{0 if (y, j) == (2023, 1) else v}")
     with pytest.raises(InputError, match="had claims before.*fill them in.*--cumulative"):
