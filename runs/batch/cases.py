@@ -43,7 +43,7 @@ class Cases:
 
     def columns(self, indices: Any) -> dict[str, Any]:
         """The values of many cases, as an array for each input."""
-        found = {}
+        found: Columns = {}
         for source, rows in zip(self._arrays, np.unravel_index(indices, self._sizes), strict=True):
             found |= {key: values[rows] for key, values in source.items()}
         return found

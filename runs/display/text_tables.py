@@ -77,10 +77,8 @@ def _figure_row(cells: list[Any], labels: Mapping[str, Output]) -> list[str]:
 
 
 def with_columns(table: TextTable, columns: Sequence[int]) -> TextTable:
-    headers, numeric, *rows = (
-        [row[j] for j in columns] for row in (table.headers, table.numeric, *table.rows)
-    )
-    return replace(table, headers=headers, numeric=numeric, rows=rows)  # type: ignore[arg-type]
+    headers, *rows = ([row[j] for j in columns] for row in (table.headers, *table.rows))
+    return replace(table, headers=headers, numeric=[table.numeric[j] for j in columns], rows=rows)
 
 
 def column_groups(table: TextTable, widths: Sequence[float], room: float) -> list[list[int]]:

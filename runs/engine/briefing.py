@@ -200,7 +200,7 @@ class _Wording:
 
     def assumptions(self, formulation: Formulation) -> list[str]:
         """The three that move the objective and the capital most, for the same relative change."""
-        case, effects = self._case, {}
+        case, effects = self._case, dict[str, dict[str, float]]()
         groups = self._groups(briefing_part(formulation, "NOT_ASSUMPTIONS", ()))
         nudges = {
             input_title(group): {key: number * (1 + _NUDGE) for key, number in members.items()}

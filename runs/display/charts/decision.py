@@ -52,7 +52,7 @@ def draw_two_curves(canvas: Canvas, curves: Mapping[str, Mapping[str, Any]], max
     """The curves of two runs, by their names, each with its best point."""
     first = next(iter(curves.values()))
     (axes,) = canvas.panels("decision", "The two runs' curves, each with its answer", height=3.4, lead=True)
-    handles, marked = [], []
+    handles, marked = list[Any](), list[float]()
     for curve, colour in zip(curves.values(), COLOURS, strict=False):
         handles += axes.plot(
             curve["xs"], curve["ys"], color=colour, linewidth=2, linestyle="--" if handles else "-"
