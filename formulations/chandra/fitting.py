@@ -26,7 +26,7 @@ _NO_TARGET = (
 )
 _NO_EXPANSION = (
     'is "quadratic", which would leave out your edit to the exact cost. That cost can be expanded only if '
-    'every period has the same equation for it, with no variables of your own. Set cost_model = "exact".'
+    'it is the same function of capital alone in every period. Set cost_model = "exact".'
 )
 
 
@@ -58,8 +58,9 @@ class FittedPlan(Plan):
         self.model = PeriodModel(self.changed(), solve)
         """A period under the cost that is minimised."""
         self._fit_limits()
-        if inputs.cost_model == "quadratic" and self.plain_quadratic and not self.expansion:
-            self._refuse_unexpanded_edit()
+        second_order_as_given = inputs.cost_model == "quadratic" and self.plain_quadratic
+        if second_order_as_given and not solve.trusted and self._leaves_out_an_edit():
+            raise InputError(Fault("cost_model", _NO_EXPANSION))
 
     def _fit_discount(self) -> None:
         """`m.beta`, unless the objective weighs every period against the one before by another factor."""
@@ -152,11 +153,20 @@ class FittedPlan(Plan):
         elif self.has_period_costs and self.plain_quadratic:
             raise NoOptimum("unbounded", _NO_TARGET)
 
-    def _refuse_unexpanded_edit(self) -> None:
-        """The paper's second-order cost stands in for an exact one that has no expansion period by period.
+    def _leaves_out_an_edit(self) -> bool:
+        """Whether the exact cost alone has an edit that no expansion in one period's capital can carry."""
+        if self.exact.cost_has_own_variables and not self.model.cost_has_own_variables:
+            return True
+        inputs, moves = self.inputs, self.money * np.array([0.0, -1.3, 0.8])
+        shedding = inputs.adjustment_cost if inputs.shedding_cost is None else inputs.shedding_cost
+        papers = np.where(moves > 0, inputs.adjustment_cost, shedding) * moves**2 / 2
+        exact, second_order = (each.cost(0, moves, self.target[0]) for each in (self.exact, self.model))
+        if all(np.ptp(exact - other) > 1e-7 * self.cost_unit for other in (papers, second_order)):
+            return True
+        return not self.expansion and self._differs_in_some_period()
 
-        That is sound if any edit is common to both, and would otherwise drop the edit without a word.
-        """
+    def _differs_in_some_period(self) -> bool:
+        """Whether the exact cost has another slope or curvature where the second-order one is the paper's."""
         length, step = min(_COMPARED, self.periods), 0.02 * self.loss.sd.min()
         capital = self.target[:length, None] + step * np.hstack([np.eye(length), -np.eye(length)])
         capital = np.hstack([capital, self.target[:length, None]])
@@ -169,9 +179,8 @@ class FittedPlan(Plan):
 
         exact, second_order = shape(self.exact), shape(self.model)
         weight = np.abs(second_order[1])
-        differs = (np.abs(exact - second_order) > [[0.05], [0.01]] * weight + 1e-9).any(axis=0)
-        if (differs & (np.abs(second_order[0]) <= 1e-3 * weight)).any():
-            raise InputError(Fault("cost_model", _NO_EXPANSION))
+        differs = (np.abs(exact - second_order) > np.outer([0.05, 0.01], weight) + 1e-9).any(axis=0)
+        return bool((differs & (np.abs(second_order[0]) <= 1e-3 * weight)).any())
 
     def _numbers_for_expansion(self, expansion: Lowest) -> Lowest:
         """The target and curvature that make the second-order cost, edits and all, equal the expansion."""

@@ -223,9 +223,9 @@ def test_the_objective_may_be_maximised(edited):
     assert_same_results(solve(edited(turned), periods=6), solve("chandra", periods=6))
 
 
-@pytest.mark.parametrize("factor", ["(2 if t < 5 else 1)", "(1 + 0.05 * t)"])
-def test_an_exact_cost_that_differs_by_period_is_not_dropped(edited, factor):
-    code = edited(("return inputs.capital_cost_rate *", f"return {factor} * inputs.capital_cost_rate *"))
+@pytest.mark.parametrize("ahead", ["(2 if t < 5 else 1) *", "0.02 * m.raised[t] ** 2 +"])
+def test_an_exact_cost_with_no_expansion_is_not_dropped(edited, ahead):
+    code = edited(("return inputs.capital_cost_rate *", f"return {ahead} inputs.capital_cost_rate *"))
     with pytest.raises(InputError, match="would leave out your edit"):
         solve(code, periods=8)
     assert solve(code, EXACT, periods=8).status == "optimal"

@@ -39,3 +39,32 @@ def test_what_a_wrapper_changes_reaches_every_figure(tmp_path, model):
     found, expected = solve(path, given).outputs, solve(model, given | changed).outputs
     names = [name for name in expected if not name.startswith("closed_form")]
     assert [found[name] for name in names] == pytest.approx([expected[name] for name in names], rel=1e-6)
+
+
+OWN_BUILD = """
+import pyomo.environ as pyo
+from optcap.formulations import eva
+BASE = "eva"
+
+def dearer(inputs, build):
+    m = (build or eva.build)(inputs)
+    m.agency.set_value(2 * m.agency.expr)
+    return m
+
+def run(inputs, solve):
+    def wrapper(inputs, *, starts=(), amend=None, build=None):
+        return solve(inputs, starts=starts, amend=amend, build={build})
+
+    wrapper.brief, wrapper.expect, wrapper.evaluate = solve.brief, solve.expect, solve.evaluate
+    return eva.run(inputs, wrapper)
+
+def stand_in(inputs):
+    return dearer(inputs, None)
+"""
+
+
+@pytest.mark.parametrize("build", ["build or stand_in", "lambda given: dearer(given, build)"])
+def test_a_wrappers_own_build_applies_once(tmp_path, build):
+    path = tmp_path / "wrapped.py"
+    path.write_text(OWN_BUILD.format(build=build), encoding="utf-8")
+    assert solve(path).outputs == pytest.approx(solve("eva", agency_cost=0.04).outputs, rel=1e-6)
