@@ -87,6 +87,16 @@ class CaseSolver:
         solver = "+".join(sorted(names)) or "direct"
         result = self.result_of(answer, solver, list(self.engine.ledger.unused))
         result.checks.update(checks)
+        optimum = getattr(answer.solution, "scenarios", None)
+        if (
+            optimum
+            and optimum.is_local
+            and answer.status == "optimal"
+            and "is local" not in str(result.notes)
+        ):
+            result.notes.append(
+                "The optimum is local: the model uses VaR, or gains from a larger risk measure."
+            )
         return result
 
     def run(self, inputs: Any, solve: Solve) -> Answer:
