@@ -16,24 +16,42 @@ from .worst_scenarios import TIE, quantile
 def standard_errors(m: Model, expressions: Sequence[Term]) -> list[float]:
     """By the delta method: each figure is linearised in the means and terms, and those in the scenarios.
 
-    All must come from one set of scenarios. A term's bearing on its own mix is of second order, and left out.
+    All must come from one set of scenarios.
     """
     terms = terms_of(m)
     chances = terms.terms[0].exposures.worst.chances
     columns = [column for column in terms.means if column.chances is chances]
     on_means = np.array([_slopes(expressions, terms.means[c], 1e-6 * c.size) for c in columns])
-    on_terms = [
-        (_slopes(expressions, term.block.value, 1e-6), _influence(term))
-        for term in terms.terms
-        if term.exposures.worst.chances is chances
+    sampled = [term for term in terms.terms if term.exposures.worst.chances is chances]
+    influences = np.array([_influence(term) for term in sampled])
+    feedback = np.array(
+        [_response(sampled, *pair, chances) for pair in zip(sampled, influences, strict=True)]
+    )
+    direct = np.array([_slopes(expressions, term.block.value, 1e-6) for term in sampled])
+    # A put that lowers the premium deepens the deficit, and so moves every term once more.
+    on_terms = np.linalg.pinv(np.eye(len(sampled)) - feedback) @ direct
+    return [
+        _error(
+            combine(columns, on_means[:, k] if columns else [], chances.size) + on_terms[:, k] @ influences,
+            chances,
+        )
+        for k in range(len(expressions))
     ]
-    errors = []
-    for k in range(len(expressions)):
-        influence = combine(columns, on_means[:, k] if columns else [], chances.size)
-        for slopes, each in on_terms:
-            influence += slopes[k] * each
-        errors.append(float(np.linalg.norm(chances * (influence - chances @ influence))))
-    return errors
+
+
+def _error(influence: Array, chances: Array) -> float:
+    return float(np.linalg.norm(chances * (influence - chances @ influence)))
+
+
+def _response(terms: list[ScenarioTerm], moved: ScenarioTerm, influence: Array, chances: Array) -> Array:
+    """How each term's measure moves with one term's variable, over a standard error of that."""
+    here, step, ends = moved.block.value.value, _error(influence, chances) or 1e-6, []
+    for value in (here + step, here - step):
+        moved.put(value)
+        ends.append(np.array([term.measure() for term in terms]))
+    moved.put(here)
+    moved.exposures.update()
+    return (ends[0] - ends[1]) / (2 * step)
 
 
 def _slopes(expressions: Sequence[Term], leaf: Any, step: float) -> Array:

@@ -44,7 +44,8 @@ def price_rules(inputs: Any, best: Optimum, answer: Answer, unit: float) -> None
             return 0.0
         freed = _without(best, lifted)
         cost = number(freed.load().eva) - answer.outputs["eva"] if freed.status == "optimal" else math.nan
-        return 0.0 if abs(cost) <= 1e-6 * abs(answer.outputs["eva"]) else cost
+        # The plan itself meets the other rules, so a worse local optimum without this one shows no cost.
+        return 0.0 if cost <= 1e-6 * abs(answer.outputs["eva"]) else cost
 
     rows: list[Row] = []
     for key, constraint in rules.items():

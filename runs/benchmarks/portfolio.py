@@ -85,14 +85,15 @@ def textbook(book: dict[str, Any], with_put: bool) -> tuple[float, float]:
     costs = np.zeros(matrix.shape[1])
     costs[:lines] = -(1 - tax) * (margins - losses.mean(axis=0) / growth)
     costs[lines] = tax * (1 - 1 / growth) + book["capital_cost_rate"] / growth
-    bounds = [(0.5, 1.5)] * lines + [(0, None), (0, None if with_put else 0), (None, None)]
+    bounds: list[Any] = [(0.5, 1.5)] * lines + [(0, None), (0, None if with_put else 0), (None, None)]
     bounds += [(0, None)] * (costs.size - len(bounds))
     found, seconds = timed(lambda: linprog(costs, matrix, np.zeros(matrix.shape[0]), bounds=bounds))
     return -found.fun, seconds
 
 
 def against_highs(scenarios: int = 100_000) -> None:
-    book = random_book(scenarios, 10) | RULES["tvar"] | {"min_solvency_ratio": 1.0, "current_capital": None}
+    book: dict[str, Any] = random_book(scenarios, 10) | RULES["tvar"]
+    book |= {"min_solvency_ratio": 1.0, "current_capital": None}
     book |= {"risk_free_rate": 0.03, "tax_rate": 0.25, "capital_cost_rate": 0.06, "default_penalty": 1.0}
     book["lines"] = [line | {"elasticity": None} for line in book["lines"]]
     optimum_alone(book | {"scenarios": book["scenarios"][:100]})  # so that imports are not timed

@@ -135,8 +135,10 @@ def test_standard_errors_match_the_spread_over_fresh_samples(insurer, bundled_bo
     spread = pd.DataFrame(
         insurer(bundled_book | held_book(losses, measure)).figures(60, [1], [], [1]) for losses in samples
     ).std()
-    for row in solve("portfolio", held_book(samples[0], measure)).rows["sampling"]:
-        assert row["standard_error"] == pytest.approx(spread[row["figure"]], rel=0.3), row
+    # One sample's estimate of a tail's error is itself noisy, so a few are averaged.
+    tables = [solve("portfolio", held_book(losses, measure)).tables["sampling"] for losses in samples[:4]]
+    errors = pd.concat(tables).groupby("figure").standard_error.mean()
+    assert errors.tolist() == pytest.approx(spread[errors.index].tolist(), rel=0.2)
 
 
 def test_the_held_out_half_is_the_rest_of_the_scenarios():
