@@ -11,6 +11,7 @@ from ..frictional.analysis import FREE_CAPITAL
 from ..losses import Loss
 from ..schema import Fault, InputError
 from .inputs import Inputs
+from .late_edits import changes_late
 from .limits import Limits, read_limits
 from .period import PeriodModel
 from .plan import Plan
@@ -235,7 +236,9 @@ class FittedPlan(Plan):
         self.limits = limits or none_known
         same_cost = same_limits = True
         if not self.solve.trusted:
-            same_cost, same_limits = self.model.repeats_over(first_window_length(self))
+            same_cost, same_limits = self.model.repeats_over(first := first_window_length(self))
+            if same_cost and same_limits and changes_late(self, self.solve, first):
+                same_cost = same_limits = False
         self.repeats = same_cost and same_limits
         self.has_period_costs &= same_cost and self._costs_add_up()
         if not same_limits:

@@ -229,3 +229,21 @@ def test_an_exact_cost_with_no_expansion_is_not_dropped(edited, ahead):
     with pytest.raises(InputError, match="would leave out your edit"):
         solve(code, periods=8)
     assert solve(code, EXACT, periods=8).status == "optimal"
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        "m.floor = pyo.Constraint([t for t in m.periods if t >= 200], rule=lambda m, t: m.capital[t] >= 12)",
+        "[m.scaled_capital[t].setlb(12 / window.money) for t in m.periods if t >= 200]",
+        "[m.capital_cost[t].set_value(1e3 * (m.capital[t] - 12) ** 2) for t in m.periods if t >= 200]",
+    ],
+)
+def test_an_edit_that_begins_after_the_first_window_is_followed_or_refused(tmp_path, edit):
+    head = "import pyomo.environ as pyo\nfrom optcap.formulations import chandra\nBASE = 'chandra'\n"
+    body = f"def build(window):\n    m = chandra.build(window)\n    {edit}\n    return m\n"
+    (code := tmp_path / "late.py").write_text(head + body, encoding="utf-8")
+    with pytest.raises(InputError, match="periods"):
+        solve(code, periods=600)
+    path = solve(code, periods=220).tables["path"]
+    assert path.expected_capital[210] == pytest.approx(12, abs=1e-3)
