@@ -8,7 +8,7 @@ import numpy as np
 
 from ...formulations.schema import Record, field_at, types_in
 from ...solvers.block_newton import Array
-from ..engine.block_inputs import parts
+from ..engine.blocks.inputs import parts
 from .cases import CALIBRATION, LABEL, Cases
 
 

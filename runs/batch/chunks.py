@@ -20,8 +20,8 @@ from ...formulations.schema import InputError
 from ...solvers.block_search import SeveralOptima
 from ...solvers.errors import SolverUnavailable
 from ..display.result import Result
-from ..engine.block import solve_in_groups
-from ..engine.block_inputs import BlockInputs
+from ..engine.blocks.groups import solve_in_groups
+from ..engine.blocks.inputs import BlockInputs
 from ..engine.case import CaseSolver
 from ..engine.formulation import Formulation
 from ..engine.own_code import code_digest

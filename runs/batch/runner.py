@@ -17,9 +17,9 @@ from typing import Any
 from ...formulations.schema import InputError
 from ...solvers import solver_named
 from ...solvers.ipopt_exe import find_program
+from ..engine.blocks.side_effects import runs_in_blocks
 from ..engine.case import collect_notes
 from ..engine.recording import new_manifest, save_long_inputs
-from ..engine.side_effects import runs_in_blocks
 from ..storage.disk import hash_of
 from ..storage.folder import claim
 from ..storage.journal import Journal

@@ -20,7 +20,7 @@ import numpy as np
 import pandas as pd
 
 from ...data.files.sheets import text_grid
-from ...data.shapes.triangle import Choices, Triangle, read_triangle, triangle_table
+from ...data.shapes.triangles.reading import Choices, Triangle, read_triangle, triangle_table
 from ...formulations.butsic.back_test import BOUND, trial
 from ...formulations.butsic.chain_ladder import chain_ladder
 from ...formulations.schema import InputError

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ...data.inputs.toml_writer import comment, toml_pair
-from ...data.shapes.triangle import Choices, Triangle, read_triangle
-from ...data.shapes.triangle_exclusions import excluded_ratios
+from ...data.shapes.triangles.exclusions import excluded_ratios
+from ...data.shapes.triangles.reading import Choices, Triangle, read_triangle
 from ...formulations.butsic.back_test import back_test
 from ...formulations.butsic.chain_ladder import NO_TAIL, NoFactorError, Projection, Tail, chain_ladder
 from ...formulations.contract import Row

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ...data.shapes.calendar_labels import ADJECTIVES, PERIOD_NAMES
-from ...data.shapes.triangle import Triangle
-from ...data.shapes.triangle_choices import some_of
+from ...data.shapes.triangles.calendar_labels import ADJECTIVES, PERIOD_NAMES
+from ...data.shapes.triangles.choices import some_of
+from ...data.shapes.triangles.reading import Triangle
 from ...formulations.butsic.back_test import BOUND, Trial
 from ...formulations.butsic.chain_ladder import NO_TAIL, Projection, Tail
 from ...formulations.contract import Output, Row

@@ -19,8 +19,8 @@ from ...solvers.result import Solver
 from ...solvers.search import best_of, scatter
 from ...solvers.sensitivity import expression_slopes
 from .building import Builder, Builds, field_of
+from .cutting_planes.scenario_optimum import ScenarioOptimum, solve_with_scenarios
 from .parameters import split
-from .scenario_optimum import ScenarioOptimum, solve_with_scenarios
 from .template import Template
 
 _MOST_TEMPLATES = 48

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from optcap.data.shapes.triangle import Choices, read_triangle
+from optcap.data.shapes.triangles.reading import Choices, read_triangle
 from optcap.formulations.butsic.chain_ladder import chain_ladder
 from optcap.runs import InputError
 from optcap.runs.engine.case import collect_notes

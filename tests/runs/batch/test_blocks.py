@@ -7,8 +7,8 @@ import pytest
 from optcap.runs import read_run, sweep
 from optcap.runs.batch.chunks import ChunkSolver
 from optcap.runs.commands.new import new
+from optcap.runs.engine.blocks.side_effects import runs_in_blocks
 from optcap.runs.engine.case import CaseSolver
-from optcap.runs.engine.side_effects import runs_in_blocks
 from optcap.runs.engine.target import open_target
 
 pytestmark = pytest.mark.filterwarnings("ignore::optcap.data.files.text.InputNote")

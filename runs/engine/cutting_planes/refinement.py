@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...solvers import Ipopt, Result
-from ...solvers.check import FEASIBLE, Check
-from ...solvers.driver import solve_problem
-from ...solvers.duality import check_by_duality
-from ...solvers.feasibility import search_feasible
-from ...solvers.program import Problem, Vector
-from ...solvers.quadratic_step import QuadraticStep
-from ...solvers.result import Attempt, Status
-from ...solvers.verdict import judge
-from ...solvers.watch import current_watch
+from ....solvers import Ipopt, Result
+from ....solvers.check import FEASIBLE, Check
+from ....solvers.driver import solve_problem
+from ....solvers.duality import check_by_duality
+from ....solvers.feasibility import search_feasible
+from ....solvers.program import Problem, Vector
+from ....solvers.quadratic_step import QuadraticStep
+from ....solvers.result import Attempt, Status
+from ....solvers.verdict import judge
+from ....solvers.watch import current_watch
 from .master import Master
 from .planes import Planes
 

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ...formulations.schema import Fault, InputError
-from ..files.text import note
+from ....formulations.schema import Fault, InputError
+from ...files.text import note
 from .calendar_labels import ADJECTIVES
-from .triangle_choices import some_of
-from .triangle_valuation import History
+from .choices import some_of
+from .valuation import History
 
 _NO_CLAIMS = "If nothing moved in those periods, give --gaps no-claims."
 

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...formulations.schema import Fault, InputError
-from ..files.text import note
+from ....formulations.schema import Fault, InputError
+from ...files.text import note
 from .calendar_labels import PERIOD_NAMES, PERIODS, unit_in
-from .triangle_choices import Choices
-from .triangle_columns import words
-from .triangle_entries import Entries
+from .choices import Choices
+from .columns import words
+from .entries import Entries
 
 _IN_TITLE = re.compile(r"(development|age|lag)\W+(in )?(month|quarter|half|year)")
 

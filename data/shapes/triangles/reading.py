@@ -11,19 +11,19 @@ from typing import Any
 
 import numpy as np
 
-from ...formulations.schema import Fault, InputError
-from ..files.tables import Table, is_frame, read_table
-from ..files.text import note
+from ....formulations.schema import Fault, InputError
+from ...files.tables import Table, is_frame, read_table
+from ...files.text import note
+from .basis import Basis, settle_basis, stated_basis
 from .calendar_labels import PERIOD_NAMES
+from .choices import Choices as Choices
+from .choices import some_of
+from .columns import INCURRED, PAID, distinct, key, words
+from .entries import Entries, read_entries
+from .gaps import cumulative_claims, settle_zeros
 from .periods import Cells as Cells
-from .triangle_basis import Basis, settle_basis, stated_basis
-from .triangle_choices import Choices as Choices
-from .triangle_choices import some_of
-from .triangle_columns import INCURRED, PAID, distinct, key, words
-from .triangle_entries import Entries, read_entries
-from .triangle_gaps import cumulative_claims, settle_zeros
-from .triangle_time import Calendar, read_timeline
-from .triangle_valuation import History, check_stated_date, lay_out, steps, valuation_date
+from .time import Calendar, read_timeline
+from .valuation import History, check_stated_date, lay_out, steps, valuation_date
 
 MOST_PERIODS = 120
 

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.core as pyo
 
-from ...formulations.scenario_terms import ScenarioTerm, terms_of
-from ...solvers import ModelError
-from ...solvers.program import Problem, Vector
-from .template import Template
+from ....formulations.scenario_terms import ScenarioTerm, terms_of
+from ....solvers import ModelError
+from ....solvers.program import Problem, Vector
+from ..template import Template
 
 _FAR = 1e5
 """A term's limit, in multiples of its mix's reach: beyond any true value, and yet finite."""

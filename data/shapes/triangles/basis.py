@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...formulations.schema import Fault, InputError
-from ...formulations.wording import amount
-from ..files.text import note
+from ....formulations.schema import Fault, InputError
+from ....formulations.wording import amount
+from ...files.text import note
 
 _INCREMENTAL = re.compile(
     r"(?<![a-z])(increm|incr(?!e)|no[nt]\W?cum|movement|in.(the.)?period"

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ...formulations.schema import Fault, InputError
-from .triangle import Triangle
-from .triangle_choices import option
-from .triangle_time import read_label
+from ....formulations.schema import Fault, InputError
+from .choices import option
+from .reading import Triangle
+from .time import read_label
 
 
 def excluded_ratios(triangle: Triangle, requests: Iterable[Any]) -> Any:

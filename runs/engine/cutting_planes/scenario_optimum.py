@@ -7,21 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from ...formulations.contract import Model, Start
-from ...formulations.evaluation import values_of
-from ...solvers import Auto, Ipopt, Result
-from ...solvers.check import SHORT_STEP, STATIONARY
-from ...solvers.driver import solve_problem
-from ...solvers.duality import DualityCheck, relative_violations
-from ...solvers.program import Vector
-from ...solvers.result import Attempt, Solver
-from ...solvers.search import best_of, scatter
-from ...solvers.verdict import judge
+from ....formulations.contract import Model, Start
+from ....formulations.evaluation import values_of
+from ....solvers import Auto, Ipopt, Result
+from ....solvers.check import SHORT_STEP, STATIONARY
+from ....solvers.driver import solve_problem
+from ....solvers.duality import DualityCheck, relative_violations
+from ....solvers.program import Vector
+from ....solvers.result import Attempt, Solver
+from ....solvers.search import best_of, scatter
+from ....solvers.verdict import judge
+from ..template import Template
 from .master import Master
 from .planes import Planes
 from .quantiles import WINDOWS, follow_quantiles, windows_for
 from .refinement import Limits, Refinement, ended, size_of, within_bound
-from .template import Template
 
 LARGEST_GAP = 1e-6
 _EXACT = 1e-10

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...solvers import Result
-from ...solvers.program import Vector
+from ....solvers import Result
+from ....solvers.program import Vector
 from .master import Cuts, Slots
 
 MARGIN = 1e-7

@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...formulations.schema import Fault, InputError, suggest
-from ..files.cell_values import is_blank, looks_numeric
-from ..files.sheets import key_of
-from ..files.tables import Table, as_text
-from ..files.text import note
+from ....formulations.schema import Fault, InputError, suggest
+from ...files.cell_values import is_blank, looks_numeric
+from ...files.sheets import key_of
+from ...files.tables import Table, as_text
+from ...files.text import note
 from .calendar_labels import MONTH_NAME, are_periods
-from .triangle_choices import Choices, option, some_of
+from .choices import Choices, option, some_of
 
 _PERIOD = r"(halfyear|half|year|yr|quarter|qtr|month|mth|period|date|dt|fy|yyyy(mm|qq?)?)s?"
 ORIGIN = re.compile(

@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from ...formulations.column import Column, Diverged, boxed, unboxed
-from ...formulations.contract import LazyStarts, Model, Row, Start, Status
-from ...formulations.scenario_terms import has_terms
-from ...solvers import Result
-from ...solvers.block_newton import Array, Block, Optima, slopes
-from ...solvers.block_search import solve_block, suits_blocks
-from ...solvers.driver import solve_problem
-from .building import Builder, field_of
-from .parameters import one_case, split
-from .solving import Engine, refuse_frozen
-from .template import Template
+from ....formulations.column import Column, Diverged, boxed, unboxed
+from ....formulations.contract import LazyStarts, Model, Row, Start, Status
+from ....formulations.scenario_terms import has_terms
+from ....solvers import Result
+from ....solvers.block_newton import Array, Block, Optima, slopes
+from ....solvers.block_search import solve_block, suits_blocks
+from ....solvers.driver import solve_problem
+from ..building import Builder, field_of
+from ..parameters import one_case, split
+from ..solving import Engine, refuse_frozen
+from ..template import Template
 
 
 @dataclass

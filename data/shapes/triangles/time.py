@@ -12,12 +12,12 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ...formulations.schema import Fault, InputError
-from ..files.text import note
+from ....formulations.schema import Fault, InputError
+from ...files.text import note
+from .ages import read_ages
 from .calendar_labels import PERIODS, Label, are_periods, month_number, read_labels, unit_in
-from .triangle_ages import read_ages
-from .triangle_choices import Choices, option
-from .triangle_entries import Axis, Entries
+from .choices import Choices, option
+from .entries import Axis, Entries
 
 _PART_YEAR = re.compile(r"ytd|to date|part", re.IGNORECASE)
 _DAYS = 32

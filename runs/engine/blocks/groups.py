@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...formulations.column import MANY, Column, Diverged
-from ...solvers.block_newton import Array
-from ..display.result import Result
-from .block_inputs import BlockInputs, parts
-from .block_solving import BlockEngine, Solved
-from .case import CaseSolver
+from ....formulations.column import MANY, Column, Diverged
+from ....solvers.block_newton import Array
+from ...display.result import Result
+from ..case import CaseSolver
+from .inputs import BlockInputs, parts
+from .solving import BlockEngine, Solved
 
 FEWEST_CASES = 4
 """A smaller group is quicker solved case by case."""

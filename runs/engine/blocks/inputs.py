@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
-from ...data.inputs.calibration import Calibration
-from ...data.inputs.overrides import kind_of
-from ...formulations.column import Column, Diverged
-from ...formulations.schema import InputError, Record
-from ...solvers.block_newton import Array
-from .parameters import split
+from ....data.inputs.calibration import Calibration
+from ....data.inputs.overrides import kind_of
+from ....formulations.column import Column, Diverged
+from ....formulations.schema import InputError, Record
+from ....solvers.block_newton import Array
+from ..parameters import split
 
 _ORIGIN = "this case"
 _INTERVAL_SCHEMAS = {

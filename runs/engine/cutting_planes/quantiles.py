@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...solvers import Result
-from ...solvers.program import Vector
+from ....solvers import Result
+from ....solvers.program import Vector
 from .planes import MARGIN, Planes
 from .refinement import Refinement, ended
 

@@ -6,7 +6,7 @@ import types
 from collections.abc import Iterator
 from typing import Any
 
-from .formulation import Formulation
+from ..formulation import Formulation
 
 _CALCULATING = ("optcap.", "numpy", "math", "pyomo", "dataclasses", "itertools", "builtins")
 _ACTING = (print, open, input, exec, eval, breakpoint, setattr, __import__)

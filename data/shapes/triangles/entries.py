@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ...formulations.schema import Fault, InputError
-from ..files.cell_values import is_dash
-from ..files.tables import Table, is_sum_label, last_row_is_sum
-from ..files.text import note
-from . import triangle_columns as columns
+from ....formulations.schema import Fault, InputError
+from ...files.cell_values import is_dash
+from ...files.tables import Table, is_sum_label, last_row_is_sum
+from ...files.text import note
+from . import columns
 from .calendar_labels import are_periods, plain_label, read_labels, unit_in
-from .triangle_choices import Choices, option
+from .choices import Choices, option
 
 _PRIOR = re.compile(r"prior|earlier|before|\bpre\b|^<", re.IGNORECASE)
 _AS_AT = re.compile(

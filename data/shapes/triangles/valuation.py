@@ -7,13 +7,13 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from ...formulations.schema import Fault, InputError
-from ..files.text import note
+from ....formulations.schema import Fault, InputError
+from ...files.text import note
 from .calendar_labels import PERIOD_NAMES, PERIODS
-from .triangle_choices import Choices, option
-from .triangle_columns import holds_numbers
-from .triangle_entries import Entries
-from .triangle_time import Calendar, Timeline, common_step, read_label
+from .choices import Choices, option
+from .columns import holds_numbers
+from .entries import Entries
+from .time import Calendar, Timeline, common_step, read_label
 
 _MOST_MONTHS = 1800
 

@@ -1,0 +1,1 @@
+"""Running a formulation once for thousands of cases that differ only in numbers."""
