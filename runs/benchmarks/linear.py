@@ -38,7 +38,7 @@ def cvar(returns, mutable=False, as_limit=False):
     return m
 """
 _TARGET = """
-from ...formulations.schema import BaseInputs, describe
+from optcap.formulations.schema import BaseInputs, describe
 
 
 class Inputs(BaseInputs):
@@ -53,7 +53,7 @@ import json, sys, time, tomllib
 
 route, variant, calibration = sys.argv[1:]
 if route == "optcap":
-    from ...solvers import solve
+    from optcap.solvers import solve
 with open(calibration, "rb") as file:
     m = cvar(tomllib.load(file)["returns"], **json.loads(variant))
 began = time.process_time()
