@@ -62,7 +62,7 @@ def ruled_book(seed: int) -> dict[str, Any]:
     if random.random() < 0.3:
         book["capital"] = float(plain.unit * 10 ** random.uniform(-2, 1) * (random.random() > 0.1))
     cost = plain.claim + plain.expense
-    room: Any = abs(plain.max_price - cost) + 0.01 * cost
+    room = abs(plain.max_price - cost) + 0.01 * cost
     for rule, deepest in (("price_cap", 1.4), ("price_floor", 0.7)):
         if random.random() < 0.45:
             for i in random.integers(len(lines), size=random.integers(1, 5)):
@@ -72,7 +72,7 @@ def ruled_book(seed: int) -> dict[str, Any]:
 
 def capped_book(seed: int, lines: int, margin_left: float) -> dict[str, Any]:
     """Both solvency rules, and a cap on every fifth line that leaves it this share of its highest margin."""
-    book = random_book(seed, lines) | {"agency_cost": 0.02, "default_sensitivity": -1.0}
+    book: dict[str, Any] = random_book(seed, lines) | {"agency_cost": 0.02, "default_sensitivity": -1.0}
     for line in book["lines"][::5]:
         cost = line["expected_claim"] * math.exp(-book["risk_free_rate"]) + line["expense"]
         line["price_cap"] = cost * (1 + max(line["max_margin"], 0) * margin_left)
