@@ -5,7 +5,7 @@ written, a price floor that prices a line out, and a price cap so low that a lin
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import pyomo.core as pyo
 
@@ -24,6 +24,7 @@ from .limits import (
     with_free_capital,
     write_nothing,
 )
+from .peaks import weaker_books
 from .starts import MOST_GAMBLES, TYPICAL_SHARE, Policy, rough_asset_volatility, starting_books
 from .variants import member
 
@@ -39,7 +40,7 @@ def _best_with_lines_open(inputs: Inputs, solve: Solve) -> Answer:
     policies = policies_of(inputs, solve)
     if all(line.closed for line in inputs.lines):
         return write_nothing(inputs, policies, solve)
-    starts = LazyStarts(starting_books, (inputs, policies))
+    starts = LazyStarts(_all_starts, (inputs, policies))
     if _is_capped(inputs, solve):
         answer = _best_under_caps(inputs, policies, solve, starts)
     elif not _surely_profitable(inputs, policies, solve):
@@ -134,12 +135,16 @@ def _a_cap_binds(inputs: Inputs, answer: Answer, solve: Solve) -> bool:
     )
 
 
+def _all_starts(inputs: Inputs, policies: list[Policy]) -> list[Start]:
+    return starting_books(inputs, policies) + weaker_books(inputs, policies)
+
+
 def _led_by(book: Start, inputs: Inputs, policies: list[Policy]) -> list[Start]:
-    return [book, *starting_books(inputs, policies)]
+    return [book, *_all_starts(inputs, policies)]
 
 
 def _safe_book_twice(inputs: Inputs, policies: list[Policy]) -> list[Start]:
-    books = starting_books(inputs, policies)
+    books = _all_starts(inputs, policies)
     return [books[0], *books]
 
 
@@ -188,6 +193,12 @@ def _best_if_any_pays(
     if inputs.capital:
         return _gamble_or_nothing(inputs, policies, solve, starts)
     first = _first_policy(inputs, policies, solve)
+    if (
+        first.status != "optimal"
+        and inputs.capital == 0
+        and _first_policy_needs_capital(inputs, policies, solve)
+    ):
+        return Answer("infeasible", message="No book of business can be written with no capital.")
     if first.status == "infeasible" or not maximises_eva(first):
         # An edited formulation may rule out a small book and allow a large one, or have another aim.
         whole = solve(inputs, starts=starts)
@@ -226,7 +237,26 @@ def _shrink_to_first_policy(m: Model) -> None:
     m.one_unit_of_business = pyo.Constraint(expr=m.liabilities / m.money == 1)
 
 
-def _first_policy(inputs: Inputs, policies: list[Policy], solve: Solve, *books: Start) -> Solution:
+def _least_capital_of_first_policy(m: Model) -> None:
+    _shrink_to_first_policy(m)
+    _seek_least_capital(m)
+
+
+def _first_policy_needs_capital(inputs: Inputs, policies: list[Policy], solve: Solve) -> bool:
+    """If so every book does, since a larger one of the same mix sells at lower prices."""
+    if not solve.trusted:
+        return False
+    least = _first_policy(inputs.replace(capital=None), policies, solve, amend=_least_capital_of_first_policy)
+    return least.status == "optimal" and least["scaled_capital"] > 1e-6
+
+
+def _first_policy(
+    inputs: Inputs,
+    policies: list[Policy],
+    solve: Solve,
+    *books: Start,
+    amend: Callable[[Model], None] = _shrink_to_first_policy,
+) -> Solution:
     """The best EVA per unit of a book too small to move prices. If it is negative, no book pays."""
     sizes = [policy.market for policy in policies]
     total, count = sum(sizes), len(sizes)
@@ -239,7 +269,7 @@ def _first_policy(inputs: Inputs, policies: list[Policy], solve: Solve, *books: 
     for book in books:
         size = book["volume"] @ sizes / total
         starts.append({**book, **{name: book[name] / size for name in ("volume", "scaled_capital")}})
-    return solve(inputs, starts=starts, amend=_shrink_to_first_policy)
+    return solve(inputs, starts=starts, amend=amend)
 
 
 def _gamble_or_nothing(

@@ -178,11 +178,8 @@ class PlainInsurer:
         """
         random, count = np.random.default_rng(seed), self.size.size
         must_serve = (self.cap < self.max_price).any() or (self.floor > self.cap).any()
-        # With no capital at all, optcap asks for some book that meets a solvency rule, however small.
-        solvency_rule = self.book.get("max_default_ratio") or self.book.get("max_ruin_probability")
-        best = (
-            -math.inf if must_serve or (self.held == 0 and solvency_rule) else -self.charge * (self.held or 0)
-        )
+        # With no capital at all, optcap asks for some book that can be written, however small.
+        best = -math.inf if must_serve or self.held == 0 else -self.charge * (self.held or 0)
         for number in range(starts):
             shares = random.uniform(0, 2, count) * (random.random(count) < (1, 0.4, 0.1)[number % 3])
             shares[random.integers(count)] = random.uniform(0.1, 3)

@@ -103,8 +103,13 @@ def test_a_floor_that_is_slack_for_a_safe_insurer_does_not_bar_a_better_gamble()
     assert reliability.outcome(335) == "optimal"
 
 
-def test_too_little_capital_for_a_capped_line_is_infeasible():
-    assert reliability.outcome(341) == "infeasible"
+def test_giving_up_the_lines_most_averse_to_default_is_tried():
+    assert reliability.outcome(898) == "optimal"
+
+
+@pytest.mark.parametrize("seed", [341, 842])
+def test_too_little_capital_for_any_book_is_infeasible(seed):
+    assert reliability.outcome(seed) == "infeasible"
 
 
 def test_the_rival_keeps_to_each_rule():
