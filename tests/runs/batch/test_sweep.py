@@ -1,4 +1,5 @@
 import json
+import signal
 import subprocess
 import sys
 import time
@@ -61,9 +62,14 @@ def slow(tmp_path):
 
 
 def start(*arguments):
-    return psutil.Popen(
-        [sys.executable, "-m", *map(str, arguments)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-    )
+    # A test run in the background ignores Ctrl-C, and its children would inherit that.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        return psutil.Popen(
+            [sys.executable, "-m", *map(str, arguments)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+        )
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 def wait_until(condition):
@@ -176,8 +182,8 @@ def test_columns_that_appear_late_are_added_to_earlier_rows(tmp_path):
     assert results.eva[1] == pytest.approx(70_672.45)
 
 
-@pytest.mark.parametrize("signal", ["kill", "interrupt"])
-def test_the_same_command_resumes(optcap, slow, tmp_path, signal):
+@pytest.mark.parametrize("ending", ["kill", "interrupt"])
+def test_the_same_command_resumes(optcap, slow, tmp_path, ending):
     folder = tmp_path / "run"
     command = (
         "sweep",
@@ -194,7 +200,7 @@ def test_the_same_command_resumes(optcap, slow, tmp_path, signal):
     process = start("optcap.runs", *command)
     wait_until(lambda: rows_in(folder) >= 8)
     workers = process.children()
-    process.kill() if signal == "kill" or sys.platform == "win32" else process.send_signal(2)
+    process.kill() if ending == "kill" or sys.platform == "win32" else process.send_signal(signal.SIGINT)
     process.wait()
     wait_until(
         lambda: not any(worker.is_running() and worker.status() != psutil.STATUS_ZOMBIE for worker in workers)
