@@ -27,6 +27,13 @@ class SamplePiece:
     intercept: float
 
 
+class Sketch(str):
+    """A distribution's name, in a model that is only compared with others and never solved.
+
+    Short expressions in the same arguments stand in for the true ones, which are slow to build.
+    """
+
+
 def ruin_and_shortfall(
     m: Model, distribution: str | SamplePiece, mean: Term, sd: Term, capital: Term
 ) -> tuple[Term, Term]:
@@ -36,6 +43,9 @@ def ruin_and_shortfall(
     """
     if isinstance(distribution, SamplePiece):
         ruin, shortfall = _on_piece(m, distribution, sd, capital)
+    elif isinstance(distribution, Sketch):
+        ruin = sd / (sd + mean + 2 * abs(capital) + capital)
+        shortfall = sd * ruin
     elif distribution == "normal":
         ruin = cdf(m, -capital / sd)
         shortfall = sd * pdf(capital / sd) - capital * ruin
@@ -45,7 +55,9 @@ def ruin_and_shortfall(
         z = -pyo.log(pyo.Expr_if(cover >= 1e-100, cover, 1e-100)) / sigma - sigma / 2
         ruin = cdf(m, z)
         shortfall = mean * (cdf(m, z + sigma) - cover * ruin)
-    m.loss_terms = [*getattr(m, "loss_terms", ()), LossTerms(distribution, mean, sd, capital, ruin)]
+    if not hasattr(m, "loss_terms"):
+        m.loss_terms = []
+    m.loss_terms.append(LossTerms(distribution, mean, sd, capital, ruin))
     return ruin, shortfall
 
 

@@ -11,7 +11,7 @@ from ..frictional.analysis import FREE_CAPITAL
 from ..losses import Loss
 from ..schema import Fault, InputError
 from .inputs import Inputs
-from .late_edits import changes_late
+from .late_edits import EARLY, late_changes
 from .limits import Limits, read_limits
 from .period import PeriodModel
 from .plan import Plan
@@ -19,8 +19,6 @@ from .target import Lowest, derivatives, falls_for_ever, lowest_point
 from .windows import first_window_length
 
 Array = Any
-_COMPARED = 40
-"""Periods of an edited exact cost that are looked at before it is expanded. They are slow to build."""
 _NO_TARGET = (
     "The exact cost has no lowest point for the second-order cost to be taken around. "
     'Check the edit to it, or set cost_model = "exact".'
@@ -43,7 +41,7 @@ class FittedPlan(Plan):
         self._fit_floor()
         self.has_period_costs = not self.exact.cost_has_own_variables
         if inputs.cost_model == "quadratic" and not solve.trusted:
-            self.has_period_costs &= self.exact.repeats_over(max(_COMPARED, self.exact.width + 1))[0]
+            self.has_period_costs &= self.exact.repeats_over(max(EARLY, self.exact.width + 1))[0]
         self.expansion = self._lowest(self.exact) if self.has_period_costs else None
         """K* and the curvature there, of the exact cost."""
         self._refuse_free_capital()
@@ -164,11 +162,14 @@ class FittedPlan(Plan):
         exact, second_order = (each.cost(0, moves, self.target[0]) for each in (self.exact, self.model))
         if all(np.ptp(exact - other) > 1e-7 * self.cost_unit for other in (papers, second_order)):
             return True
+        late = late_changes(self, self.solve)
+        if late.exact - late.quadratic:
+            return True
         return not self.expansion and self._differs_in_some_period()
 
     def _differs_in_some_period(self) -> bool:
         """Whether the exact cost has another slope or curvature where the second-order one is the paper's."""
-        length, step = min(_COMPARED, self.periods), 0.02 * self.loss.sd.min()
+        length, step = min(EARLY, self.periods), 0.02 * self.loss.sd.min()
         capital = self.target[:length, None] + step * np.hstack([np.eye(length), -np.eye(length)])
         capital = np.hstack([capital, self.target[:length, None]])
 
@@ -236,8 +237,8 @@ class FittedPlan(Plan):
         self.limits = limits or none_known
         same_cost = same_limits = True
         if not self.solve.trusted:
-            same_cost, same_limits = self.model.repeats_over(first := first_window_length(self))
-            if same_cost and same_limits and changes_late(self, self.solve, first):
+            same_cost, same_limits = self.model.repeats_over(max(first_window_length(self), EARLY))
+            if same_cost and same_limits and any(late_changes(self, self.solve)):
                 same_cost = same_limits = False
         self.repeats = same_cost and same_limits
         self.has_period_costs &= same_cost and self._costs_add_up()

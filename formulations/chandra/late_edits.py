@@ -1,34 +1,44 @@
-"""Finding an edit that begins after the first window, which no window would ever reach."""
+"""Finding an edit that begins after the first periods, which no window would ever reach."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.core as pyo
 
 from ..contract import Model, Solve
-from ..evaluation import values_of
+from ..evaluation import number, values_of
+from ..losses import Sketch
+from ..objective import make_minimising
 from ..slack import limited_parts, slacks_of
 from .inputs import Inputs
 from .plan import Plan
 
-_MOST_EXACT = 400
-"""Periods of the exact cost that are looked at. They are slow to build."""
-_last_found: dict[Any, bool] = {}
+EARLY = 40
+"""Periods that are compared in full. Later ones are compared at one point only."""
+_POINT = 0.37
 
 
-def changes_late(plan: Plan, solve: Solve, first: int) -> bool:
-    """Whether, over the whole horizon, the equations stop being those of the `first` periods."""
+class LateChanges(NamedTuple):
+    """The names of what stops being as it is in the early periods, under each cost model."""
+
+    exact: frozenset[str]
+    quadratic: frozenset[str]
+
+
+_last_found: dict[Any, LateChanges] = {}
+
+
+def late_changes(plan: Plan, solve: Solve) -> LateChanges:
     # Building the whole horizon is slow, so a sweep of the paper's own numbers does it once.
     own = {
         name: value
         for name, value in plan.inputs
         if name not in Inputs.model_fields or type(value) is not float
     }
-    key = (solve.build, first, repr(own))
+    key = (solve.build, repr(own))
     if key not in _last_found:
-        lengths = {plan.inputs.cost_model: min(plan.periods, _MOST_EXACT), "quadratic": plan.periods}
-        found = any(_differ(plan.changed(cost), solve, first, length) for cost, length in lengths.items())
+        found = LateChanges(*(_changes(plan.changed(cost), solve) for cost in LateChanges._fields))
         _last_found.clear()
         _last_found[key] = found
     return _last_found[key]
@@ -36,26 +46,45 @@ def changes_late(plan: Plan, solve: Solve, first: int) -> bool:
 
 def _with_like_periods(plan: Plan, solve: Solve, length: int) -> Model:
     """With the first period's numbers in every period, and the same value in every variable."""
-    window = plan.window(0, length, plan.inputs.initial_capital)
+    window = plan.window(0, length, _POINT * plan.money)
     same: dict[str, Any] = {name: [float(column[0])] * length for name, column in plan.columns.items()}
-    m = solve.build(replace(window, **same))
+    # Discounting would hide a late period's cost in the rounding of the early ones.
+    rate = min(plan.inputs.discount_rate, 1 / plan.periods)
+    inputs = window.inputs.replace(distribution=Sketch(plan.inputs.distribution), discount_rate=rate)
+    m = solve.build(replace(window, inputs=inputs, **same))
     for variable in m.component_data_objects(pyo.Var):
         if not variable.fixed:
-            variable.set_value(0.37, skip_validation=True)
+            variable.set_value(_POINT, skip_validation=True)
     return m
 
 
-def _differ(plan: Plan, solve: Solve, first: int, length: int) -> bool:
-    if length <= first:
-        return False
-    models = [_with_like_periods(plan, solve, each) for each in (first, length)]
-    short, long = (values_of(slacks_of(limited_parts(m))) for m in models)
-    if short.size * length != long.size * first or not np.isin(long[~np.isnan(long)], short).all():
-        return True
-    for expression in models[1].component_objects(pyo.Expression):
-        if expression.is_indexed() and len(expression) == length:
+def _changes(plan: Plan, solve: Solve) -> frozenset[str]:
+    if plan.periods <= EARLY:
+        return frozenset()
+    early, whole = (_with_like_periods(plan, solve, length) for length in (EARLY, plan.periods))
+    found = set()
+    short, long = (values_of(slacks_of(limited_parts(m))) for m in (early, whole))
+    if short.size * plan.periods != long.size * EARLY or not np.isin(long[~np.isnan(long)], short).all():
+        found.add("limits")
+    for expression in whole.component_objects(pyo.Expression):
+        if expression.is_indexed() and len(expression) == plan.periods:
             values = values_of(expression.values())[1:]
             changed = abs(values - values[0]) > 1e-12 * abs(values[0])
-            if changed.any() and not changed[: first - 1].any():
-                return True
-    return False
+            if changed.any() and not changed[: EARLY - 1].any():
+                found.add(expression.name)
+    if not _grows_as_an_annuity(plan, solve, *(number(make_minimising(m)) for m in (early, whole))):
+        found.add("objective")
+    return frozenset(found)
+
+
+def _grows_as_an_annuity(plan: Plan, solve: Solve, early: float, whole: float) -> bool:
+    """Whether the whole horizon's objective is what one cost, discounted period by period, would give."""
+    half = EARLY // 2
+    try:
+        first_half = number(make_minimising(_with_like_periods(plan, solve, half)))
+    except LookupError:  # an equation names a period that this window lacks
+        return False
+    with np.errstate(all="ignore"):
+        weights = max(np.divide(early, first_half) - 1, 0.0) ** (np.arange(plan.periods) / half)
+        expected = early * weights.sum() / weights[:EARLY].sum()
+    return not abs(whole - expected) > 1e-9 * abs(expected)

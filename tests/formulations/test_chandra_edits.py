@@ -247,3 +247,29 @@ def test_an_edit_that_begins_after_the_first_window_is_followed_or_refused(tmp_p
         solve(code, periods=600)
     path = solve(code, periods=220).tables["path"]
     assert path.expected_capital[210] == pytest.approx(12, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        ("return inputs.capital_cost_rate *", "return (2 if t >= 450 else 1) * inputs.capital_cost_rate *"),
+        ("window.loss_sd[t], m.capital[t]", "window.loss_sd[t] * (1.5 if t >= 450 else 1), m.capital[t]"),
+    ],
+)
+def test_a_late_edit_to_the_exact_cost_alone_is_never_left_out(edited, edit):
+    code = edited(edit)
+    with pytest.raises(InputError, match="would leave out your edit"):
+        solve(code, periods=500)
+    with pytest.raises(InputError, match="singles out a period"):
+        solve(code, EXACT, periods=500)
+
+
+def test_a_late_term_in_the_objective_is_followed_or_refused(edited):
+    code = edited((IN_OBJECTIVE[0], "+ m.cost_of_adjusting[t] + (0.001 * m.capital[t] if t >= 900 else 0))"))
+    with pytest.raises(InputError, match="singles out a period"):
+        solve(code, periods=1000)
+    code = edited((IN_OBJECTIVE[0], "+ m.cost_of_adjusting[t] + (0.001 * m.capital[t] if t >= 45 else 0))"))
+    found, paper = (solve(target, periods=120) for target in (code, "chandra"))
+    # At rest, a charge on capital moves it by the charge over the cost's curvature, which is c_a / a.
+    fall = paper.rows["path"][85]["expected_capital"] - found.rows["path"][85]["expected_capital"]
+    assert fall == pytest.approx(0.001 * paper.outputs["a"] / 0.01, rel=1e-4)
