@@ -87,10 +87,6 @@ class ColumnFunction:
         return values.T.reshape(self.size, *shape)
 
     def _replay(self, arguments: Sequence[Entries], values: Any) -> None:
-        given = [
-            [entry if type(entry) is np.float64 else np.asarray(entry, dtype=float)[()] for entry in entries]
-            for entries in arguments
-        ]
         work: list[Any] = [None] * self._function.sz_w()
         for operation, target, first, second in self._steps or ():
             if second is None:
@@ -100,7 +96,7 @@ class ColumnFunction:
             elif operation == ca.OP_CONST:
                 work[target] = second
             elif operation == ca.OP_INPUT:
-                work[target] = given[first][second]
+                work[target] = np.asarray(arguments[first][second], dtype=float)[()]
             else:
                 values[second] = work[first]
 

@@ -62,7 +62,7 @@ class Curves:
 
 def points_in(low: Array, high: Array, size: int) -> Array:
     """A row of `basis`'s points for each piece."""
-    return low[:, None] + np.multiply.outer(high - low, _shares(size))
+    return low[:, None] + (high - low)[:, None] * _shares(size)
 
 
 @functools.cache

@@ -127,13 +127,24 @@ def _chances(period: NormalPeriod, states: bytes) -> tuple[Array, ...]:
     return insolvent.ravel(), weights, cdf_of(ce_mean / sigma), cdf_of(z), cdf_of(-z), pdf_of(z), z
 
 
+@functools.lru_cache(maxsize=512)
+def _default_in_run_off(period: NormalPeriod, states: bytes, run_off: NormalRunOff) -> Array:
+    """No policy or cost enters it, so the cases of a sweep share it."""
+    insolvent, weights = _chances(period, states)[:2]
+    return run_off.default(insolvent).dot(weights)
+
+
 def _to_one_target(terms: Terms, period: Any, ahead: Ahead, state: Array) -> Array:
     """When every solvent insurer moves to the same capital, only the insolvent need quadrature."""
-    insolvent, weights, ce_solvent, solvent, fails, density, z = _chances(period, state.tobytes())
+    states = state.tobytes()
+    insolvent, weights, ce_solvent, solvent, fails, density, z = _chances(period, states)
     default, cost = ahead.values.powers[:, 0, 0].tolist() if ahead.values else (0.0, 0.0)
     short = ahead.low / period.volatility - z
     found = np.empty((5, len(state)))
-    found[0] = ahead.loss_on_insolvency(insolvent, terms).dot(weights)
+    if terms.on_insolvency == "conservatorship":
+        found[0] = _default_in_run_off(period, states, ahead.run_off)
+    else:
+        found[0] = ahead.loss_on_insolvency(insolvent, terms).dot(weights)
     found[1] = default if terms.on_insolvency == "cover goes on" else default * ce_solvent
     found[2] = cost * solvent if terms.on_insolvency == "cover ends" else cost
     found[3] = period.volatility * (short * (cdf_of(short) - fails) + pdf_of(short) - density)

@@ -44,6 +44,12 @@ def split(value: Any, numbers: list[float]) -> Hashable:
     return tuple(shape)
 
 
+def numbers_in(value: Any) -> list[float]:
+    numbers: list[float] = []
+    split(value, numbers)
+    return numbers
+
+
 def keyed_numbers(inputs: Any) -> Iterator[tuple[str, float]]:
     """Every number with its `--set` key, in the order of `split`."""
     found: list[tuple[str, float]] = []

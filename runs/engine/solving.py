@@ -20,7 +20,7 @@ from ...solvers.search import best_of, scatter
 from ...solvers.sensitivity import expression_slopes
 from .building import Builder, Builds, field_of
 from .cutting_planes.scenario_optimum import ScenarioOptimum, solve_with_scenarios
-from .parameters import split
+from .parameters import numbers_in, split
 from .template import Template
 
 _MOST_TEMPLATES = 48
@@ -227,10 +227,8 @@ class Engine:
         for_reuse: bool = False,
     ) -> Template:
         def key_with(frozen: frozenset[str]) -> _Key:
-            numbers: list[float] = []
-            for name in sorted(frozen):
-                split(getattr(inputs, name), numbers)
-            return family, frozen, tuple(numbers)
+            fields = [getattr(inputs, name) for name in sorted(frozen)]
+            return family, frozen, tuple(numbers_in(fields)) if fields else ()
 
         def amended(inputs: Any) -> Model:
             model = (build or self.build)(inputs)
@@ -240,7 +238,7 @@ class Engine:
 
         frozen = self.frozen.get(family, frozenset())
         key = key_with(frozen)
-        if key in self._first_builds and (for_reuse or self._first_builds[key][1] != _numbers_in(inputs)):
+        if key in self._first_builds and (for_reuse or self._first_builds[key][1] != numbers_in(inputs)):
             # The test takes two more builds, so it waits until a template is wanted for other numbers.
             for_reuse = True
             if not self._first_builds.pop(key)[0].serves_other_numbers(frozen):
@@ -255,7 +253,7 @@ class Engine:
         self.frozen[family], key = frozen, key_with(frozen)
         template = self._templates[key] = Template(model, self.outputs)
         if not (for_reuse or self.trusted):
-            self._first_builds[key] = builds, _numbers_in(inputs)
+            self._first_builds[key] = builds, numbers_in(inputs)
         if len(self._templates) > _MOST_TEMPLATES:
             self._drop_oldest()
         # A sweep comes back to every template for each case, so it keeps them whatever their size.
@@ -282,9 +280,3 @@ def _beside(problem: Problem, x: Vector, before: tuple[Vector, Vector] | None) -
     n = problem.n
     on_bounds = 1.0 * (x >= problem.upper[:n]) - (x <= problem.lower[:n])
     return x, np.concatenate([on_bounds, before[1][n:] if before else np.zeros(problem.program.m)])
-
-
-def _numbers_in(inputs: Any) -> list[float]:
-    numbers: list[float] = []
-    split(inputs, numbers)
-    return numbers

@@ -14,7 +14,7 @@ from ....solvers.block_newton import Array, Block, Optima, slopes
 from ....solvers.block_search import solve_block, suits_blocks
 from ....solvers.driver import solve_problem
 from ..building import Builder, field_of
-from ..parameters import one_case, split
+from ..parameters import numbers_in, one_case
 from ..solving import Engine, refuse_frozen
 from ..template import Template
 
@@ -115,14 +115,12 @@ class BlockEngine:
 
     def _open(self, inputs: Any, build: Builder | None, amend: Any) -> tuple[Template, Block, frozenset[str]]:
         family, template, _ = self._engine.look_up(one_case(inputs, 0), build, amend, for_reuse=True)
-        numbers: list[Any] = []
-        split(inputs, numbers)
+        numbers: list[Any] = numbers_in(inputs)
         frozen = self._engine.frozen[family]
         for key, position in template.keys.items():
             if frozen and field_of(key) in frozen:
-                numbers[position] = float(
-                    numbers[position]
-                )  # parts the cases, as each value has its own model
+                # This parts the cases, as each value has its own model.
+                numbers[position] = float(numbers[position])
         p = [number.values * 1.0 if type(number) is Column else number for number in numbers]
         return template, Block(template.program, [*p, *template.own_parameters], self._count), frozen
 
