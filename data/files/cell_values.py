@@ -5,11 +5,14 @@ import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
-_BLANKS = {"", "na", "n/a", "n.a.", "null", "none", "-", "--"}
+DASHES = ("-", "--", "–", "—", "−")
+_BLANKS = {"", "na", "n/a", "n.a.", "null", "none", *DASHES}
 _CURRENCY = re.compile(
     r"[A-Z]{0,3}\$|[€£¥₹₩₽₪¤]|\b(?:USD|EUR|GBP|AUD|NZD|CAD|CHF|JPY|CNY|INR|ZAR|SEK|NOK|DKK|PLN|kr\.?|zł)(?![a-zA-Z])"
 )
 _NUMBER = re.compile(r"(\d[\d.,]*|[.,]\d+)([eE][-+]?\d{1,3})?")
+_PLAIN = re.compile(r"-?[0-9]{1,30}(\.[0-9]+)?")
+"""Most cells, which need none of the work below."""
 _SPACED_GROUP = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff"))
 _IN_NUMBERS = _INVISIBLE | dict.fromkeys(map(ord, "−–—"), "-")
@@ -33,7 +36,13 @@ class Percent(float):
 
 def is_dash(cell: Any) -> bool:
     """Blank to some, and zero in the accounting format."""
-    return isinstance(cell, str) and cell.strip() in ("-", "--")
+    return isinstance(cell, str) and cell.strip() in DASHES
+
+
+def currency_of(cell: Any) -> str:
+    """The sign or the code that is written with an amount, if any."""
+    found = _CURRENCY.search(cell) if isinstance(cell, str) and not _PLAIN.fullmatch(cell) else None
+    return found[0] if found else ""
 
 
 def tidy(text: str) -> str:
@@ -80,6 +89,8 @@ def _readings(digits: str, exponent: str) -> dict[str, str]:
 
 def looks_numeric(cell: Any) -> bool:
     if isinstance(cell, str):
+        if _PLAIN.fullmatch(cell):
+            return True
         parts = _parts(cell)
         return parts is not None and bool(_readings(parts[1], parts[2]))
     return isinstance(cell, (int, float)) and not isinstance(cell, bool) and cell == cell
@@ -97,6 +108,9 @@ def decimal_mark(cells: Iterable[Any]) -> str | None:
 
 def to_number(cell: Any, decimal: str | None, point_is_decimal: bool = True) -> float:
     """NaN for a blank. `decimal` is the file's mark, if anything settles it."""
+    is_point = decimal == "." or (point_is_decimal and not decimal)
+    if isinstance(cell, str) and (is_point or "." not in cell) and _PLAIN.fullmatch(cell):
+        return float(cell)
     if is_blank(cell):
         return float("nan")
     if isinstance(cell, (int, float)) and not isinstance(cell, bool):

@@ -5,13 +5,13 @@ import io
 import re
 import zipfile
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import ParseError
 
 from ...formulations.schema import Fault, InputError, suggest
-from .cell_values import is_blank, looks_numeric, tidy
+from .cell_values import is_blank, is_dash, looks_numeric, tidy
 from .text import MEGABYTE, check_file, read_text
 from .xlsx_formats import column_number, is_xlsx, restore_cells
 
@@ -20,6 +20,8 @@ MOST_WORKBOOK_BYTES = 100 * MEGABYTE
 MOST_SHEET_CELLS = 25_000_000
 MOST_COLUMNS = 1000
 _DELIMITERS = ",;\t|"
+_NOT_DATA = re.compile(r"#(\s|#|[^\W\d]\w+ )|sep=.?$|[-=]{3,}$|\(\d+ rows?(\(s\))?( affected)?\)$")
+"""A comment, Excel's hint at the separator, and the rule and the count of rows that a database prints."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,10 @@ class Grid:
     rows: list[tuple[int, list[Any]]]
     """Each row that is not empty, with its number in the file. An empty cell is None."""
     delimiter: str | None = None
+    dashed: list[tuple[int, list[Any]]] = field(default_factory=list)
+    """The rows that hold only dashes. They are spacing, except where a dash is a loss of zero."""
+    header: int | None = None
+    """The header's place in `rows`, once that is known."""
 
 
 def cell_name(row: int, column: int) -> str:
@@ -45,7 +51,7 @@ def key_of(text: Any) -> str:
 
 
 def _grid(label: str, rows: Any, delimiter: str | None = None) -> Grid:
-    kept = []
+    kept, dashed = [], []
     for number, row in enumerate(rows, 1):
         cells = [(tidy(cell) or None) if isinstance(cell, str) else cell for cell in row]
         while cells and cells[-1] is None:
@@ -54,11 +60,12 @@ def _grid(label: str, rows: Any, delimiter: str | None = None) -> Grid:
             raise InputError(
                 Fault(f"{label}, row {number}", f"has more than {MOST_COLUMNS:,} columns, the limit.")
             )
-        if not all(map(is_blank, cells)) and not (
-            isinstance(cells[0], str) and re.match(r"#(\s|#|[^\W\d]\w+ )|sep=.?$", cells[0])
-        ):
+        if all(map(is_blank, cells)):
+            if cells and is_dash(cells[-1]) and cells[-1] != "--":
+                dashed.append((number, cells))
+        elif not (isinstance(cells[0], str) and _NOT_DATA.match(cells[0])):
             kept.append((number, cells))
-    return Grid(label, kept, delimiter)
+    return Grid(label, kept, delimiter, dashed)
 
 
 def _delimiter(text: str) -> str:

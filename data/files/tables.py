@@ -3,7 +3,7 @@
 import os
 import re
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -23,6 +23,8 @@ SUM = re.compile(
     r"(grand_|sub_?)?totals?(_of|_for)?(_all)?(_lines|_assets|_portfolio|_years)?|sum|gesamt|summe"
 )
 TOTAL = re.compile(rf"{SUM.pattern}|all(_lines)?|average|mean")
+SUBTOTAL = re.compile(rf"{TOTAL.pattern}|\d.*_(sub_?)?total")
+"""Also a pivot table's "2023 Total", for tables whose rows are labelled by year."""
 _ALL = re.compile(r"all(_(lines|lobs?|classes|segments|business|perils|regions|states|countries))?")
 _FOOTNOTE = re.compile(r"(sources?|notes?)\b|\*|.*: |(\S+ ){4}", re.IGNORECASE)
 
@@ -120,6 +122,19 @@ class Table:
         columns = [np.delete(column, rows) for column in self.columns]
         return replace(self, columns=columns, row_numbers=np.delete(self.row_numbers, rows))
 
+    def filled_down(self, column: int) -> "Table":
+        """Merged cells and pivot tables write a label once, on the first row of its group."""
+        texts = self.texts(column)
+        rows = [row for row, text in enumerate(texts) if text]
+        labels = [texts[row] for row in rows]
+        # A label that is written twice running shows that the blanks are only missing.
+        if rows[:1] != [0] or len(texts) - len(rows) < 2 or any(map(str.__eq__, labels, labels[1:])):
+            return self
+        note(f"{self.label}: each blank under {self.headers[column]!r} took the label above it.")
+        columns = list(self.columns)
+        columns[column] = np.repeat(columns[column][rows], np.diff([*rows, len(texts)]))
+        return replace(self, columns=columns)
+
     def note_total(self, row: int) -> None:
         note(f"{self.label}: row {self.row_numbers[row]} is a total, and was left out.")
 
@@ -147,16 +162,18 @@ def read_table(
     folder: Path = Path(),
     totals: re.Pattern[str] = TOTAL,
     keep_empty_rows: bool = False,
+    prepare: Callable[[Grid], Grid] = lambda grid: grid,
 ) -> Table:
     """A table with its header found and its title, footnotes and labelled totals left out.
 
     `role` names the sheet to look for, and `expected` holds headers that mark the header row.
     `keep_empty_rows` is for a DataFrame or Parquet. In a sheet or a CSV file they are only spacing.
+    `prepare` may change the cells of a sheet or a small CSV file before its header is looked for.
     """
     if is_frame(value):
         table = _frame_table(role, value)
     elif isinstance(value, Grid):
-        table = grid_table(value, expected)
+        table = grid_table(prepare(value), expected)
     elif not Source.names_one(value):
         raise InputError(Fault(role, "must be a file's path, or a DataFrame whose columns have names."))
     else:
@@ -167,7 +184,7 @@ def read_table(
         elif suffix not in WORKBOOKS and source.path.is_file() and source.path.stat().st_size > SMALL_FILE:
             table = _large_csv_table(source, expected)
         else:
-            table = grid_table(read_grid(source, role), expected, source.decimal)
+            table = grid_table(prepare(read_grid(source, role)), expected, source.decimal)
     if not (table.from_file or keep_empty_rows):
         table = _without_empty_rows(table)
     table = _without_totals(table, totals)
@@ -181,7 +198,7 @@ def read_table(
 
 def _header_position(grid: Grid, expected: Collection[str]) -> int:
     head = [[cell for cell in cells if cell is not None] for _, cells in grid.rows[:40]]
-    matches = [sum(key_of(cell) in expected for cell in cells) for cells in head]
+    matches = [sum(key in expected for key in set(map(key_of, cells))) for cells in head]
     if max(matches) >= 2:
         return matches.index(max(matches))
     widths = [len(cells) for cells in head]
@@ -200,7 +217,7 @@ def _header_position(grid: Grid, expected: Collection[str]) -> int:
 def grid_table(grid: Grid, expected: Collection[str] = (), decimal: str | None = None) -> Table:
     if not grid.rows:
         raise InputError(Fault(grid.label, "is empty."))
-    position = _header_position(grid, expected)
+    position = _header_position(grid, expected) if grid.header is None else grid.header
     header = grid.rows[position][1]
     body = [(number, cells) for number, cells in grid.rows[position + 1 :] if cells != header]
     while body and len(filled := [cell for cell in body[-1][1] if cell is not None]) == 1:
@@ -245,7 +262,8 @@ def _frame_table(label: str, frame: Any) -> Table:
     frame = frame.to_frame() if frame.ndim == 1 else frame
     _refuse_if_vast(label, *frame.shape)
     if frame.index.name is not None or frame.index.dtype.kind not in "iu":
-        frame = frame.rename_axis(frame.index.name or "").reset_index(allow_duplicates=True)
+        names = [name or "" for name in frame.index.names]
+        frame = frame.reset_index(allow_duplicates=True, names=names)
     columns = [_array(frame.iloc[:, j]) for j in range(frame.shape[1])]
     mark = decimal_mark(cell for column in columns if column.dtype != float for cell in column[:5000])
     headers = [tidy(as_text(header)) for header in frame.columns]
@@ -323,7 +341,7 @@ def _without_totals(table: Table, totals: re.Pattern[str]) -> Table:
         for column in table.columns[:2]
         if column.dtype != float
         for row, cell in enumerate(column)
-        if isinstance(cell, str) and cell[0].isalpha() and totals.fullmatch(key_of(cell))
+        if isinstance(cell, str) and not cell[-1].isdigit() and totals.fullmatch(key_of(cell))
     }
     for row in sorted(rows)[:5]:
         table.note_total(row)
@@ -332,7 +350,7 @@ def _without_totals(table: Table, totals: re.Pattern[str]) -> Table:
 
 def is_sum_label(text: str) -> bool:
     """Whether a cell that names a part, such as a region, names them all."""
-    return bool(SUM.fullmatch(key := key_of(text)) or _ALL.fullmatch(key))
+    return bool(SUM.fullmatch(key := key_of(text)) or _ALL.fullmatch(key) or key.endswith("_total"))
 
 
 def last_row_is_sum(columns: Sequence[Any]) -> bool:

@@ -1,7 +1,7 @@
 """The options that settle how a table of scenarios or events is read."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ...formulations.schema import Fault, InputError, suggest
-from ..files.sheets import key_of
-from ..files.tables import Table, as_text, read_table
+from ..files.sheets import Grid, key_of
+from ..files.tables import SUBTOTAL, Table, as_text, read_table
 
 _FOR_FILES = ("path", "sheet", "decimal")
 
@@ -42,11 +42,16 @@ def open_table(value: Any, role: str, expected: Collection[str], folder: Path) -
         if unknown := [key for key in options if key not in allowed]:
             choices = suggest(str(unknown[0]), [*_FOR_FILES, *allowed])
             raise InputError(Fault(role, f"a table has no option {unknown[0]!r}. {choices}"))
-    table = read_table(_as_table(value, role), role, expected, folder)
+    table = read_table(_as_table(value, role), role, expected, folder, SUBTOTAL, prepare=_with_dashed_rows)
     checked = {key: _checked(table, f"{role}.{key}", key, each) for key, each in options.items()}
     for header, wanted in checked.get("where", {}).items():
         table = _rows_where(table, header, wanted)
     return table, Choices(**checked)
+
+
+def _with_dashed_rows(grid: Grid) -> Grid:
+    """A year without loss is all dashes in the accounting format."""
+    return replace(grid, rows=sorted(grid.rows + grid.dashed, key=lambda row: row[0]))
 
 
 def _is_column(value: Any) -> bool:

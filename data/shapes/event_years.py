@@ -24,6 +24,10 @@ def year_column(survey: Survey) -> Column:
     scenarios = [each for each in survey.having(Role.SCENARIO) if squeezed(each.name).startswith("scen")]
     found = [column for column in years + scenarios if column.varies] or years + scenarios
     found = found or [column for column in survey.having(Role.UNCLEAR) if role_of(column.name) is Role.YEAR]
+    if not (found or survey.having(Role.RATE) or any(each.repeats for each in survey.having(Role.SCENARIO))):
+        # A history of events. Simulated ones may all be dated in the next year or two, which tells nothing.
+        dated = [column for column in survey.having(Role.DATE) if column.calendar_years is not None]
+        found = [column for column in dated if len(np.unique(column.calendar_years)) > 2]
     if not found:
         advice = (
             "It gives each event a rate instead: simulate years from it first."
@@ -32,7 +36,7 @@ def year_column(survey: Survey) -> Column:
             "for each scenario goes in `scenarios`."
         )
         survey.refuse(f"has no column for the year of each event. {advice}")
-    if len(found) > 1 and any(not np.array_equal(column.numbers, found[0].numbers) for column in found):
+    if len(found) > 1 and any(not np.array_equal(_years(column), _years(found[0])) for column in found):
         headers = listed([repr(column.header) for column in found])
         survey.refuse(
             f"could number its years in {headers}. Pick one, as in {survey.option('year', found[0])}."
@@ -40,8 +44,15 @@ def year_column(survey: Survey) -> Column:
     return found[0]
 
 
+def _years(column: Column) -> Array:
+    return column.numbers if column.dates is None else column.calendar_years
+
+
 def year_numbers(survey: Survey, column: Column) -> Array:
     """Whole numbers, or a fault for each cell that is not."""
+    if column.dates is not None:
+        note(f"{survey.table.label}: each event's year is the calendar year of its {column.header!r}.")
+        return column.calendar_years
     faults: list[Fault] = []
     numbers = column.required(faults)
     if not faults:

@@ -12,12 +12,14 @@ import numpy as np
 from ...formulations.events import MOST_YEARS, SAMPLE, WEIGHT, YEAR, Events
 from ...formulations.schema import Fault, InputError
 from ...formulations.wording import listed
+from ..files.cell_values import is_blank
 from ..files.sheets import MOST_COLUMNS, key_of
 from ..files.tables import MOST_CELLS, is_sum_label
 from ..files.text import note
 from .choices import codes_of, open_table
 from .event_years import sample_numbers, statistic_rows, year_column, year_numbers, year_weights
-from .headers import Role, names_any_loss, names_parts, squeezed
+from .headers import Role, names_a_calendar_year, names_any_loss, names_parts, role_of, squeezed
+from .summary_rows import without_statistics
 from .survey import Array, Column, Survey
 
 _USUAL_HEADERS = ("year", "yearid", "year_id", "period", "event", "eventid", "event_id", "loss", "grossloss")
@@ -27,12 +29,18 @@ _RESERVED = (YEAR, SAMPLE, WEIGHT, "probability", "pricing_probability", "asset_
 def read_events(value: Any, role: str, folder: Path, known: Collection[str] = ()) -> Events:
     """A row for each event. A column whose header is among the `known` names is always a line."""
     table, choices = open_table(value, role, _USUAL_HEADERS, folder)
+    if role_of(table.headers[0]) is Role.YEAR:
+        table = without_statistics(table)
     survey = Survey(table, role, choices, (), known)
     survey.refuse_exceedance_table()
     if survey.ends_in_total():
         table.note_total(-1)
         survey = Survey(table := table.without_rows([len(table) - 1]), role, choices, (), known)
-    year_column(survey)  # a table with no years is refused for that before anything else
+    year = year_column(survey)  # a table with no years is refused for that before anything else
+    if _is_written_once(survey, year):
+        survey = Survey(table := table.filled_down(year.position), role, choices, (), known)
+    if empty := _years_without_events(survey):
+        survey = Survey(table := table.without_rows(empty), role, choices, (), known)
     if statistics := statistic_rows(survey):
         survey = Survey(table.without_rows(statistics), role, choices, (), known)
     if totals := _total_rows(survey):
@@ -55,6 +63,29 @@ def read_events(value: Any, role: str, folder: Path, known: Collection[str] = ()
     first_rows = np.unique(event_of_row, return_index=True)[1]
     columns = {name: values[first_rows] for name, values in when.items()} | by_event
     return Events(_with_last_sample(survey, columns))
+
+
+def _is_written_once(survey: Survey, year: Column) -> bool:
+    """Whether each year stands only on its first event's row, as in a pivot table."""
+    if year.position or year.numbers is None or not survey.having(Role.EVENT, Role.LINE):
+        return False
+    written = year.numbers[~np.isnan(year.numbers)]
+    return 10 * len(written) < 9 * len(year.numbers) and bool((np.diff(written) > 0).all())
+
+
+def _years_without_events(survey: Survey) -> list[int]:
+    """A database may give such a year one row, with no event and no loss."""
+    events, lines = survey.having(Role.EVENT), survey.lines
+    if not (events and lines) or any(line.numbers is None for line in lines):
+        return []
+    blank = np.flatnonzero(np.all([np.isnan(line.numbers) for line in lines], axis=0)).tolist()
+    rows = [row for row in blank if all(is_blank(event.cells[row]) for event in events)]
+    if not 0 < len(rows) < len(survey.table):
+        return []
+    note(
+        f"{survey.table.label}: {len(rows):,} rows have no event and no loss, and add nothing to their years."
+    )
+    return rows
 
 
 def _total_rows(survey: Survey) -> list[int]:
@@ -140,10 +171,31 @@ def _occurrence(groups: Array) -> Array:
     return counts
 
 
+def _ask_what_rows_are(survey: Survey, whole: str, column: Column) -> None:
+    survey.refuse(
+        f"has several rows for one {whole}, which differ in {column.header!r}. If those are lines, "
+        f"set {survey.option('line', column)}. If parts, set {survey.option('ignore', column)}. "
+        f'If alternatives, pick one with {survey.name}.where.{column.header}="VALUE".'
+    )
+
+
+def _refuse_stacked_tables(survey: Survey, year: Column, line: Column | None) -> None:
+    """Labels that each cover the very same years may be two analyses of one book, or two future years."""
+    labels = [each for each in survey.having(Role.LABEL) if not names_parts(each.name)]
+    labels += [each for each in survey.having(Role.DATE) if names_a_calendar_year(each.name)]
+    years = int(year.codes.max()) + 1
+    for column in (each for each in labels if each is not year and each.varies and years > 2):
+        kinds = int(column.codes.max()) + 1
+        tells_lines = line and _groups([line.codes, column.codes]).max() == line.codes.max()
+        if not tells_lines and _groups([year.codes, column.codes]).max() + 1 == years * kinds:
+            _ask_what_rows_are(survey, "year", column)
+
+
 def _event_of_each_row(survey: Survey, year: Column, line: Column | None) -> Array:
     """Rows are one event if they share a year, a sample, an identifier and a date."""
     label, identifiers = survey.table.label, survey.having(Role.EVENT)
     if not identifiers:
+        _refuse_stacked_tables(survey, year, line)
         if line and line.varies:
             note(f"{label} has no column `event`, so each row is an event of its own, in one line.")
         return np.arange(len(survey.table))
@@ -162,11 +214,7 @@ def _event_of_each_row(survey: Survey, year: Column, line: Column | None) -> Arr
     parts = [column for column in splits if names_parts(column.name) or column.role is Role.LINE]
     if splits and _groups([cells, *(column.codes for column in parts)]).max() + 1 < len(cells):
         for column in (column for column in splits if all(column is not part for part in parts)):
-            survey.refuse(
-                f"has several rows for one event, which differ in {column.header!r}. If those are lines, "
-                f"set {survey.option('line', column)}. If parts, set {survey.option('ignore', column)}. "
-                f'If alternatives, pick one with {survey.name}.where.{column.header}="VALUE".'
-            )
+            _ask_what_rows_are(survey, "event", column)
     if parts or survey.choices.ignore:
         note(f"{label}: the rows of one event in one line were added up.")
         return events

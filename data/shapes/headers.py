@@ -29,27 +29,31 @@ class Role(Enum):
 _ID = "(id|no|nr|num|number|name|label|code|key|ref|index|idx)"
 _OF_YEAR = "(sim|simulation|simulated|stochastic|model|catalog|catalogue|trial|loss|event|occ|occurrence)"
 _OF_DATE = f"({_OF_YEAR}|start|end|accident|underwriting|uw|calendar|policy|run|valuation|asat|asof)"
+_CALENDAR_YEAR = re.compile(rf"ay|uw?y|yoa|season|{_OF_DATE}?year{_ID}?")
 # Matched against the whole header, in lower case with no spaces, so that YearID and year_id are alike.
 _WHOLE_HEADERS = {
     Role.ROW: r"|unnamed\d+|index|idx|(row|record)(id|no|num|number)?",
     Role.EXCEEDANCE: r".*(returnperiod|returntime|exceed[ae]nce|exceedprob|cumulativeprob).*"
-    r"|[ao]?ep(prob.*)?|rp(years|yrs)?|ep(type|calc)|(1|one)in[nx]?(years)?|percentile|quantile"
-    r"|(confidence|probability)?level|confidence|cdf",
+    r"|[ao]?ep(prob.*)?|rp(years|yrs)?|ep(type|calc)|(1|one)in[nx]?(years)?|percentile|pctile|quantile"
+    r"|(confidence|probability)?level|confidence|cdf|wiederkehrperiode|p[eé]riodederetour",
     Role.YEAR: rf"({_OF_YEAR}?(years?|yrs?|period)|sim|simulation|trial|iter|iteration|jahr|année|año)"
     rf"{_ID}?",
     Role.SAMPLE: rf"sample{_ID}?|sidx",
     Role.EVENT: rf"(event|evt|occurrence|cat){_ID}|event"
     rf"|(ereignis|[eé]v[eéè]nement|evento){_ID}?",
     Role.LINE: rf"(summary|line|lob|lineofbusiness|businessline|class|classofbusiness|segment){_ID}?",
-    Role.SCENARIO: rf"(scenario|scen|state|path|run|draw|reali[sz]ation){_ID}?|{_ID}",
-    Role.DATE: rf"asat|asof|uwy|yoa|{_OF_DATE}?(year|quarter|month|week|(julian)?day|dayofyear"
-    rf"|hour|minute|date|time|datetime|timestamp){_ID}?",
+    Role.SCENARIO: rf"(scenario|scen|state|path|run|draw|reali[sz]ation){_ID}?|{_ID}|rowlabels",
+    Role.DATE: rf"asat|asof|{_CALENDAR_YEAR.pattern}|doy|date(of)?(loss|event|occurrence|landfall)"
+    rf"|{_OF_DATE}?(quarter|month|week|(julian)?day|dayofyear|hour|minute|date|time|datetime|timestamp){_ID}?",
     Role.WEIGHT: r"(period|year|scenario|sim|simulation|trial)?(weight|wt|prob|probability|probabilities)s?",
-    Role.RATE: r"(annual|event|occurrence)?(rate|freq|frequency)|lambda",
+    Role.RATE: r"(mean)?(annual|event|occurrence)?(rate|freq|frequency)|lambda"
+    r"|(annual|event|occurrence)prob(ability)?",
     Role.VIEW: r"(financial|loss)?(perspective|persp|basis|view)(code)?|(sample|catalog|loss)?type(code)?"
     r"|measure|metric|statistic|(model)?vendor",
-    Role.MEASURE: r"payroll|[gn][ew]p|(vehicle|car|policy|house|exposure)years",
-    Role.UNCLEAR: r"(total|net)?(assets|capital|surplus|profit)|inflation|random|batch|valuation|.+index",
+    Role.MEASURE: r"payroll|[gn][ew]p|(vehicle|car|policy|house|exposure)years|n?events"
+    r"|(no?|nr)(of)?(events|claims)|seq(uence)?|zip|cresta|fips|saffirsimpson|fx(rate)?|exchangerate",
+    Role.UNCLEAR: r"(total|net)?(assets|capital|surplus|profit)|inflation|random|batch|valuation|.+index"
+    r"|u?lr|aal|pml|.*(recover(y|ies)|recoverables?)",
 }
 _PATTERNS = {role: re.compile(pattern) for role, pattern in _WHOLE_HEADERS.items()}
 _LABEL_ENDINGS = {"id", "no", "nr", "code", "key", "ref", "name", "seed", "rank", "flag", "version", "type"}
@@ -74,13 +78,19 @@ _PERSPECTIVE = re.compile(
     r"\b(ground up|groundup|gu|gul|gross|net|ceded|retained|insured|pre cat|post cat)\b"
 )
 # Two headers that differ only in these, as Loss USD and Loss EUR do, may also be one loss.
-_RESTATED = re.compile(r"\b(industry|company|annual|aggregate|occurrence|usd|eur|gbp|chf|jpy|aud|cad)\b")
+_RESTATED = re.compile(
+    r"\b(industry|company|annual|agg|aggregate|occ|occurrence|aep|oep|paid|incurred|ultimate|(un)?discounted"
+    r"|usd|eur|gbp|chf|jpy|aud|cad|000s?|[km]$)\b"
+)
 _SHORT_PERSPECTIVES = ("gr", "il", "rl", "ri")
 """RMS's and Oasis's. They may be places too, so they count only beside a plainer one, such as GU."""
 _VENDOR = re.compile(r"(rms|air|verisk|moody|kcc|corelogic|eqecat|jba)(?![a-z]{2})", re.IGNORECASE)
 _PARTS = re.compile(
     r"(peril|perilset|subperil|region|country|state|territory|zone|area|county|contract|policy|account"
     rf"|location|loc|portfolio|entity|model){_ID}?"
+)
+_ITEMS = re.compile(
+    rf"(storm|hurricane|typhoon|cyclone|earthquake|catastrophe|peril|claim|policy|loc|location|account){_ID}?"
 )
 
 
@@ -101,7 +111,7 @@ def role_of(header: str) -> Role:
         return Role.LABEL
     if role := next((role for role, pattern in _PATTERNS.items() if pattern.fullmatch(key)), None):
         return role
-    if _RETURNS.intersection(words):
+    if _RETURNS.intersection(words) or (header.rstrip(") ").endswith("%") and not re.search(r"\d", header)):
         return Role.UNCLEAR
     if words[-1] in _LABEL_ENDINGS or _PARTS.fullmatch(key):
         return Role.LABEL
@@ -128,6 +138,15 @@ def names_any_loss(header: str) -> bool:
 def names_parts(header: str) -> bool:
     """Whether rows that differ in this column, as in Region, are parts of a loss that add up."""
     return bool(_PARTS.fullmatch(squeezed(header)))
+
+
+def names_items(header: str) -> bool:
+    """Whether it tells storms, claims or policies apart, which are not whole years."""
+    return bool(_ITEMS.fullmatch(squeezed(header)))
+
+
+def names_a_calendar_year(header: str) -> bool:
+    return bool(_CALENDAR_YEAR.fullmatch(squeezed(header)))
 
 
 def subject_of(header: str) -> str:

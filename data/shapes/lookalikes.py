@@ -7,6 +7,9 @@ import numpy as np
 
 Array = Any
 
+USUAL_POINTS = (2, 5, 10, 20, 25, 30, 50, 75, 80, 90, 100, 150, 200, 250, 500, 1000, 2000, 2500, 5000, 10000)
+"""Return periods and percentiles."""
+
 
 def looks_like_returns(values: Array, together: Array) -> bool:
     return bool(
@@ -15,6 +18,32 @@ def looks_like_returns(values: Array, together: Array) -> bool:
         and values.min() > 0
         and values.std() < 0.5
     )
+
+
+def is_tiny(values: Array, together: Array) -> bool:
+    """As a magnitude, a count or a day of the year is. A line so small would not be worth its column."""
+    share = abs(values).max() / (abs(together).mean() or 1)
+    if not 0 < share < 0.02:
+        return False
+    is_count = values.min() > 0 and values.max() <= 366 and not (values % 1).any() and (together % 1).any()
+    return bool(share < 0.001 or is_count)
+
+
+def move_in_step(points: Array, losses: Array) -> bool:
+    """Whether the points all differ, and the losses go one way as they rise."""
+    order = np.argsort(points)
+    steps = np.diff(losses[order])
+    return bool((np.diff(points[order]) > 0).all() and ((steps <= 0).all() or (steps >= 0).all()))
+
+
+def are_points_of_a_curve(values: Array, losses: Array) -> bool:
+    """Percentiles that reach into the tail, or return periods. Made-up losses are seldom just these."""
+    if not 3 < len(values) < 40 or not move_in_step(values, losses):
+        return False
+    for percents in (values, (100 * values).round(6)):
+        if percents.min() > 0 and percents.max() < 100 and np.isin((99, 99.5), percents).any():
+            return bool((percents >= 90).sum() > 1)
+    return bool(np.isin(values, (1, *USUAL_POINTS)).all() and np.isin((100, 200, 250), values).all())
 
 
 def subtotals(lines: dict[str, Array]) -> list[str]:

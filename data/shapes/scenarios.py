@@ -8,24 +8,20 @@ from typing import Any, NoReturn
 import numpy as np
 
 from ...formulations.schema import Fault, Frame, InputError
-from ..files.sheets import key_of
-from ..files.tables import Table, as_text, last_row_is_sum
+from ...formulations.wording import listed
+from ..files.tables import last_row_is_sum
 from ..files.text import note
 from .choices import open_table
-from .headers import Role, is_from_oasis, role_of, squeezed
+from .headers import Role, is_from_oasis, names_items, role_of, squeezed
+from .lookalikes import USUAL_POINTS, move_in_step
 from .named_rows import unlabelled_total
+from .summary_rows import refuse_odd_rows, without_statistics
 from .survey import Column, Survey
 
-_STATISTIC = re.compile(
-    r"(^|_)(totals?|sum|mean|average|median|min(imum)?|max(imum)?|sd|std|stdev|deviation|variance|cv|count"
-    r"|skew(ness)?|percentile|quantile|t?var)(_|$)"
-)
-_MOST_STATISTICS = 30
 _FIRST_CALENDAR_YEAR = 1500
 _NUMBER_IN_HEADER = re.compile(r"((?:1[ _-]?in)?\D*)(\d[\d,]*(?:\.\d+)?)(\D*)")
+_NAMES_SCENARIOS = re.compile(r"scen|state|path|run|draw|reali|rowlabels")
 _SCENARIO_WORD = re.compile(r"sim(ulation)?|trial|iter(ation)?|scen(ario)?")
-_USUAL_POINTS = (2, 5, 10, 20, 25, 30, 50, 75, 80, 90, 100, 150, 200, 250, 500, 1000, 2000, 2500, 5000, 10000)
-"""Return periods and percentiles."""
 
 
 class EventTableError(InputError):
@@ -43,14 +39,15 @@ def read_frame(
     A column whose header is among the `known` names is always kept.
     """
     table, choices = open_table(value, role, special, folder)
-    if role_of(table.headers[0]) is not Role.LOSS:
-        table = _without_statistics(table)
+    if role_of(table.headers[0]) is not Role.LOSS and table.headers[0] not in choices.ignore:
+        table = without_statistics(table)
     survey = Survey(table, role, choices, special, known)
     if survey.ends_in_total():
         table.note_total(-1)
         survey = Survey(table := table.without_rows([len(table) - 1]), role, choices, special, known)
     survey.refuse_exceedance_table()
     _refuse_sideways_table(survey)
+    refuse_odd_rows(survey)
     _take_weights(survey)
     _refuse_event_table(survey)
     survey.refuse_unknown_renames()
@@ -67,29 +64,12 @@ def read_frame(
     if table.from_file and numbering is None and last_row_is_sum(list(lines.values())):
         raise InputError(unlabelled_total(table))
     survey.note_left_out()
+    if gains := [repr(name) for name, losses in lines.items() if losses.max() <= 0 > losses.min()]:
+        note(f"{table.label}: {listed(gains)} is never positive, and lowers the total. Losses are positive.")
     return Frame(
         {name: column for name, column in columns.items() if name in lines or name in special},
         None if numbering is None or (numbering == np.arange(1, len(table) + 1)).all() else numbering,
     )
-
-
-def _without_statistics(table: Table) -> Table:
-    """Numbered scenarios may be followed by rows such as Std dev and Max."""
-    first = max(len(table) - _MOST_STATISTICS, 0)
-    labels = [as_text(cell) for cell in table.columns[0][first:]]
-    numbered = [label[-1:].isdigit() and not _STATISTIC.search(key_of(label)) for label in labels]
-    if sum(numbered) < 2:
-        return table
-    after = len(labels) - numbered[::-1].index(True)
-    rows = [
-        first + i
-        for i in range(after, len(labels))
-        if _STATISTIC.search(key_of(labels[i])) or "%" in labels[i]
-    ]
-    if rows:
-        names = ", ".join(repr(labels[row - first]) for row in rows)
-        note(f"{table.label}: the summary rows {names} were left out.")
-    return table.without_rows(rows)
 
 
 def _has_probabilities(survey: Survey) -> bool:
@@ -118,7 +98,7 @@ def _refuse_sideways_table(survey: Survey) -> None:
         lines = [by_number[number] for number in numbers]
         if len(lines) < 3:
             continue
-        are_points = numbers[-1] >= 90 and all(n in _USUAL_POINTS or 90 < n < 100 for n in numbers)
+        are_points = numbers[-1] >= 90 and all(n in USUAL_POINTS or 90 < n < 100 for n in numbers)
         if _SCENARIO_WORD.fullmatch(stem) or (not stem and len(lines) > max(len(survey.table), 50)):
             problem = "seems to have a column for each scenario. Turn it, so that each is a row."
         elif are_points and (np.diff([line.numbers for line in lines], axis=0) >= 0).all():
@@ -170,11 +150,34 @@ def _refuse_event_table(survey: Survey) -> None:
     for column in events:
         if not (column.counts_rows and column.numbers[0] == 0):  # a named row index
             refuse(f"column {column.header!r} names single events", column)
-    for column in years:
+    numbered = [each for each in survey.having(Role.SCENARIO) if _NAMES_SCENARIOS.match(squeezed(each.name))]
+    for column in years + numbered:
         if (numbers := column.whole_numbers) is not None and column.varies:
             skips = np.ptp(numbers) >= len(numbers) or 1 < numbers.min() < _FIRST_CALENDAR_YEAR
+            if column.role is Role.SCENARIO:  # identifiers may be any numbers, but seldom so nearly a count
+                gaps = np.diff(numbers)
+                skips = gaps.min() == 1 < gaps.max() and numbers[0] < 100
             if skips:
                 refuse(f"column {column.header!r} skips some numbers, as if those had no loss", column)
+    if any(column.varies for column in years + numbered):
+        return
+    dated = [column for column in survey.having(Role.DATE) if _is_irregular(column)]
+    first_line = min((line.position for line in survey.lines), default=0)
+    keys = [each for each in survey.having(Role.LABEL) if each.position < first_line and each.varies]
+    items = [column for column in keys if names_items(column.name)]
+    if dated:
+        refuse(f"its rows fall at irregular times, going by {dated[0].header!r}", *dated, *items)
+    if items:
+        refuse(f"column {items[0].header!r} names single items, and none numbers the years", *items)
+
+
+def _is_irregular(column: Column) -> bool:
+    """Whether its dates or years repeat or skip. Those of a history, a row for each period, do neither."""
+    if not column.varies or column.calendar_years is None:
+        return False
+    if column.dates is None:
+        return bool((np.diff(np.sort(column.calendar_years)) != 1).any())
+    return bool(np.ptp(np.diff(np.sort(column.dates)).astype(int)) > 4)  # months and weekends vary a little
 
 
 def _refuse_doubtful_labels(survey: Survey) -> None:
@@ -201,9 +204,7 @@ def _refuse_exceedance_probabilities(survey: Survey, chances: Any, lines: dict[s
     """Probabilities that do not add to 1, and move one way as every loss rises, are points on a curve."""
     if chances is None or len(chances) < 3 or abs(chances.sum() - 1) < 0.01 or chances.max() > 1:
         return
-    order = np.argsort(chances)
-    steps = [np.diff(losses[order]) for losses in lines.values()]
-    if (np.diff(chances[order]) > 0).all() and all((step <= 0).all() or (step >= 0).all() for step in steps):
+    if all(move_in_step(chances, losses) for losses in lines.values()):
         survey.refuse(
             f"has a probability that adds to {chances.sum():.7g}, and that moves in step with the losses. If "
             "it is an exceedance table, it holds no scenarios: export the year loss table behind it. "

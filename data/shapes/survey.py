@@ -1,6 +1,7 @@
 """Which columns of a table hold losses. A header and the cells below it must agree, or the user is asked."""
 
 import re
+import warnings
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,13 +11,14 @@ import numpy as np
 
 from ...formulations.schema import Fault, InputError, suggest
 from ...formulations.wording import listed
-from ..files.cell_values import is_blank, looks_numeric
+from ..files.cell_values import is_blank, is_dash, looks_numeric
 from ..files.sheets import key_of
 from ..files.tables import TOTAL, Table, as_text, last_row_is_sum
 from ..files.text import note
 from .choices import Choices, codes_of
 from .headers import (
     Role,
+    names_a_calendar_year,
     names_a_loss,
     names_a_perspective,
     names_a_vendor,
@@ -27,8 +29,17 @@ from .headers import (
     squeezed,
     subject_of,
 )
-from .lookalikes import is_one_date, looks_like_returns, subtotals
+from .lookalikes import (
+    USUAL_POINTS,
+    are_points_of_a_curve,
+    is_one_date,
+    is_tiny,
+    looks_like_returns,
+    move_in_step,
+    subtotals,
+)
 from .named_rows import header_key
+from .units import currency_in, refuse_mixed_currencies, scale_in
 
 Array = Any
 
@@ -38,6 +49,7 @@ _FEW_ROWS_IN_CODE = 20
 """The same for a DataFrame or Parquet, where short tables are made-up examples."""
 _NUMBERED = (Role.YEAR, Role.SCENARIO, Role.SAMPLE, Role.EVENT, Role.LINE, Role.ROW, Role.LABEL, Role.VIEW)
 _WORD_OR_DATE = re.compile(r"[^\W\d]|\d{1,4}([-/. ])\w{1,9}\1\d{2,4}|\d{4}-?(\d\d|Q\d)$|\d\d?:\d\d")
+_DATE = re.compile(r"\d{1,4}([-/. ])\w{1,9}\1\d{2,4}|[A-Za-z]{3,9} \d\d?,? \d{4}|(19|20)\d{6}$")
 _RETURN_PERIOD = re.compile(r"(1|one)[ -]in[ -][\d,]+|1:\d+$|\d+[ -]?(years?|yrs?)$", re.IGNORECASE)
 
 
@@ -100,6 +112,31 @@ class Column:
         amounts = (looks_numeric(text.rstrip("kKmMbn ")) for text in first)
         return first if all(plain) and not any(amounts) else []
 
+    @cached_property
+    def dates(self) -> Array:
+        """As NumPy's days, if every cell is a date. Its day and its month may be the wrong way round."""
+        if self.role not in (Role.DATE, Role.YEAR):
+            return None
+        cells, codes = codes_of(self.cells)
+        if all(re.fullmatch(r"[1-7]\d{4}(\.\d+)?", cell) for cell in cells) and "date" in self.name.lower():
+            return (np.datetime64("1899-12-30") + np.array(cells, dtype=float).astype(int))[codes]
+        if not all(map(_DATE.match, cells)):
+            return None
+        import pandas as pd
+
+        firsts = {int(found[1]) for cell in cells if (found := re.match(r"(\d\d?)\D", cell))}
+        day_first = firsts == {1} or max(firsts, default=0) > 12
+        with warnings.catch_warnings(action="ignore"):
+            days = pd.to_datetime(cells, format="mixed", dayfirst=day_first, errors="coerce", utc=True)
+        return None if days.hasnans else days.tz_localize(None).to_numpy().astype("datetime64[D]")[codes]
+
+    @property
+    def calendar_years(self) -> Array:
+        """Each row's, if the column holds dates, or years such as accident years."""
+        if self.dates is not None:
+            return self.dates.astype("datetime64[Y]").astype(float) + 1970
+        return self.whole_numbers if names_a_calendar_year(self.name) else None
+
     def required(self, faults: list[Fault]) -> Array:
         """Its numbers. A cell that is blank or no number adds a fault."""
         if self.numbers is not None and np.isfinite(self.numbers).all():
@@ -126,6 +163,16 @@ class Survey:
         for column in self.having(Role.EVENT):
             if squeezed(column.name) == "event" and self._may_be_a_line(column):
                 column.role = Role.UNCLEAR
+        for line in self.lines:
+            self._read_dashes(line)
+
+    def _read_dashes(self, line: Column) -> None:
+        """The accounting format shows zero as a dash. Beside a plain 0, a dash is something else."""
+        if line.cells.dtype == float or line.numbers is None or (line.numbers == 0).any():
+            return
+        if rows := [row for row in np.flatnonzero(np.isnan(line.numbers)) if is_dash(line.cells[row])]:
+            line.numbers[rows] = 0.0
+            note(f"{self.table.label}: a dash among the losses was read as zero.")
 
     def _may_be_a_line(self, event: Column) -> bool:
         """Numbers headed Event are identifiers beside a plain Loss, or with years and ahead of the lines."""
@@ -161,7 +208,11 @@ class Survey:
             if all(map(names_a_vendor, column.words)):
                 return Role.VIEW
             if role in (Role.LOSS, Role.UNCLEAR) and not names_a_loss(column.name):
-                return Role.DATE if all(word[0].isdigit() for word in column.words) else Role.LABEL
+                return (
+                    Role.DATE
+                    if all(word[0].isdigit() or _DATE.match(word) for word in column.words)
+                    else Role.LABEL
+                )
         if role is Role.LOSS or column.numbers is None:
             return role
         values, key = column.numbers[~np.isnan(column.numbers)], squeezed(column.name)
@@ -170,7 +221,7 @@ class Survey:
             return Role.LOSS  # identifiers are whole, and do not share the number 0
         if role is Role.LABEL and names_parts(column.name) and column.varies and (values == 0).sum() > 1:
             return Role.UNCLEAR  # Contract or Model may name a line
-        if role is Role.DATE and key.endswith("year") and has_fractions:
+        if role is Role.DATE and names_a_calendar_year(column.name) and has_fractions:
             return Role.UNCLEAR  # Accident year may head this year's claims
         # Premium may be an exposure, or a capital model's premium risk.
         if (role in _NUMBERED and has_fractions) or (key.startswith("premium") and column.varies):
@@ -204,8 +255,17 @@ class Survey:
             return False
         return last_row_is_sum([line.numbers for line in self.lines if line.numbers is not None])
 
+    def _are_return_periods(self, years: Column) -> bool:
+        """As under a header of just Years."""
+        losses = [line.numbers for line in self.lines if line.numbers is not None]
+        periods = None if years.chosen else years.whole_numbers
+        if periods is None or len(periods) < 4 or periods.max() < 100 or not losses:
+            return False
+        return bool(np.isin(periods, (1, *USUAL_POINTS)).all()) and move_in_step(periods, sum(losses))
+
     def refuse_exceedance_table(self) -> None:
-        if marks := self.having(Role.EXCEEDANCE):
+        periods = [column for column in self.having(Role.YEAR) if self._are_return_periods(column)]
+        if marks := self.having(Role.EXCEEDANCE) + periods:
             self.refuse(
                 f"is an exceedance table: column {marks[0].header!r} gives points on a curve, and those are "
                 "not scenarios. Export the year or period loss table behind it, and give that as `events`. "
@@ -233,10 +293,27 @@ class Survey:
             faults.append(Fault(self.table.label, problem))
         if faults := faults + self._perspective_faults():
             raise InputError(*faults)
+        self._refuse_mixed_units()
         if not self.having(Role.LOSS):
             found = "; ".join(f"{each.header!r} is {each.role.value}" for each in self.columns[:12])
             advice = f'Add one, or name one with {self.name}.loss="COLUMN".'
             self.refuse(f"has no column of losses, going by its headers: {found}. {advice}")
+
+    def _refuse_mixed_units(self) -> None:
+        free = [line for line in self.lines if not line.chosen]
+        for unit_in in (currency_in, scale_in):
+            if len(stated := {unit: line for line in free if (unit := unit_in(line.name))}) > 1:
+                self.refuse(
+                    f"has losses in {listed(list(stated))}, going by its headers, and they cannot be added. "
+                    f"Convert them to one unit. If they are in one, set {self.option('keep', *free)}."
+                )
+        if self.lines:
+            refuse_mixed_currencies(
+                self.table,
+                [line.position for line in self.lines],
+                lambda header, value: f'{self.name}.where.{header}="{value}"',
+                self.choices.ignore,
+            )
 
     def _perspective_faults(self) -> list[Fault]:
         """Gross and net are two views of one loss, and not two lines."""
@@ -279,6 +356,9 @@ class Survey:
             if any(map(names_any_loss, lines)):
                 for name in (n for n in doubts if not names_a_loss(n) and free[n].whole_numbers is not None):
                     doubts[name] = doubts[name] or "has only whole numbers, and another column is the loss."
+            if self.table.from_file and not any(doubts.values()):  # a column of dates would dwarf every line
+                tiny = "is tiny beside the other columns, so it may not be money, or not in their unit."
+                doubts = {name: tiny for name in doubts if is_tiny(lines[name], together)}
             faults += [self.question(free[name], doubt) for name, doubt in doubts.items() if doubt]
         if faults:
             raise InputError(*faults)
@@ -311,6 +391,10 @@ def _doubt(column: Column, values: Array, together: Array, lines: int) -> str | 
         return "has each whole number in its range once, so it may number the rows."
     if 19000101 <= least < most <= 21001231 and (values % 100 <= 31).all() and (values % 10000 <= 1231).all():
         return "may hold dates."
+    if 1900 <= least < most <= 2100 and column.whole_numbers is not None and (together % 1).any():
+        return "may hold calendar years."
+    if are_points_of_a_curve(values, together - values):
+        return "may hold percentiles or return periods, and an exceedance table holds no scenarios."
     if least == most and is_one_date(least):
         return "has the same number in every row, which may be a date."
     if re.search(r"(?<!pa)(?<!cov)id$", column.name.lower()) and column.whole_numbers is not None:

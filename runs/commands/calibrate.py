@@ -1,13 +1,16 @@
 """`optcap calibrate`: a `butsic` calibration from a claims triangle."""
 
+import functools
 import hashlib
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ...data.files.text import from_home
 from ...data.inputs.toml_writer import comment, toml_pair
 from ...data.shapes.triangles.exclusions import excluded_ratios
 from ...data.shapes.triangles.reading import Choices, Triangle, read_triangle
@@ -19,12 +22,13 @@ from ...formulations.wording import amount
 from ..display.result import Result
 from ..display.text_tables import text_table
 from ..engine.case import collect_notes
+from .calibrate_keywords import with_keywords
 from .calibrate_review import LABELS, Review
 
 _STAMP = "# Checksum, so that optcap replaces this file only if it is unedited: "
 
 
-def calibrate(
+def calibrate_with_flags(
     triangle: Any,
     out: str | Path,
     force: bool = False,
@@ -36,7 +40,7 @@ def calibrate(
     **choices: Any,
 ) -> Result:
     """Each keyword is the command line's option of that name. `choices` are the fields of `Choices`."""
-    out = Path(out)
+    out = from_home(out)
     if out.suffix.lower() != ".toml":
         raise InputError(Fault(f"--out {out}", "must end in .toml."))
     if decimal and isinstance(triangle, (str, Path)):
@@ -59,6 +63,17 @@ def calibrate(
     message = f"Read {_layout(read)}, as at {read.valuation_date}, and wrote {out}. {next_step}"
     outputs = {"expected_loss": reserve.amount, "mack_error": reserve.mack_error}
     return Result("butsic", "optimal", "chain ladder", message, outputs, tables, notes, {}, LABELS)
+
+
+@functools.wraps(calibrate_with_flags, assigned=("__doc__", "__annotations__"))
+def calibrate(*given: Any, **named: Any) -> Result:
+    try:
+        result = calibrate_with_flags(*given, **named)
+    except InputError as error:
+        error.faults = [Fault(*map(with_keywords, fault)) for fault in error.faults]
+        error.args = tuple(error.faults)
+        raise
+    return replace(result, notes=list(map(with_keywords, result.notes)))
 
 
 def _tail(factor: float | None, error: float | None) -> Tail:

@@ -71,6 +71,8 @@ def read_ages(entries: Entries, positions: Any, origin_months: int | None, choic
     possible = [unit for unit in PERIODS.values() if round(gap * unit, 1) in (1, 2, 3, 4, 6, 12)]
     if not possible and not choices.age_unit:
         advice = "Write them in months or in whole periods, or say what they count with --age-unit."
+        if not entries.is_long:
+            advice = f"If its first row holds claims, add a row of ages above it. Otherwise: {advice.lower()}"
         raise InputError(Fault(label, f"has ages {gap:g} apart, which is no calendar period. {advice}"))
 
     # "Development year" often heads 12, 24, 36, so a header counts only where it is possible.

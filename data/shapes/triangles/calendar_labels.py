@@ -16,7 +16,9 @@ MONTH_NAME = re.compile(
     r"(uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?(?![a-z])"
 )
 _TIME = re.compile(r"([ t]|(?<=\d{4}):)\d\d?:\d\d.*")
-_RANGE = re.compile(r" (?:-|–|to) ")
+_RANGE = re.compile(r" (?:-|–|to) |[-–](?=\d\d?/\d\d?/)")
+_REMARK = re.compile(r"(?<=\d)([¹²³⁴⁵⁶⁷⁸⁹]| ?\(?unaudited\)?)$|^\d\d?\. (?=\d{4}$|prior)", re.IGNORECASE)
+"""A footnote's mark, an auditor's caveat, and the number of a statement's row."""
 _PART = {
     3: re.compile(r"(?<![a-z])(?:[a-z]?q|qtr|quarter|t)\W?0?([1-4])(?!\d)|(?<!\d)([1-4])q"),
     6: re.compile(r"(?<![a-z])(?:h|hy|half|s)\W?([12])(?!\d)|(?<!\d)([12])h"),
@@ -65,8 +67,8 @@ def unit_in(text: str) -> int | None:
 
 
 def plain_label(text: str) -> str:
-    """Without a number's formatting, as in 2020.0 or 2,020, and with an annual report's ages in figures."""
-    text = unicodedata.normalize("NFKC", text)
+    """Without remarks, or the formatting of 2020.0 or 2,020, and with a report's ages in figures."""
+    text = unicodedata.normalize("NFKC", _REMARK.sub("", text))
     if re.fullmatch(r"\d+\.0+|\d\.\d+[eE]\+0\d|(1[, ]9|2[, ]0)\d\d", text):
         return f"{float(re.sub('[, ]', '', text)):.10g}"
     if re.fullmatch(
@@ -129,7 +131,9 @@ def _span(first: Label | None, last: Label | None) -> Label | None:
     """From one month or date to another, as the first month. Origins that far apart give the length."""
     if not (first and last and first.months == last.months == 1 and first.day <= 1):
         return None
-    is_whole = last.start - first.start + 1 in (3, 6, 12) and (not last.day or last.is_month_end)
+    # A policy runs from 1 July to 1 July.
+    months = last.start - first.start + (last.day != 1 or last.start % 3 != first.start % 3)
+    is_whole = months in (3, 6, 12) and (last.day <= 1 or last.is_month_end)
     return first._replace(day=1) if is_whole else None
 
 

@@ -9,6 +9,7 @@ from ....formulations.wording import listed
 from .calendar_labels import PERIODS, month_number
 
 GAPS = ("no-claims", "unknown")
+PRIOR = ("keep", "omit")
 
 
 @dataclass(frozen=True)
@@ -31,10 +32,12 @@ class Choices:
     period: str | None = None
     year_end: int | str | None = None
     gaps: str | None = None
+    prior: str | None = None
+    """What to do with an origin such as "2018 & prior"."""
 
     def __post_init__(self) -> None:
         allowed = {"origin_period": PERIODS, "age_unit": PERIODS, "period": PERIODS, "gaps": GAPS}
-        for name, words in allowed.items():
+        for name, words in (allowed | {"prior": PRIOR}).items():
             if (word := getattr(self, name)) is not None and word not in words:
                 flag = f"--{name.replace('_', '-')} {word}"
                 raise InputError(Fault(flag, f"is not known. The choices are {listed(list(words))}."))

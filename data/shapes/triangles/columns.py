@@ -19,6 +19,7 @@ ORIGIN = re.compile(
     r"(financial|fiscal)?((origin|accident|underwriting|policy|acc|uw|occurrence|incident|cohort|treaty)"
     rf"({_PERIOD}){{0,2}}|(loss|injury|exposure|notification|report|claim)(?!date|s)({_PERIOD}){{1,2}})"
     r"|(loss|injury)date|(year|date)of(account|origin|loss|accident)|ay|aq|uy|uwy|py|yoa"
+    rf"|(origin|accident|underwriting|policy)?{_PERIOD}(start|begin)(date)?"
 )
 DEVELOPMENT = re.compile(
     rf"((dev|devt|development|lag|age|delay|maturity){{1,2}}(in)?({_PERIOD}){{0,2}}(lag|age)?|d[yqm])"
@@ -39,11 +40,12 @@ _AMOUNT = re.compile(r"amount|\bamt|value|loss|claim|cost|indemnity")
 _OTHER_PAYMENT = re.compile(r"commission|expense|\b([au]?lae|dcc|fees?|tax)\b|recover|salvage|subro|ceded")
 _OTHER_KIND = re.compile(rf"{INCURRED.pattern}|closed|open|settled")
 _NOT_CLAIMS = re.compile(
-    r"(?<!ac)(?<!dis)count|\b(cnt|number|num|no|nbr|n|id|index|unnamed|code|ratio|rate|factor|pct|percent)\b"
+    r"(?<!ac)(?<!dis)count|\b(cnt|number|num|no|nbr|n|id|index|unnamed|code|ratios?|rate|factors?|pct|percent)\b"
     r"|\b(avg|average|os|ep|limit)\b|prem|exposure|severit|frequen|payroll|population|deductible"
     r"|outstanding|unpaid|reserve|ibnr|bulk|ultimate|[#%]"
 )
 _SUMMARY = re.compile(r"total|\bsum\b|\bult|latest|diagonal|tail")
+_LAST_AGE = re.compile(r"ult|ultimate|tail")
 _AGE_HEADER = re.compile(
     r"((dev|development|lag|age|period|year|yr|quarter|month|dy|[xmqy])\W*){0,2}#"
     r"\W*((month|mth|mo|year|yr|quarter|qtr|[mqy])\W*)?"
@@ -106,7 +108,8 @@ def one_book(table: Table, choices: Choices) -> tuple[Table, list[int]]:
     for flag, columns in books.items():
         # Two companies may share a name, and then only their codes tell them apart.
         names = next((found for j in columns[::-1] if len(found := distinct(table, j)) > 1), [])
-        if names and not choices.add_rows:
+        numbers_rows = len(names) == len(table) > 2 and all(map(looks_numeric, names))
+        if names and not numbers_rows and not choices.add_rows:
             more = f" and {len(names) - 8:,} more" if len(names) > 8 else ""
             advice = f"Pick one with {flag}: {', '.join(names[:8])}{more}."
             raise InputError(Fault(table.label, f"holds several books. {advice}"))
@@ -118,13 +121,14 @@ def holds_numbers(table: Table, column: int) -> bool:
     return 2 * sum(map(looks_numeric, filled)) > len(filled)
 
 
-def pick_claims(label: str, names: list[str], wanted: str | None) -> str:
+def pick_claims(label: str, names: list[str], wanted: str | None, kind: str = "column") -> str:
     """Of the names of columns of numbers, that of the claims: the only amount, or the only paid amount."""
     if not names:
         raise InputError(Fault(label, "has no column of claims beside its origins and ages. Add one."))
     if wanted:
         found = [name for name in names if key(name) == key(wanted)]
         found = found or [name for name in names if key(name).startswith(key(wanted))]
+        found = found or [name for name in names if re.search(rf"\b{re.escape(words(wanted))}", words(name))]
     else:
         found = [name for name in names if name and not _NOT_CLAIMS.search(words(name))]
         paid = [name for name in found if PAID.search(words(name))]
@@ -141,7 +145,7 @@ def pick_claims(label: str, names: list[str], wanted: str | None) -> str:
         ):
             found = []  # being the last one left does not make "Recoveries" the claims
     if len(found) != 1:
-        raise InputError(Fault(label, f"pick the column of claims with --value, from: {', '.join(names)}."))
+        raise InputError(Fault(label, f"pick the {kind} of claims with --value, from: {', '.join(names)}."))
     return found[0]
 
 
@@ -150,6 +154,11 @@ def _pattern(header: str) -> str:
     text = MONTH_NAME.sub("#", re.sub(r"[ t]\d\d?:\d\d.*", "", words(header)))
     text = re.sub(r"s\b|[+*]|(?<=\d)(st|nd|rd|th)\b", "", text)
     return re.sub(r"\d+(\.\d+(?![.\d]))?", "#", text).strip()
+
+
+def heads_claims(header: str) -> bool:
+    """Whether it is a plain age, or a span of ages such as 12-24."""
+    return bool(_AGE_HEADER.fullmatch(re.sub(r"^# ?(-|–|to|:) ?(?=#)", "", _pattern(header))))
 
 
 def column_series(table: Table) -> dict[str, list[int]]:
@@ -178,10 +187,9 @@ def column_series(table: Table) -> dict[str, list[int]]:
 
 def pick_series(table: Table, series: dict[str, list[int]], wanted: str | None) -> str:
     if wanted and list(series) == [""]:
-        note(
-            f"{table.label} has one set of figures, under its ages, so {option('--value', wanted)} was not "
-            "used."
-        )
+        if key(wanted) not in key(f"{table.title} {table.headers[0]}"):
+            unused = option("--value", wanted)
+            note(f"{table.label} has one set of figures, under its ages, so {unused} chose no column.")
         wanted = None
     if not wanted and ("" in series or len(series) == 1):
         return next(name for name in ("", *series) if name in series)
@@ -190,7 +198,8 @@ def pick_series(table: Table, series: dict[str, list[int]], wanted: str | None) 
 
 def may_be_claims(table: Table, column: int) -> bool:
     header = table.headers[column]
-    is_other = _NOT_CLAIMS.search(words(header)) or _SUMMARY.search(words(header))
+    is_last_age = _LAST_AGE.fullmatch(key(header))
+    is_other = not is_last_age and (_NOT_CLAIMS.search(words(header)) or _SUMMARY.search(words(header)))
     is_lost = is_blank(header) or re.fullmatch(r"#\S{3,}|nan", header.lower())
     return bool(is_lost or not is_other) and holds_numbers(table, column)
 

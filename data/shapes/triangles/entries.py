@@ -9,13 +9,17 @@ import numpy as np
 
 from ....formulations.schema import Fault, InputError
 from ...files.cell_values import is_dash
-from ...files.tables import Table, is_sum_label, last_row_is_sum
-from ...files.text import note
+from ...files.tables import Table
+from ..units import refuse_mixed_currencies
 from . import columns
 from .calendar_labels import are_periods, plain_label, read_labels, unit_in
 from .choices import Choices, option
+from .measures import why_rows_do_not_add
+from .rows import origin_rows, with_labels_filled, without_workings
 
-_PRIOR = re.compile(r"prior|earlier|before|\bpre\b|^<", re.IGNORECASE)
+_NO_FIGURE = ("#N/A", "XXX", "xxx", "X", "x", "NaN", "nan", ".")
+"""What fills the future: a spreadsheet's NA(), a statutory statement's XXX, and Python's and SAS's blanks."""
+_FOOTNOTE = re.compile(r"(?<=^\d{4}) ?[(\[]\w[)\]]$")
 _AS_AT = re.compile(
     r"(?:as at|as of|valued at|valuation date)\W+"
     r"((?:\d\d?\w{0,2}[ -])?[a-z]{3,9}(?: \d\d?,?)?[ -]\d+|\d[\d/.-]+\d)",
@@ -61,11 +65,9 @@ class Entries:
 
 
 def read_entries(table: Table, choices: Choices) -> Entries:
-    table, naming = columns.one_book(table, choices)
-    # A spreadsheet's NA() often fills the future, and so does a statutory statement's XXX.
+    table, naming = columns.one_book(with_labels_filled(table), choices)
     cleared = [
-        c if c.dtype == float else np.where((c == "#N/A") | (c == "XXX"), np.array(None), c)
-        for c in table.columns
+        c if c.dtype == float else np.where(np.isin(c, _NO_FIGURE), np.array(None), c) for c in table.columns
     ]
     table = replace(table, columns=cleared, headers=_plain_headers(table.headers))
     book = ", ".join(names[0] for j in naming if len(names := columns.distinct(table, j)) == 1)
@@ -75,6 +77,9 @@ def read_entries(table: Table, choices: Choices) -> Entries:
         entries = _wide(table, series, origins, naming, choices)
     elif origins and developments:
         entries = _long(table, origins, developments, naming, choices)
+    elif developments:
+        advice = f"Name it with --origin, from: {', '.join(table.headers[:40])}."
+        raise InputError(Fault(table.label, f"has no column that is headed as the origin. {advice}"))
     else:
         advice = (
             "Head three or more columns 1, 2, 3 or 12, 24, 36, or with dates. If it has a row for each "
@@ -82,8 +87,9 @@ def read_entries(table: Table, choices: Choices) -> Entries:
             f"{', '.join(table.headers[:40])}."
         )
         raise InputError(Fault(table.label, f"has no development ages in its header. {advice}"))
-    if choices.add_rows:
-        _check_parts(entries)
+    refuse_mixed_currencies(entries.table, np.unique(entries.columns).tolist(), _pick_rows)
+    if choices.add_rows and (problem := why_rows_do_not_add(entries.table)):
+        raise InputError(Fault(table.label, problem))
     dates = [texts[0] for j in developments if len(texts := columns.distinct(table, j)) == 1]
     dates += _AS_AT.findall(table.title)
     remarks = " ".join(columns.constant_texts(table))
@@ -97,23 +103,8 @@ def _plain_headers(headers: list[str]) -> list[str]:
     return [f"{header}+0" if header in stems else re.sub(r" ?\+ ?(?=\d)", "+", header) for header in plain]
 
 
-def _check_parts(entries: Entries) -> None:
-    """Rows that are added up must not count the same claims twice."""
-    table = entries.table
-    for j, header in enumerate(table.headers):
-        names = [] if table.columns[j].dtype == float else columns.distinct(table, j)
-        totals = [name for name in names if is_sum_label(name)]
-        paid, incurred = (
-            [name for name in names if kind.search(columns.words(name))]
-            for kind in (columns.PAID, columns.INCURRED)
-        )
-        # A listing's free text may well have both words.
-        if len(names) > 1 and (totals or (paid and incurred and len(names) <= 8)):
-            pick = option("--where", f"{header}={(totals or paid)[0]}")
-            problem = (
-                f"has rows of {header} ({', '.join(names[:8])}) that would count claims twice if added up."
-            )
-            raise InputError(Fault(table.label, f"{problem} Pick one, such as {pick}."))
+def _pick_rows(header: str, value: str) -> str:
+    return option("--where", f"{header}={value}")
 
 
 def _time_columns(table: Table, choices: Choices) -> tuple[list[int], list[int]]:
@@ -138,6 +129,10 @@ def _axes(table: Table, found: list[int]) -> list[Axis]:
     """An axis for each column, but one for a year and the quarter or month that stands beside it."""
     plain = functools.cache(plain_label)
     axes = [Axis(table.headers[j], list(map(plain, table.texts(j))), j) for j in found]
+    for axis in axes:
+        # Among plain years, the (1) of "2020 (1)" is a footnote's mark and not a quarter.
+        if 2 * sum(len(text) == 4 for text in axis.texts) > len(axis.texts):
+            axis.texts[:] = [text if len(text) == 4 else _FOOTNOTE.sub("", text) for text in axis.texts]
     for year, part in ((a, b) for a in axes for b in axes if a is not b):
         months = unit_in(part.header) or 12
         numbers = [re.fullmatch(r"[qhm]?0?(\d\d?)", text.lower()) for text in part.texts]
@@ -159,23 +154,6 @@ def _origin_axis(table: Table, found: list[int]) -> Axis:
         names = ", ".join(table.headers[j] for j in found)
         raise InputError(Fault(table.label, f"has several kinds of origin. Pick one with --origin: {names}."))
     return axes[0]
-
-
-def _without_summary_rows(table: Table, origin: int, figures: list[int]) -> Table:
-    texts = table.texts(origin)
-    prior = [row for row, text in enumerate(texts) if _PRIOR.search(text)]
-    if prior:
-        note(
-            f"{table.label}: origin {texts[prior[0]]!r} holds several periods, and was left out. "
-            "The reserve has nothing for it. To use it as one origin, label it with its last period alone."
-        )
-    table = table.without_rows(prior)
-    if not len(table):
-        raise InputError(Fault(table.label, "has no origin that is one period. Add a row for each."))
-    if not texts[-1] and last_row_is_sum([table.numbers(j, []) for j in figures]):
-        table.note_total(-1)
-        table = table.without_rows([len(table) - 1])
-    return table
 
 
 def _figures(table: Table, figures: list[int]) -> tuple[Any, Any, Any, Any]:
@@ -202,7 +180,7 @@ def _long(
         and (columns.holds_numbers(table, j) or columns.key(header) == columns.key(choices.value or "?!none"))
     }
     name = columns.pick_claims(table.label, list(named), choices.value)
-    table = _without_summary_rows(table, origins[0], [named[name]])
+    table = origin_rows(table, origins[0], [named[name]], choices.prior)
     origin = _origin_axis(table, origins)
     # The column that tells most rows apart. Of equals, the one that would show a short period.
     development = max(
@@ -232,7 +210,8 @@ def _wide(
     origins = origins or [j for j in before if are_periods(table.texts(j))][:1] or before[:1]
     if not origins:
         raise InputError(Fault(table.label, "has no column of origins before its ages. Add one."))
-    table = _without_summary_rows(table, origins[0], figures)
+    table = without_workings(table, origins[0], figures)
+    table = origin_rows(table, origins[0], figures, choices.prior)
     side = _origin_axis(table, origins)
     others = {j for each in series.values() for j in each} | {*origins, *naming}
     _check_neighbours(table, figures, [j for j in (figures[0] - 1, figures[-1] + 1) if j not in others])

@@ -1,7 +1,8 @@
 """A claims triangle, wide or long, as a cumulative array with NaN for the future.
 
 A reading is used only when the file leaves no other sensible one. Otherwise the error names the option that
-settles it. The steps are in the modules beside this: columns, entries, time, valuation, basis and gaps.
+settles it. The steps are in the modules beside this: blocks, columns, rows, entries, measures, time,
+valuation, basis and gaps.
 """
 
 import re
@@ -12,15 +13,17 @@ from typing import Any
 import numpy as np
 
 from ....formulations.schema import Fault, InputError
-from ...files.tables import Table, is_frame, read_table
+from ...files.tables import SUBTOTAL, Table, is_frame, read_table
 from ...files.text import note
 from .basis import Basis, settle_basis, stated_basis
+from .blocks import one_block
 from .calendar_labels import PERIOD_NAMES
 from .choices import Choices as Choices
 from .choices import some_of
 from .columns import INCURRED, PAID, distinct, key, words
 from .entries import Entries, read_entries
 from .gaps import cumulative_claims, settle_zeros
+from .measures import refuse_other_measures
 from .periods import Cells as Cells
 from .time import Calendar, read_timeline
 from .valuation import History, check_stated_date, lay_out, steps, valuation_date
@@ -77,24 +80,29 @@ class Triangle:
         return np.round((self.today - np.add.outer(self.starts, self.ages)) / self.period).astype(int)
 
 
-def triangle_table(source: Any) -> Table:
+def triangle_table(source: Any, value: str | None = None) -> Table:
     """The table of one or more triangles. `read_triangle` takes it, to read many books of one file."""
     if isinstance(source, Table):
         return source
     is_wide = is_frame(source) and source.ndim == 2 and all(str(name).isdigit() for name in source.columns)
     if is_wide and 0 not in source.index:  # an index of years with no name would pass for row numbers
         source = source.rename_axis(source.index.name or "origin")
-    return read_table(source, "triangle", _HEADERS, Path())
+    return read_table(
+        source, "triangle", _HEADERS, Path(), SUBTOTAL, prepare=lambda grid: one_block(grid, value)
+    )
 
 
 def read_triangle(source: Any, choices: Choices) -> Triangle:
-    table = triangle_table(source)
-    entries = read_entries(table, choices)
+    entries = read_entries(triangle_table(source, choices.value), choices)
+    table = entries.table
     as_at = None if choices.as_at is None else str(choices.as_at)
     timeline = read_timeline(entries, choices, as_at or entries.stated_date)
     history, calendar = lay_out(entries, timeline, choices.add_rows), timeline.calendar
 
     texts = _descriptions(entries)
+    if not choices.value:
+        cells = [cell for j in np.unique(entries.columns) for cell in table.columns[j][:200]]
+        refuse_other_measures(table.label, texts, cells, history.unpadded)
     kinds = (name for text in texts.values() for name, marks in _KINDS.items() if marks.search(words(text)))
     kind = next(kinds, "")
     if kind == "incurred":

@@ -13,6 +13,7 @@ from .calendar_labels import PERIOD_NAMES, PERIODS
 from .choices import Choices, option
 from .columns import holds_numbers
 from .entries import Entries
+from .measures import likeliest, why_rows_do_not_add
 from .time import Calendar, Timeline, common_step, read_label
 
 _MOST_MONTHS = 1800
@@ -137,13 +138,15 @@ def _refuse_repeats(entries: Entries, kept: Any, twins: Any) -> NoReturn:
         names = list(dict.fromkeys(texts))
         few = len(names) <= (20 if holds_numbers(table, j) else len(texts) // 4)
         if header and few and j not in used and len(set(zip(twins, texts, strict=True))) == len(texts):
-            example = option("--where", f"{header}={names[0]}")
+            example = option("--where", f"{header}={likeliest(names)}")
             advice = f"Pick a triangle by its {header} ({', '.join(names[:8])}), such as {example}."
             break
     first = np.argmax(twins != kept)
     problem = f"has the same origin and age as {entries.place(kept[first])}. {advice}"
     addition = "If the rows are parts of one book, or single payments, add them up with --add-rows."
-    raise InputError(Fault(entries.place(twins[first]), f"{problem} {addition}"))
+    if not why_rows_do_not_add(table):
+        problem = f"{problem} {addition}"
+    raise InputError(Fault(entries.place(twins[first]), problem))
 
 
 def valuation_date(history: History, incremental: bool, given: float | None) -> float:

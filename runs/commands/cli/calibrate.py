@@ -40,6 +40,9 @@ def calibrate(
     origin: Annotated[str | None, _option("COLUMN", "The column of origins.")] = None,
     development: Annotated[str | None, _option("COLUMN", "The column of ages or valuation dates.")] = None,
     gaps: Annotated[str | None, _option("no-claims|unknown", "What an empty cell in the past means.")] = None,
+    prior: Annotated[
+        str | None, _option("keep|omit", 'Whether a row such as "2018 & prior" counts as one origin.')
+    ] = None,
     as_at: Annotated[
         str | None,
         _option(
@@ -76,6 +79,6 @@ def calibrate(
     """Write a butsic calibration from a claims triangle."""
     keywords = {name: given for name, given in locals().items() if name != "as_json"}
     from ...display.terminal import print_result
-    from ..calibrate import calibrate
+    from ..calibrate import calibrate_with_flags
 
-    print_result(calibrate(**keywords), as_json, with_status=False)
+    print_result(calibrate_with_flags(**keywords), as_json, with_status=False)
