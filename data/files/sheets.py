@@ -12,7 +12,7 @@ from xml.etree.ElementTree import ParseError
 
 from ...formulations.schema import Fault, InputError, suggest
 from .cell_values import is_blank, is_dash, looks_numeric, tidy
-from .text import MEGABYTE, check_file, read_text
+from .text import MEGABYTE, check_file, note, read_text
 from .xlsx_formats import column_number, is_xlsx, restore_cells
 
 WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
@@ -150,12 +150,16 @@ class Workbook:
         return _grid(label, rows)
 
     def choose(self, sheet: str | None, role: str) -> Grid:
-        """The sheet asked for, else the one named for the table's role, else the only one in use."""
+        """The sheet asked for, else that named for the table's role, else the first if others are notes."""
         if found := self.find(sheet or role):
             return self.grid(found)
         if sheet:
             raise InputError(Fault(str(self.path), f"has no sheet {sheet!r}. {suggest(sheet, self.sheets)}"))
         used = [grid for grid in map(self.grid, self.sheets) if grid.rows]
+        numeric = [grid for grid in used if any(any(map(looks_numeric, cells)) for _, cells in grid.rows)]
+        if len(used) > len(numeric) == 1 and numeric[0] is used[0]:
+            note(f"{numeric[0].label} was read, since no other sheet has numbers.")
+            return numeric[0]
         if len(used) != 1:
             advice = f'Name one as "{self.path.name}#SHEET", from {", ".join(self.sheets)}.'
             raise InputError(

@@ -196,7 +196,7 @@ def read_table(
     return table
 
 
-def _header_position(grid: Grid, expected: Collection[str]) -> int:
+def header_position(grid: Grid, expected: Collection[str]) -> int:
     head = [[cell for cell in cells if cell is not None] for _, cells in grid.rows[:40]]
     matches = [sum(key in expected for key in set(map(key_of, cells))) for cells in head]
     if max(matches) >= 2:
@@ -217,7 +217,7 @@ def _header_position(grid: Grid, expected: Collection[str]) -> int:
 def grid_table(grid: Grid, expected: Collection[str] = (), decimal: str | None = None) -> Table:
     if not grid.rows:
         raise InputError(Fault(grid.label, "is empty."))
-    position = _header_position(grid, expected) if grid.header is None else grid.header
+    position = header_position(grid, expected) if grid.header is None else grid.header
     header = grid.rows[position][1]
     body = [(number, cells) for number, cells in grid.rows[position + 1 :] if cells != header]
     while body and len(filled := [cell for cell in body[-1][1] if cell is not None]) == 1:
@@ -239,7 +239,7 @@ def grid_table(grid: Grid, expected: Collection[str] = (), decimal: str | None =
         np.array([number for number, _ in body]),
         used,
         decimal=decimal or decimal_mark(matrix.ravel()),
-        point_is_decimal=grid.delimiter not in (";", "\t", "|"),
+        point_is_decimal=grid.delimiter not in (";", "\t", "|", None),
         title=" ".join(as_text(cell) for _, cells in grid.rows[:position] for cell in cells),
     )
 

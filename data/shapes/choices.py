@@ -10,7 +10,7 @@ import numpy as np
 
 from ...formulations.schema import Fault, InputError, suggest
 from ..files.sheets import Grid, key_of
-from ..files.tables import SUBTOTAL, Table, as_text, read_table
+from ..files.tables import SUBTOTAL, Table, as_text, header_position, read_table
 
 _FOR_FILES = ("path", "sheet", "decimal")
 
@@ -42,16 +42,27 @@ def open_table(value: Any, role: str, expected: Collection[str], folder: Path) -
         if unknown := [key for key in options if key not in allowed]:
             choices = suggest(str(unknown[0]), [*_FOR_FILES, *allowed])
             raise InputError(Fault(role, f"a table has no option {unknown[0]!r}. {choices}"))
-    table = read_table(_as_table(value, role), role, expected, folder, SUBTOTAL, prepare=_with_dashed_rows)
+    table = read_table(
+        _as_table(value, role),
+        role,
+        expected,
+        folder,
+        SUBTOTAL,
+        prepare=lambda grid: _with_dashed_rows(grid, expected),
+    )
     checked = {key: _checked(table, f"{role}.{key}", key, each) for key, each in options.items()}
     for header, wanted in checked.get("where", {}).items():
         table = _rows_where(table, header, wanted)
     return table, Choices(**checked)
 
 
-def _with_dashed_rows(grid: Grid) -> Grid:
+def _with_dashed_rows(grid: Grid, expected: Collection[str]) -> Grid:
     """A year without loss is all dashes in the accounting format."""
-    return replace(grid, rows=sorted(grid.rows + grid.dashed, key=lambda row: row[0]))
+    if not (grid.rows and grid.dashed):
+        return grid
+    header = header_position(grid, expected)
+    below = [row for row in grid.dashed if row[0] > grid.rows[header][0]]
+    return replace(grid, rows=sorted(grid.rows + below, key=lambda row: row[0]), header=header)
 
 
 def _is_column(value: Any) -> bool:

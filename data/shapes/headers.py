@@ -69,7 +69,21 @@ _SIZES = {
 }
 _QUALIFIERS = {
     *("total", "sum", "sums", "value", "values", "impacted", "footprint", "mean", "standard", "dev", "of"),
-    *("gross", "net", "earned", "written", "wind", "event", "events", "claim", "claims", "loss", "losses"),
+    *(
+        "gross",
+        "net",
+        "ground",
+        "up",
+        "earned",
+        "written",
+        "wind",
+        "event",
+        "events",
+        "claim",
+        "claims",
+        "loss",
+        "losses",
+    ),
 }
 _RETURNS = {"return", "returns", "yield", "factor"}
 _LOSS_WORDS = {"loss", "losses", "claim", "claims", "risk", "reserve", "reserves", "cost", "amount"}
@@ -97,7 +111,17 @@ _ITEMS = re.compile(
 def words_of(header: str) -> list[str]:
     """GrossLoss, SDLoss and gross_loss each have two."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", header)
-    return [word for word in header_key(spaced).split("_") if word]
+    words = [word for word in header_key(spaced).split("_") if word]
+    return _known_words(words[0]) or words if len(words) == 1 else words
+
+
+def _known_words(run: str) -> list[str]:
+    """A database's SDLOSS or impactedexposure, if it is all words that are known here."""
+    known = _STATISTICS | _SIZES | _QUALIFIERS
+    if run in known or len(run) > 40:
+        return [run]
+    splits = ((run[:end], _known_words(run[end:])) for end in range(2, 13) if run[:end] in known)
+    return next(([first, *rest] for first, rest in splits if rest), [])
 
 
 def squeezed(header: str) -> str:

@@ -358,7 +358,8 @@ class Survey:
                     doubts[name] = doubts[name] or "has only whole numbers, and another column is the loss."
             if self.table.from_file and not any(doubts.values()):  # a column of dates would dwarf every line
                 tiny = "is tiny beside the other columns, so it may not be money, or not in their unit."
-                doubts = {name: tiny for name in doubts if is_tiny(lines[name], together)}
+                unvouched = sum(lines[name] for name in doubts)
+                doubts = {name: tiny for name in doubts if is_tiny(lines[name], unvouched)}
             faults += [self.question(free[name], doubt) for name, doubt in doubts.items() if doubt]
         if faults:
             raise InputError(*faults)

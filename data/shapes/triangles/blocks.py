@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from ....formulations.schema import Fault, InputError
 from ...files.cell_values import CellError, looks_numeric, to_number
 from ...files.sheets import Grid, cell_name
 from ...files.tables import as_text
 from ...files.text import note
-from .calendar_labels import MONTH_NAME, PERIODS, plain_label, read_labels
+from .calendar_labels import AS_AT, MONTH_NAME, PERIODS, plain_label, read_labels
 from .choices import some_of
 from .columns import INCURRED, PAID, heads_claims, pick_claims, words
 from .measures import are_link_ratios
@@ -33,7 +34,7 @@ class Block:
     @property
     def name(self) -> str:
         """The nearest caption that says what the figures are, else the nearest, else where it is."""
-        texts = [" ".join(map(as_text, cells)).strip() for _, cells in self.captions[::-1]]
+        texts = [_text(cells) for _, cells in self.captions[::-1]]
         corner = [cell for cell in self.header[1] if isinstance(cell, str)][:1]
         found = [text for text in texts + corner if _NAMES_FIGURES.search(words(text))]
         found += [text for text in texts if text and not _NAMES_AXIS.fullmatch(text.lower())]
@@ -47,7 +48,7 @@ class Block:
     @property
     def labels(self) -> set[str]:
         first = _runs(self.header[1])[0].start
-        texts = (" ".join(map(as_text, cells[:first])) for _, cells in self.rows)
+        texts = (_text(cells[:first]) for _, cells in self.rows)
         return {text for text in texts if re.search(r"\d", text)}
 
     @property
@@ -73,33 +74,40 @@ def one_block(grid: Grid, wanted: str | None) -> Grid:
     # Tables with no age in common may be one triangle, wrapped or with a change of step.
     if not blocks or not all(block.times & blocks[0].times or block.holds_ratios for block in blocks):
         return grid
-    chosen, titles = blocks[0], []
-    if len(blocks) > 1:
-        names = [block.name for block in blocks]
-        names = [n if names.count(n) == 1 else f"{b.place} {n}" for n, b in zip(names, blocks, strict=True)]
-        claims = [name for name, block in zip(names, blocks, strict=True) if not block.holds_ratios] or names
-        name = (
-            claims[0] if len(claims) == 1 and not wanted else pick_claims(grid.label, claims, wanted, "table")
-        )
-        chosen = blocks[names.index(name)]
-        others = some_of([repr(other) for other in names if other != name])
-        note(
-            f"{grid.label} holds several tables. Read {name!r}, and left out {others}: --value picks another."
-        )
-        if chosen is not blocks[0]:
-            # The sheet's title may give the date, but the first table's caption is its own.
-            titles = [row for row in blocks[0].captions if not _NAMES_FIGURES.search(words(str(row[1])))]
-        chosen.captions = [row for row in chosen.captions if row not in titles]
-    above = titles + chosen.captions
+    chosen = blocks[0] if len(blocks) == 1 else _pick(grid.label, blocks, wanted)
+    above = chosen.captions
+    if chosen is not blocks[0]:
+        # The date at the top of the sheet holds for every table, but the first one's caption is its own.
+        dates = ((number, AS_AT.search(_text(cells))) for number, cells in blocks[0].captions)
+        above = [*above, *((number, [found[0]]) for number, found in dates if found)]
     return replace(grid, rows=[*above, _whole_header(chosen), *chosen.rows], header=len(above))
+
+
+def _pick(label: str, blocks: list[Block], wanted: str | None) -> Block:
+    plain = [block.name for block in blocks]
+    named = {b.name if plain.count(b.name) == 1 else f"{b.place} {b.name}": b for b in blocks}
+    names = [name for name, block in named.items() if not block.holds_ratios] or list(named)
+    if len(names) == 1 and not wanted:
+        name = names[0]
+    elif wanted or all(_NAMES_FIGURES.search(words(name)) for name in names):
+        name = pick_claims(label, names, wanted, "table")
+    else:  # a table headed only "Home" or "Net" may be paid claims too
+        raise InputError(
+            Fault(label, f"holds several tables. Pick one with --value, from: {', '.join(names)}.")
+        )
+    others = some_of([repr(other) for other in named if other != name])
+    note(f"{label} holds several tables. Read {name!r}, and left out {others}: --value picks another.")
+    return named[name]
+
+
+def _text(cells: list[Any]) -> str:
+    return " ".join(as_text(cell) for cell in cells if cell is not None)
 
 
 def _whole_header(block: Block) -> Row:
     """A header of two rows has "Accident year" above an empty cell, and the ages below "Development"."""
     number, cells = block.header
-    if not block.captions or block.captions[-1][0] != number - 1:
-        return block.header
-    upper, first = block.captions[-1][1], _runs(cells)[0].start
+    upper, first = dict(block.captions).get(number - 1, []), _runs(cells)[0].start
     if sum(cell is not None for cell in upper) < 2:
         return block.header
     upper = upper + [None] * len(cells)
@@ -175,7 +183,8 @@ def _stacked(rows: list[Row]) -> list[Block]:
         elif captions and blocks[-1].rows:
             blocks.append(Block(captions, blocks[-1].header, [row]))
         else:
-            blocks[-1].rows += [*captions, row]
+            blocks[-1].captions += captions
+            blocks[-1].rows.append(row)
         captions = []
     joined = blocks[:1]
     for block in blocks[1:]:

@@ -15,6 +15,11 @@ MONTH_NAME = re.compile(
     r"(?<![a-z])(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
     r"(uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?(?![a-z])"
 )
+AS_AT = re.compile(
+    r"(?:as at|as of|valued at|valuation date)\W+"
+    r"((?:\d\d?\w{0,2}[ -])?[a-z]{3,9}(?: \d\d?,?)?[ -]\d+|\d[\d/.-]+\d)",
+    re.IGNORECASE,
+)
 _TIME = re.compile(r"([ t]|(?<=\d{4}):)\d\d?:\d\d.*")
 _RANGE = re.compile(r" (?:-|–|to) |[-–](?=\d\d?/\d\d?/)")
 _REMARK = re.compile(r"(?<=\d)([¹²³⁴⁵⁶⁷⁸⁹]| ?\(?unaudited\)?)$|^\d\d?\. (?=\d{4}$|prior)", re.IGNORECASE)

@@ -12,7 +12,7 @@ from ...files.cell_values import is_dash
 from ...files.tables import Table
 from ..units import refuse_mixed_currencies
 from . import columns
-from .calendar_labels import are_periods, plain_label, read_labels, unit_in
+from .calendar_labels import AS_AT, are_periods, plain_label, read_labels, unit_in
 from .choices import Choices, option
 from .measures import why_rows_do_not_add
 from .rows import origin_rows, with_labels_filled, without_workings
@@ -20,11 +20,6 @@ from .rows import origin_rows, with_labels_filled, without_workings
 _NO_FIGURE = ("#N/A", "XXX", "xxx", "X", "x", "NaN", "nan", ".")
 """What fills the future: a spreadsheet's NA(), a statutory statement's XXX, and Python's and SAS's blanks."""
 _FOOTNOTE = re.compile(r"(?<=^\d{4}) ?[(\[]\w[)\]]$")
-_AS_AT = re.compile(
-    r"(?:as at|as of|valued at|valuation date)\W+"
-    r"((?:\d\d?\w{0,2}[ -])?[a-z]{3,9}(?: \d\d?,?)?[ -]\d+|\d[\d/.-]+\d)",
-    re.IGNORECASE,
-)
 
 
 @dataclass(frozen=True)
@@ -91,7 +86,7 @@ def read_entries(table: Table, choices: Choices) -> Entries:
     if choices.add_rows and (problem := why_rows_do_not_add(entries.table)):
         raise InputError(Fault(table.label, problem))
     dates = [texts[0] for j in developments if len(texts := columns.distinct(table, j)) == 1]
-    dates += _AS_AT.findall(table.title)
+    dates += AS_AT.findall(table.title)
     remarks = " ".join(columns.constant_texts(table))
     return replace(entries, book=book, remarks=remarks, stated_date=dates[0] if dates else None)
 

@@ -18,7 +18,7 @@ _UP_TO = re.compile(r"(.*\d)\W*(?:&|and|or|\+|/)? ?[a-z ]+|(?:<=|≤|up to) ?(.+
 """A label that names the last of its periods, where "before 2019" names the next."""
 _WORKINGS = re.compile(
     r"\b(avg|averages?|weighted|wtd|simple|median|selected|selection|[lc]dfs?|factors?|ratios?|age.to.\w+"
-    r"|check|latest|diagonal|tail|ultimate|pattern|developed|min|max)\b",
+    r"|check|latest$|to date|diagonal|tail|ultimate|pattern|developed|min|max)\b",
     re.IGNORECASE,
 )
 _UNIT = re.compile(r"[^\d]*000s?\)?")
@@ -35,7 +35,7 @@ def with_labels_filled(table: Table) -> Table:
 
 
 def without_workings(table: Table, origin: int, figures: list[int]) -> Table:
-    """In a wide table, the subheadings above the first origin, and the factors and checks below the last."""
+    """In a wide table, the subheadings, and the factors and checks below the last origin."""
     labels = table.texts(origin)
 
     def is_heading(row: int) -> bool:
@@ -43,14 +43,20 @@ def without_workings(table: Table, origin: int, figures: list[int]) -> Table:
         has_figures = any(looks_numeric(cell) and not _UNIT.fullmatch(str(cell)) for cell in cells)
         return not (has_figures or re.search(r"\d", labels[row]))
 
+    def begins_workings(row: int) -> bool:
+        is_apart = bool(dated) and table.row_numbers[row] > table.row_numbers[row - 1] + 1
+        is_worded = re.search(r"[^\W\d]{3}", labels[row]) and not _PRIOR.search(labels[row])
+        count = sum(looks_numeric(table.columns[j][row]) for j in figures)
+        # One figure may be the newest origin's, under an odd label.
+        return count != 1 and bool(_WORKINGS.search(labels[row]) or (is_apart and is_worded))
+
     first = next((row for row in range(len(table)) if not is_heading(row)), 0)
     dated = [row for row, label in enumerate(labels) if re.search(r"\d{4}", label)]
-    below = range(max(dated, default=first) + 1, len(table))
-    end = next((row for row in below if _WORKINGS.search(labels[row])), len(table))
-    rows = [*range(first), *(row for row in below if row >= end or is_heading(row))]
+    end = next(filter(begins_workings, range(max(dated, default=first) + 1, len(table))), len(table))
+    rows = [row for row in range(len(table)) if row >= end or is_heading(row)]
     if rows:
         names = [repr(labels[row]) if labels[row] else str(table.row_numbers[row]) for row in rows]
-        note(f"{table.label}: row {some_of(names)} is no origin, and was left out.")
+        note(f"{table.label}: left out rows that are not origins: {some_of(names)}.")
     headings = (as_text(column[row]) for row in range(first) for column in table.columns)
     return replace(table.without_rows(rows), title=" ".join(filter(None, [table.title, *headings])))
 
