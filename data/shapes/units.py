@@ -7,7 +7,7 @@ from ...formulations.schema import Fault, InputError
 from ...formulations.wording import listed
 from ..files.cell_values import currency_of
 from ..files.sheets import key_of
-from ..files.tables import Table
+from ..files.tables import Table, as_text
 
 _CODES = "USD|EUR|GBP|JPY|CHF|AUD|NZD|CAD|CNY|HKD|SGD|INR|ZAR|SEK|NOK|DKK|PLN|BRL|MXN"
 _SIGNS = {"$": "USD", "US$": "USD", "€": "EUR", "£": "GBP", "¥": "JPY"}
@@ -49,7 +49,8 @@ def refuse_mixed_currencies(
         is_headed = _CURRENCY_COLUMN.fullmatch(key_of(header))
         if not (is_headed or re.fullmatch(_CODES, str(table.columns[j][0]))):
             continue
-        names = list({text.upper(): text for text in table.texts(j) if text}.values())
+        texts = map(as_text, dict.fromkeys(table.columns[j].tolist()))
+        names = list({text.upper(): text for text in texts if text}.values())
         if len(names) > 1 and (is_headed or all(re.fullmatch("[A-Z]{3}", name) for name in names)):
             problem = (
                 f"has rows in {listed(names[:8])}, going by its column {header!r}, and they cannot be added. "

@@ -63,7 +63,7 @@ def without_workings(table: Table, origin: int, figures: list[int]) -> Table:
 
 def origin_rows(table: Table, origin: int, figures: list[int], prior: str | None) -> Table:
     """Without an unlabelled total, and with a row of several old origins kept or left out."""
-    if not table.texts(origin)[-1] and last_row_is_sum([table.numbers(j, []) for j in figures]):
+    if table.texts(origin)[-1:] == [""] and last_row_is_sum([table.numbers(j, []) for j in figures]):
         table.note_total(-1)
         table = table.without_rows([len(table) - 1])
     texts = table.texts(origin)

@@ -135,6 +135,7 @@ def test_a_question_names_the_keyword_that_settles_it(reserve, rows, given, advi
     ("rows", "cause"),
     [
         (wide(RATIOS, AGES[:-1]), "link ratios"),
+        ([wide()[0], ["Motor"]], "has no origin"),
         (wide([[f"{value / 25}%" for value in row] for row in PAID]), "per cents"),
         ([["Case reserves"], *wide()], "its title says"),
         (wide([[f"{'$€'[i % 2]}{value}" for value in row] for i, row in enumerate(PAID)]), "EUR and USD"),
