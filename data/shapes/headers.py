@@ -69,21 +69,8 @@ _SIZES = {
 }
 _QUALIFIERS = {
     *("total", "sum", "sums", "value", "values", "impacted", "footprint", "mean", "standard", "dev", "of"),
-    *(
-        "gross",
-        "net",
-        "ground",
-        "up",
-        "earned",
-        "written",
-        "wind",
-        "event",
-        "events",
-        "claim",
-        "claims",
-        "loss",
-        "losses",
-    ),
+    *("gross", "net", "ground", "up", "earned", "written", "wind"),
+    *("event", "events", "claim", "claims", "loss", "losses"),
 }
 _RETURNS = {"return", "returns", "yield", "factor"}
 _LOSS_WORDS = {"loss", "losses", "claim", "claims", "risk", "reserve", "reserves", "cost", "amount"}
