@@ -45,7 +45,7 @@ def __getattr__(name: str) -> Any:
     if name not in _DEFINED_IN:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     found = getattr(importlib.import_module(_DEFINED_IN[name], __name__), name)
-    # `calibrate` rewords its own messages, since its questions offer values with their flags.
+    # `calibrate` asks its questions with flags, whose names are those of its keywords.
     if isinstance(found, type) or name == "calibrate":
         return found
     from .commands.arguments import for_python

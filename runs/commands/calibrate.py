@@ -1,10 +1,8 @@
 """`optcap calibrate`: a `butsic` calibration from a claims triangle."""
 
-import functools
 import hashlib
 import math
 from collections.abc import Iterable
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -22,13 +20,12 @@ from ...formulations.wording import amount
 from ..display.result import Result
 from ..display.text_tables import text_table
 from ..engine.case import collect_notes
-from .calibrate_keywords import with_keywords
 from .calibrate_review import LABELS, Review
 
 _STAMP = "# Checksum, so that optcap replaces this file only if it is unedited: "
 
 
-def calibrate_with_flags(
+def calibrate(
     triangle: Any,
     out: str | Path,
     force: bool = False,
@@ -63,17 +60,6 @@ def calibrate_with_flags(
     message = f"Read {_layout(read)}, as at {read.valuation_date}, and wrote {out}. {next_step}"
     outputs = {"expected_loss": reserve.amount, "mack_error": reserve.mack_error}
     return Result("butsic", "optimal", "chain ladder", message, outputs, tables, notes, {}, LABELS)
-
-
-@functools.wraps(calibrate_with_flags, assigned=("__doc__", "__annotations__"))
-def calibrate(*given: Any, **named: Any) -> Result:
-    try:
-        result = calibrate_with_flags(*given, **named)
-    except InputError as error:
-        error.faults = [Fault(*map(with_keywords, fault)) for fault in error.faults]
-        error.args = tuple(error.faults)
-        raise
-    return replace(result, notes=list(map(with_keywords, result.notes)))
 
 
 def _tail(factor: float | None, error: float | None) -> Tail:

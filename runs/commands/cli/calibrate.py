@@ -79,6 +79,6 @@ def calibrate(
     """Write a butsic calibration from a claims triangle."""
     keywords = {name: given for name, given in locals().items() if name != "as_json"}
     from ...display.terminal import print_result
-    from ..calibrate import calibrate_with_flags
+    from ..calibrate import calibrate
 
-    print_result(calibrate_with_flags(**keywords), as_json, with_status=False)
+    print_result(calibrate(**keywords), as_json, with_status=False)

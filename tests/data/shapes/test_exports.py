@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from optcap.runs import InputError, solve
-from optcap.runs.commands.calibrate import calibrate_with_flags as calibrate
+from optcap.runs import InputError, calibrate, solve
 
 PAID = [[1000, 1620, 1900, 2050, 2090], [1100, 1700, 2040, 2170], [950, 1590, 1890], [1200, 1900], [1150]]
 WHOLE, WITHOUT_EARLY_HISTORY = (2018.83, 148.08), (2079.43, 152.00)

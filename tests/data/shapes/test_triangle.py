@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from optcap.runs import InputError, solve
-from optcap.runs.commands.calibrate import calibrate_with_flags as calibrate
+from optcap.runs import InputError, calibrate, solve
 
 WIDE = pd.read_csv(Path(__file__).with_name("mw2008.csv"), index_col=0).rename(columns=int)
 INCREMENTS = WIDE.diff(axis=1).fillna({1: WIDE[1]})

@@ -106,28 +106,27 @@ WITH_PRIOR = wide(origin=lambda i: 2020 + i if i else "2020 & prior")
 @pytest.mark.parametrize(
     ("rows", "given", "advice", "answer", "right"),
     [
-        (WITH_PRIOR, {}, '`prior="keep"`', {"prior": "keep"}, RESERVE),
-        (WITH_PRIOR, {}, '`prior="omit"`', {"prior": "omit"}, chain_ladder_reserve(PAID[1:])),
+        (WITH_PRIOR, {}, "--prior keep", {"prior": "keep"}, RESERVE),
+        (WITH_PRIOR, {}, "--prior omit", {"prior": "omit"}, chain_ladder_reserve(PAID[1:])),
         (wide(origin=lambda i: 2020 + i if i else "<2021"), {}, "prior", {"prior": "keep"}, RESERVE),
         (stacked(Paid=wide(), Net=wide(DOUBLE)), {}, "from: Paid, Net", {"value": "net"}, 2 * RESERVE),
         ([*wide(), [], *wide(DOUBLE)], {}, "from: B1, B8", {"value": "B8"}, 2 * RESERVE),
-        ([["Reported claim counts"], *wide()], {}, "its title says.*`value`", {"value": "counts"}, RESERVE),
-        (by_label("USD", "JPY"), {"add_rows": True}, '`where="Kind=USD"`', {"where": "Kind=USD"}, RESERVE),
+        ([["Reported claim counts"], *wide()], {}, "its title says.*--value", {"value": "counts"}, RESERVE),
+        (by_label("USD", "JPY"), {"add_rows": True}, "--where Kind=USD", {"where": "Kind=USD"}, RESERVE),
         (by_label("Gross", "Net"), {"add_rows": True}, "Kind=Gross", {"where": "Kind=Gross"}, RESERVE),
-        (by_label("Premium", "Paid"), {}, 'Kind=Paid"`.$', {"where": "Kind=Paid"}, RESERVE),
+        (by_label("Premium", "Paid"), {}, "--where Kind=Paid.$", {"where": "Kind=Paid"}, RESERVE),
         (
             [["Incurred as at 31 March 2024"], *wide(DOUBLE), [], ["Paid"], *wide()],
             {},
-            '`as_at="2023-12-31"`.*`year_end=3`',
+            "--as-at 2023-12-31.*--year-end 3",
             {"year_end": 3},
             RESERVE,
         ),
     ],
 )
-def test_a_question_names_the_keyword_that_settles_it(reserve, rows, given, advice, answer, right):
-    with pytest.raises(InputError, match=advice) as raised:
+def test_a_question_names_the_option_that_settles_it(reserve, rows, given, advice, answer, right):
+    with pytest.raises(InputError, match=advice):
         reserve(rows, **given)
-    assert " --" not in str(raised.value)
     assert reserve(rows, **given, **answer) == right
 
 
@@ -142,7 +141,7 @@ def test_a_question_names_the_keyword_that_settles_it(reserve, rows, given, advi
         (wide(ages=[*AGES[:-1], "Ult"]), "'Ult' that may be part"),
         (wide(origin=lambda i: 2020 + i if i < 4 else "Latest"), "is not an origin year"),
         (wide([[*row, *row[-1:] * 2] for row in PAID], [3, 6, 9, 12, 24, 36, 48]), "unevenly spaced"),
-        (wide([[300, 960, 1790], [310, 570], [280]], AGES[:3]), "`incremental=False` or `incremental=True`"),
+        (wide([[300, 960, 1790], [310, 570], [280]], AGES[:3]), "--cumulative or --incremental"),
     ],
 )
 def test_what_is_no_triangle_of_claims_is_refused(reserve, rows, cause):
