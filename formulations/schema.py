@@ -4,12 +4,13 @@ import difflib
 import functools
 import typing
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar, NamedTuple, Self
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 from pydantic import (
     BaseModel,
+    BeforeValidator,
     ConfigDict,
     Discriminator,
     Field,
@@ -114,6 +115,29 @@ def check(method: Callable[[Any], Faults]) -> Callable[[Any], Faults]:
     return method
 
 
+def _words_in(annotation: Any) -> list[str]:
+    """The fixed words among which an annotation offers a choice."""
+    arguments = typing.get_args(annotation)
+    if typing.get_origin(annotation) is Literal:
+        return [word for word in arguments if isinstance(word, str)]
+    return [word for argument in arguments for word in _words_in(argument)]
+
+
+@dataclass(frozen=True)
+class _AnyCase:
+    """Reads `TVaR` as the choice `tvar`."""
+
+    words: tuple[str, ...]
+
+    def __call__(self, value: Any) -> Any:
+        if isinstance(value, list):
+            return [self(entry) for entry in value]
+        if not isinstance(value, str) or value in self.words:
+            return value
+        matches = [word for word in self.words if word.casefold() == value.casefold()]
+        return matches[0] if len(matches) == 1 else value
+
+
 class Record(BaseModel):
     """A set of inputs, or one row of a table."""
 
@@ -128,6 +152,14 @@ class Record(BaseModel):
     ALTERNATIVES: ClassVar[tuple[tuple[str, ...], ...]] = ()
     """Inputs that say the same thing. Overriding one of a group drops the others."""
 
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        super().__pydantic_init_subclass__(**options)
+        for field in cls.model_fields.values():
+            words = tuple(_words_in(field.annotation))
+            if words and (reader := BeforeValidator(_AnyCase(words))) not in field.metadata:
+                field.metadata = [*field.metadata, reader]
+
     def replace(self, **changes: Any) -> Self:
         """A copy with some inputs changed, unchecked."""
         return self.model_copy(update=changes)
@@ -138,20 +170,27 @@ class BaseInputs(Record):
     """Giving the first input drops a bundled case's second, though a user may give the two together."""
 
     @classmethod
-    def checked(cls, values: Mapping[str, Any]) -> Self:
-        """The inputs, or an InputError that lists everything wrong with them."""
+    def checked(cls, values: Mapping[str, Any], unreadable: Collection[str] = ()) -> Self:
+        """The inputs, or an InputError that lists everything wrong with them.
+
+        The `unreadable` inputs have been reported already. No check that needs one of them is made.
+        """
         try:
             return cls.model_validate(values)
         except ValidationError as error:
             faults = [_explain(cls, values, item) for item in error.errors() if item["loc"]]
             usable = _usable_part(cls, values)
+            for name in unreadable:
+                usable.__dict__.pop(name, None)
             for method in _checks(cls):
                 try:
                     for fault in method(usable):
                         faults.append(fault)
                 except AttributeError:
                     continue  # the check needs an input whose own fault is listed already
-            raise InputError(*(faults or [Fault("", item["msg"]) for item in error.errors()])) from None
+            if not (faults or unreadable):
+                faults = [Fault("", item["msg"]) for item in error.errors()]
+            raise InputError(*faults) from None
 
     @model_validator(mode="after")
     def _run_checks(self) -> Self:

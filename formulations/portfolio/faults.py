@@ -29,10 +29,6 @@ def names_in(cell: Any) -> Any:
     return [part.strip() for part in parts if part.strip()]
 
 
-def lower_case(cell: Any) -> Any:
-    return cell.lower() if isinstance(cell, str) else cell
-
-
 def _range_faults(place: str, row: Any, what: str) -> Faults:
     low, high = getattr(row, f"min_{what}", None), getattr(row, f"max_{what}", None)
     if low is not None and high is not None and low > high:
@@ -49,10 +45,14 @@ def _total_claims(inputs: Any, line: str) -> float:
 
 
 def line_faults(inputs: Any) -> Faults:
-    lines = _named(inputs.lines)
-    for line in lines:
+    for line in _named(inputs.lines):
         yield from _range_faults(f"lines.{line.name}", line, "volume")
-    for line in lines:
+    if not any(line.premium for line in inputs.lines):
+        yield Fault("lines", "have no premium. Give each line's premium at today's volume.")
+
+
+def loss_faults(inputs: Any) -> Faults:
+    for line in _named(inputs.lines):
         place = f"lines.{line.name}"
         mean, cv = (getattr(line, name, 0) is not None for name in ("expected_loss", "cv"))
         has_column = column_named(inputs.scenarios, line.name) is not None
@@ -66,13 +66,11 @@ def line_faults(inputs: Any) -> Faults:
         elif not mean and (total := _total_claims(inputs, line.name)) <= 0:
             found = "its claims add to less than zero" if total else "its claims are all zero"
             yield Fault(place, f"has no losses: {found}. Give claims as positive numbers.")
-    if not any(line.premium for line in inputs.lines):
-        yield Fault("lines", "have no premium. Give each line's premium at today's volume.")
 
 
 def treaty_faults(inputs: Any) -> Faults:
-    treaties, lines = _named(inputs.treaties), [line.name for line in _named(inputs.lines)]
-    for treaty in treaties:
+    lines = [line.name for line in _named(inputs.lines)]
+    for treaty in _named(inputs.treaties):
         place = f"treaties.{treaty.name}"
         yield from _range_faults(place, treaty, "share")
         if (getattr(treaty, "premium", 0) is None) == (getattr(treaty, "loading", 0) is None):
@@ -82,7 +80,10 @@ def treaty_faults(inputs: Any) -> Faults:
                 yield Fault(f"{place}.lines", f"{name!r} is no line. {suggest(name, lines)}")
             elif count > 1:
                 yield Fault(f"{place}.lines", f"names {name} twice. Remove one.")
-    for treaty in treaties:
+
+
+def recovery_faults(inputs: Any) -> Faults:
+    for treaty in _named(inputs.treaties):
         if (recoveries := column_named(inputs.scenarios, treaty.name)) is None:
             yield from _term_faults(inputs, treaty, f"treaties.{treaty.name}")
         elif recoveries.min() < 0 and (
@@ -90,11 +91,14 @@ def treaty_faults(inputs: Any) -> Faults:
         ):
             problem = "has a negative mean. Give recoveries as positive numbers, or else a quoted premium."
             yield Fault(f"scenarios.{treaty.name}", problem)
+
+
+def overlap_faults(inputs: Any) -> Faults:
     if count_overlaps(inputs) > MOST_OVERLAPS:
         problem = f"overlap in more than {MOST_OVERLAPS} ways. Give fewer, or some as columns of recoveries."
         yield Fault("treaties", problem)
         return
-    least = {treaty.name: treaty.min_share for treaty in treaties}
+    least = {treaty.name: treaty.min_share for treaty in inputs.treaties or ()}
     for stack in dict.fromkeys(tuple(stack) for _, stack in overlaps(inputs)):
         if (total := sum(least[name] for name in stack)) > 1 + 1e-9:
             problem = f"{listed(list(stack))} overlap, and their min_share adds to {total:g}."
@@ -104,7 +108,7 @@ def treaty_faults(inputs: Any) -> Faults:
 def _term_faults(inputs: Any, treaty: Any, place: str) -> Faults:
     if not treaty.lines:
         yield Fault(place, "needs the `lines` that it covers, or a column of its name in `scenarios`.")
-    elif treaty.per == "event" and all(column_named(inputs.events, name) is None for name in treaty.lines):
+    elif treaty.per == "event" and _lacks_events(inputs, treaty.lines):
         yield Fault(
             place, 'is per event, and `events` has none for its lines. Add them, or set per = "year".'
         )
@@ -114,11 +118,14 @@ def _term_faults(inputs: Any, treaty: Any, place: str) -> Faults:
         yield Fault(place, "has a reinstatement_rate and no `reinstatements`. Say how many there are.")
 
 
-def asset_faults(inputs: Any) -> Faults:
-    assets = _named(inputs.asset_mix)
-    for asset in assets:
-        yield from _range_faults(f"asset_mix.{asset.name}", asset, "weight")
-    for asset in assets:
+def _lacks_events(inputs: Any, lines: list[str]) -> bool:
+    """A name that is no line has a fault of its own."""
+    known = {line.name for line in _named(inputs.lines)}
+    return all(name in known and column_named(inputs.events, name) is None for name in lines)
+
+
+def return_faults(inputs: Any) -> Faults:
+    for asset in _named(inputs.asset_mix):
         returns = column_named(inputs.scenarios, asset.name)
         if asset.risk_free and returns is not None:
             yield Fault(f"asset_mix.{asset.name}", "is risk_free and has a column of returns. Remove one.")
@@ -129,6 +136,12 @@ def asset_faults(inputs: Any) -> Faults:
             found = f"has a mean of {returns.mean():.4g} and a lowest value of {returns.min():.4g}"
             advice = "It must hold gross returns, none negative: write 1.05 for a gain of 5%."
             yield Fault(f"scenarios.{asset.name}", f"{found}. {advice}")
+
+
+def weight_faults(inputs: Any) -> Faults:
+    assets = inputs.asset_mix or ()
+    for asset in _named(assets):
+        yield from _range_faults(f"asset_mix.{asset.name}", asset, "weight")
     if not assets:
         return
     today, ranges = sum(asset.weight for asset in assets), [weight_range(asset) for asset in assets]
@@ -150,8 +163,11 @@ def weight_range(asset: Any) -> tuple[Any, Any]:
     )
 
 
-def column_faults(inputs: Any) -> Faults:
+def year_faults(inputs: Any) -> Faults:
     yield from event_faults(inputs.events, inputs.years, inputs.scenarios)
+
+
+def column_faults(inputs: Any) -> Faults:
     lines = [line.name for line in _named(inputs.lines)]
     names = [*lines, *(row.name for row in _named(inputs.treaties) + _named(inputs.asset_mix))]
     columns = dict(inputs.scenarios.columns) if inputs.scenarios else {}
@@ -170,10 +186,9 @@ def column_faults(inputs: Any) -> Faults:
                 yield Fault(
                     place, "has a name that two lines, treaties, assets or columns share. Rename one."
                 )
-    yield from _size_faults(inputs)
 
 
-def _size_faults(inputs: Any) -> Faults:
+def size_faults(inputs: Any) -> Faults:
     rows = inputs.scenarios.length if inputs.scenarios else inputs.years or SIMULATED_YEARS
     parts = sum(
         len(each.lines or "1") * (1 + bool(each.reinstatement_rate)) for each in inputs.treaties or ()

@@ -7,15 +7,7 @@ from pydantic import BeforeValidator
 from ..correlation import Matrix
 from ..events import MOST_YEARS, Events
 from ..schema import BaseInputs, Frame, Record, check, describe
-from .faults import (
-    asset_faults,
-    column_faults,
-    line_faults,
-    lower_case,
-    names_in,
-    simulation_faults,
-    treaty_faults,
-)
+from . import faults
 
 
 class Line(Record):
@@ -39,12 +31,10 @@ class Treaty(Record):
     ALTERNATIVES = (("premium", "loading"),)
 
     name: str = describe("Name of the treaty, and of its column if it has one", "text", min_length=1)
-    lines: Annotated[list[str], BeforeValidator(names_in)] | None = describe(
+    lines: Annotated[list[str], BeforeValidator(faults.names_in)] | None = describe(
         "The lines that it covers", "text", default=None
     )
-    per: Annotated[Literal["year", "event"], BeforeValidator(lower_case)] = describe(
-        "What its terms apply to: year or event", "text", default="year"
-    )
+    per: Literal["year", "event"] = describe("What its terms apply to: year or event", "text", default="year")
     attachment: float | None = describe("Loss above which it pays", "money", default=None, ge=0)
     limit: float | None = describe("The most that it pays on one loss", "money", default=None, gt=0)
     reinstatements: int | None = describe(
@@ -104,7 +94,7 @@ class Inputs(BaseInputs):
     treaties: list[Treaty] | None = describe("Reinsurance, bought or quoted", default=None, max_length=40)
     asset_mix: list[Asset] | None = describe("Assets; all risk-free if left out", default=None, max_length=20)
 
-    risk_measure: Annotated[Literal["var", "tvar"], BeforeValidator(lower_case)] = describe(
+    risk_measure: Literal["var", "tvar"] = describe(
         "Measure of required capital: var or tvar", "text", default="var"
     )
     level: float = describe("Level of that measure", "fraction", default=0.995, gt=0, lt=1)
@@ -120,8 +110,15 @@ class Inputs(BaseInputs):
     capital: float | None = describe("Rule: hold capital at this amount", "money", default=None, ge=0)
     frontier: bool = describe("Also trace EVA against the solvency ratio", "text", default=False)
 
-    _check_lines = check(line_faults)
-    _check_treaties = check(treaty_faults)
-    _check_assets = check(asset_faults)
-    _check_columns = check(column_faults)
-    _check_simulation = check(simulation_faults)
+    # A check ends at the first bad input that it needs, so each covers as little as it can.
+    _check_lines = check(faults.line_faults)
+    _check_losses = check(faults.loss_faults)
+    _check_treaties = check(faults.treaty_faults)
+    _check_recoveries = check(faults.recovery_faults)
+    _check_overlaps = check(faults.overlap_faults)
+    _check_weights = check(faults.weight_faults)
+    _check_returns = check(faults.return_faults)
+    _check_years = check(faults.year_faults)
+    _check_columns = check(faults.column_faults)
+    _check_size = check(faults.size_faults)
+    _check_simulation = check(faults.simulation_faults)

@@ -1,7 +1,9 @@
 import pytest
 
+from optcap.formulations.portfolio import Inputs
 from optcap.formulations.schema import InputError
 from optcap.runs import solve
+from optcap.runs.engine.target import open_target
 
 
 def faults_of(changes):
@@ -81,3 +83,30 @@ def test_claims_of_the_wrong_sign_or_size_are_caught(brief, bundled_book):
 def test_a_treaty_that_never_pays_is_not_bought(brief):
     found = brief({"treaties.Cat 2.attachment": 1e6})
     assert found.rows["treaties"][1]["share"] == pytest.approx(0, abs=1e-12)
+
+
+def test_a_fixed_word_is_read_in_any_case_by_every_model(brief):
+    assert brief({"risk_measure": "TVaR", "treaties.Cat 1.per": "Event"}).outputs == pytest.approx(
+        brief({"risk_measure": "tvar"}).outputs
+    )
+    for model, key, given, meant in (
+        ("eva", "default_model", "Exact", "exact"),
+        ("butsic", "strategy", "acr", "ACR"),
+        ("frictional", "distribution", "LogNormal", "lognormal"),
+    ):
+        assert getattr(open_target(model, None, {key: given})[1].inputs(), key) == meant
+    assert "risk_measure" not in faults_of({"risk_measure": "TVaR", "tax_rate": 25})
+    assert "must be 'var' or 'tvar', not 'CVaR'" in faults_of({"risk_measure": "CVaR"})
+
+
+def test_an_unreadable_table_brings_no_false_faults_and_hides_no_true_ones():
+    values = open_target("portfolio", None, {"asset_mix.Cash.weight": 0.7})[1].values
+    with pytest.raises(InputError) as raised:
+        Inputs.checked(values | {"scenarios": None, "events": None}, unreadable={"scenarios", "events"})
+    assert [fault.place for fault in raised.value.faults] == ["asset_mix"]
+
+
+def test_one_fault_neither_hides_nor_invents_another(bundled_book):
+    scenarios = bundled_book["scenarios"].assign(Marine=1.0)
+    text = faults_of({"years": -1, "scenarios": scenarios, "treaties.Cat 1.lines": "Prop"})
+    assert text.startswith("3 faults") and "scenarios.Marine: matches no line" in text
