@@ -129,7 +129,7 @@ class Mix:
 
     @property
     def average(self) -> Term:
-        """The mean over all the scenarios, even while `risk.mean` is being taken over a part of them."""
+        """The mean as a plain number, for a message. Equations take `risk.mean`, whose error is known."""
         return sum(weight * column.mean for column, weight in self.weights.items())
 
     def numbers(self) -> Array:

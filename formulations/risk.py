@@ -27,12 +27,12 @@ __all__ = [
 ]
 
 
-def mean(m: Model, mix: Mix | Term) -> Term:
-    """E[Z]."""
+def mean(m: Model, mix: Mix | Term, overall: bool = False) -> Term:
+    """E[Z]. An `overall` mean, such as one that sets a price, stays as it is when scenarios are held out."""
     if not isinstance(mix, Mix):
         return mix
     terms, certain = terms_of(m), mix.scenarios.certain
-    return sum(w if column is certain else w * terms.mean(column) for column, w in mix.weights.items())
+    return sum(w if each is certain else w * terms.mean(each, overall) for each, w in mix.weights.items())
 
 
 def expected_shortfall(m: Model, mix: Mix) -> Term:

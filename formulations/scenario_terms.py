@@ -22,6 +22,7 @@ Kind = Literal["expected_shortfall", "tvar", "var", "probability_positive"]
 
 _SCALES: dict[Kind, float] = {"expected_shortfall": 1e-3, "tvar": 0.1, "var": 0.1, "probability_positive": 1}
 """A term's usual size beside the largest part of its mix, so that its variable is near 1."""
+_FEWEST_TO_AVERAGE = 10
 _SETTLED = 1e-11
 _MOST_STEPS = 60
 
@@ -69,6 +70,11 @@ class ScenarioTerm:
             raise InputError(f"{self.name} has a level of {level:g}. Give a fraction, such as 0.995.")
         return 1 - level
 
+    @property
+    def follows_one_scenario(self) -> bool:
+        """Whether it is a VaR with so few scenarios beyond it that any average would rest on single ones."""
+        return self.kind == "var" and self.tail * self.exposures.worst.count < _FEWEST_TO_AVERAGE - 1e-6
+
     def measure(self) -> float:
         """What the term's variable should be, at the values of the model's variables."""
         worst, amounts = self.exposures.worst, self.exposures.update()
@@ -111,7 +117,8 @@ class ScenarioTerms:
         self.model = model
         self.terms: list[ScenarioTerm] = []
         self.mixes: dict[Mix, Exposures] = {}
-        self.means: dict[Column, Any] = {}
+        self.means: dict[tuple[Column, bool], Any] = {}
+        """A Param for each column, and for whether its mean stays that of all the scenarios in `on_part`."""
         self.preparations: list[Callable[[], None]] = []
         model.add_component("_scenarios", pyo.Block())
         model.mean_of = pyo.Param(pyo.Any, mutable=True, within=pyo.Reals, doc="The mean of a column")
@@ -133,12 +140,12 @@ class ScenarioTerms:
         self.model.add_component(name, pyo.Expression(expr=unit * block.value, doc=about))
         return self.model.component(name)
 
-    def mean(self, column: Column) -> Term:
-        if column not in self.means:
-            name = column.name + "'" * sum(other.name == column.name for other in self.means)
+    def mean(self, column: Column, overall: bool) -> Term:
+        if (column, overall) not in self.means:
+            name = column.name + "'" * sum(other.name == column.name for other, _ in self.means)
             self.model.mean_of[name] = column.mean
-            self.means[column] = self.model.mean_of[name]
-        return self.means[column]
+            self.means[column, overall] = self.model.mean_of[name]
+        return self.means[column, overall]
 
     def _new_block(self, name: str) -> Model:
         self.model._scenarios.add_component(name, block := pyo.Block())
@@ -188,18 +195,19 @@ class ScenarioTerms:
             return chances * rows / (chances @ rows) if chances.size == rows.size else chances
 
         whole = {exposures: exposures.worst for exposures in self.mixes.values()}
-        distinct = {id(column.chances): column.chances for column in self.means}
+        means = {column: mean for (column, overall), mean in self.means.items() if not overall}
+        distinct = {id(column.chances): column.chances for column in means}
         parts = {key: restricted(chances) for key, chances in distinct.items()}
         try:
             for exposures, worst in whole.items():
                 exposures.worst = WorstScenarios(worst.columns, restricted(worst.chances))
-            for column, mean in self.means.items():
+            for column, mean in means.items():
                 mean.value = float(parts[id(column.chances)] @ column.values)
             yield
         finally:
             for exposures, worst in whole.items():
                 exposures.worst = worst
-            for column, mean in self.means.items():
+            for column, mean in means.items():
                 mean.value = column.mean
 
 

@@ -61,7 +61,7 @@ class WorstScenarios:
         self.sizes = np.array([column.size for column in columns])
         self._extremes = np.array([column.extreme for column in columns]) / self.sizes
         self._possible = chances > 0
-        self._count = int(self._possible.sum())
+        self.count = int(self._possible.sum())
         self._equal = bool(np.ptp(chances[self._possible]) == 0)
         self._list: _List | None = None
         self._widest = 0.0
@@ -99,7 +99,7 @@ class WorstScenarios:
     def _draw_up(self, weights: Array) -> _List:
         chances = self.chances
         outcomes = combine(self.columns, weights / self.sizes, chances.size)
-        share = max(3 * self._widest, 2 * (chances @ (outcomes > 0)) + 0.005, _FEWEST / self._count)
+        share = max(3 * self._widest, 2 * (chances @ (outcomes > 0)) + 0.005, _FEWEST / self.count)
         cutoff = -np.inf
         if share < 0.5:
             cutoff = quantile(outcomes[self._possible], chances[self._possible], share, self._equal)

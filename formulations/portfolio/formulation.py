@@ -139,13 +139,13 @@ def add_treaties(m: Model, inputs: Inputs, book: Book) -> None:
 
     @m.Expression(m.treaties, doc="Expected recoveries for a 100% share at today's volume")
     def expected_recoveries(m: Model, j: str) -> Term:
-        return sum(part.recoveries.average for part in parts[j])
+        return sum(mean(m, part.recoveries, overall=True) for part in parts[j])
 
     @m.Expression(m.treaties, doc="Premium for a 100% share at today's volume (π)")
     def treaty_premium(m: Model, j: str) -> Term:
         if (loading := treaty[j].loading) is None:
             return treaty[j].premium
-        reinstated = sum(part.reinstated.average for part in parts[j])
+        reinstated = sum(mean(m, part.reinstated, overall=True) for part in parts[j])
         value = m.discount * m.expected_recoveries[j]
         return (1 + loading) * value / (1 + m.discount * rate[j] * reinstated)
 

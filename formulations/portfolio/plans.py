@@ -54,15 +54,23 @@ def todays_decisions(m: Model, inputs: Any) -> dict[str, Holds]:
     }
 
 
-def value_todays_plan(m: Model, inputs: Any) -> None:
-    """Leave its figures in `m.today`. Its premium is the stated one, which sets the default ratio to beat."""
-    m.today = None
-    if inputs.current_capital is None:
-        return
+@contextmanager
+def at_todays_plan(m: Model, inputs: Any) -> Iterator[None]:
+    """Put today's plan in the model, which for a while earns the stated premium."""
     capital = [(m.scaled_capital, pyo.value(inputs.current_capital / m.money))]
-    for variable, value in sum(todays_decisions(m, inputs).values(), capital):
+    for variable, value in sum(todays_decisions(m, inputs).values(), m._initial_values + capital):
         variable.set_value(value, skip_validation=True)
     with replaced(m.lost_premium, 0):
         terms_of(m).settle()
+        yield
+
+
+def value_todays_plan(m: Model, inputs: Any) -> None:
+    """Leave its figures in `m.today`. They set the default ratio to beat."""
+    m.today = None
+    if inputs.current_capital is None:
+        return
+    m._initial_values = [(variable, variable.value) for variable in m.component_data_objects(pyo.Var)]
+    with at_todays_plan(m, inputs):
         m.today = figures(m)
     m.current_default_ratio.value = m.today["default_ratio"]

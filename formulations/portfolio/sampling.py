@@ -8,23 +8,24 @@ import numpy as np
 from ..contract import Answer, Row
 from ..mixes import shuffled_ranks
 from ..scenario_terms import Optimum, terms_of
-from ..standard_errors import standard_errors
+from ..standard_errors import influences, standard_errors
 from ..wording import listed
-from .plans import FIGURES, figures
+from .plans import FIGURES, at_todays_plan, figures
 
 FEWEST_TO_SPLIT = 20
+_OF_DEFAULT = ("ruin_probability", "default_ratio")
 
 
 def add_sampling_error(inputs: Any, best: Optimum, answer: Answer) -> None:
     """Standard errors at the plan, and a plan fitted on half the scenarios and judged on the rest."""
-    m = best.load()
-    names = [name for name in FIGURES if name != "capital"]
-    errors = standard_errors(m, [m.component(name) for name in names])
-    fitted, judged = _fit_and_judge(inputs, best)
+    errors = _errors(inputs, best)
+    fitted, judged = _fit_and_judge(inputs, best, answer)
     rows: list[Row] = []
-    for name, error in zip(names, errors, strict=True):
+    for name, error in errors.items():
         value = answer.outputs[name]
-        row = {"figure": name, "value": value, "standard_error": math.nan if math.isnan(value) else error}
+        # A sample with no default in it cannot say how likely one is.
+        unknown = math.isnan(value) or (name in _OF_DEFAULT and not answer.outputs["ruin_probability"])
+        row = {"figure": name, "value": value, "standard_error": math.nan if unknown else error}
         rows.append(row | {"fitted_half": fitted.get(name), "held_out_half": judged.get(name)})
     answer.tables["sampling"] = rows
     answer.outputs["eva_error"] = rows[0]["standard_error"]
@@ -43,7 +44,17 @@ def add_sampling_error(inputs: Any, best: Optimum, answer: Answer) -> None:
         )
 
 
-def _fit_and_judge(inputs: Any, best: Optimum) -> tuple[dict[str, float], dict[str, float]]:
+def _errors(inputs: Any, best: Optimum) -> dict[str, float]:
+    m, estimates = best.load(), []
+    if m.current_default_ratio.value:
+        with at_todays_plan(m, inputs):
+            estimates.append((m.current_default_ratio, next(influences(m, [m.default_ratio]))))
+    names = [name for name in FIGURES if name != "capital"]
+    errors = standard_errors(best.load(), [m.component(name) for name in names], estimates)
+    return dict(zip(names, errors, strict=True))
+
+
+def _fit_and_judge(inputs: Any, best: Optimum, answer: Answer) -> tuple[dict[str, float], dict[str, float]]:
     m = best.load()
     terms, scenarios = terms_of(m), m.deficit.scenarios
     possible = scenarios.chances > 0
@@ -54,7 +65,17 @@ def _fit_and_judge(inputs: Any, best: Optimum) -> tuple[dict[str, float], dict[s
     with terms.on_part(first):
         half = best.again(afresh=True)
         if half.status != "optimal":
+            answer.notes.append(
+                f"No plan could be judged on held-out scenarios, as the search on half of them ended "
+                f"`{half.status}`. The answer may depend on the sample: use more scenarios."
+            )
             return {}, {}
         fitted = figures(half.load())
     with terms.on_part(~first):
-        return fitted, figures(m) if terms.settle() else {}
+        if terms.settle():
+            return fitted, figures(m)
+    answer.notes.append(
+        "A plan fitted on half the scenarios fails on the other half: the premium lost to default risk "
+        "deepens the deficit without end. Hold more capital, or use more scenarios."
+    )
+    return fitted, {}
