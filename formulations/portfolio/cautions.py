@@ -10,13 +10,15 @@ import pyomo.core as pyo
 from ..contract import Answer, Model
 from ..evaluation import number
 from ..mixes import Array
-from ..scenario_terms import Optimum, terms_of
+from ..scenario_terms import Optimum, ScenarioTerm, terms_of
 from ..tail import level_text
 from ..wording import amount, listed
 from .book import Book, book_of, column_named
 from .treaties import overlaps, parts_of, recoveries_on_new_book
 
 FEWEST_IN_TAIL = 50
+FEWEST_FOR_DENSITY = 20
+"""With fewer beyond it, VaR is too jagged to have a slope in its level, or one clear optimum."""
 _DECISIONS = {"scaled_capital", "volume", "cover", "weight"}
 
 
@@ -26,6 +28,7 @@ def cautions(inputs: Any, best: Optimum, answer: Answer) -> list[str]:
         *_local_optimum(inputs, best, m),
         *_thin_tails(inputs, m, answer),
         *_no_requirement(answer),
+        *_free_capital(inputs, m),
         *_asset_advice(inputs, m),
         *input_cautions(inputs, m),
         *_several_lines(inputs, m),
@@ -38,15 +41,28 @@ def _free_lines(m: Model, treaty: Any) -> bool:
 
 
 def _local_optimum(inputs: Any, best: Optimum, m: Model) -> Iterator[str]:
-    if best.is_local and any(term.kind == "var" for term in terms_of(m).in_use()):
-        yield (
-            "Under a rule on VaR or ruin the optimum is local. The plan answers to an average of the "
-            "scenarios around VaR, so that it fits no single one, and it meets the exact rule."
-        )
+    if best.is_local and (quantiles := [term for term in terms_of(m).in_use() if term.kind == "var"]):
+        yield _var_caution(quantiles)
     elif best.is_local:
         yield "The optimum is local: the assets earn so little that EVA rises with the default put."
     if wide := [row.name for row in inputs.treaties or () if _free_lines(m, row)]:
         yield f"The optimum is local, as volumes move under treaties on several lines: {listed(wide)}."
+
+
+def _var_caution(quantiles: list[ScenarioTerm]) -> str:
+    opening = (
+        "Under a rule on VaR or ruin the optimum is local. The plan meets the exact rule, and answers to"
+    )
+    if any(term.follows_one_scenario for term in quantiles):
+        basis = "single scenarios, as too few lie beyond VaR for an average."
+    else:
+        basis = "an average of the scenarios around VaR, so that it fits no single one."
+    thinnest = min(
+        count_in_tail(term.exposures.mix.outcomes(), term.exposures.worst.chances, term.tail)
+        for term in quantiles
+    )
+    short = " On so thin a tail, another plan may show a few per cent more EVA."
+    return f"{opening} {basis}{short * (thinnest < FEWEST_FOR_DENSITY)}"
 
 
 def _thin_tails(inputs: Any, m: Model, answer: Answer) -> Iterator[str]:
@@ -61,7 +77,7 @@ def _thin_tails(inputs: Any, m: Model, answer: Answer) -> Iterator[str]:
     )
     if inputs.max_default_ratio or (inputs.default_penalty > 1 and not any(rules)):
         tails["the default put"] = answer.outputs["ruin_probability"]
-    counts = {what: _count_in_tail(deficit, chances, tail) for what, tail in tails.items()}
+    counts = {what: count_in_tail(deficit, chances, tail) for what, tail in tails.items()}
     if thin := [f"{count:,} for {what}" for what, count in counts.items() if count < FEWEST_IN_TAIL]:
         yield (
             f"Too few scenarios lie in the tail: {listed(thin)}, where {FEWEST_IN_TAIL} or more are wanted. "
@@ -69,7 +85,7 @@ def _thin_tails(inputs: Any, m: Model, answer: Answer) -> Iterator[str]:
         )
 
 
-def _count_in_tail(deficit: Array, chances: Array, tail: float) -> int:
+def count_in_tail(deficit: Array, chances: Array, tail: float) -> int:
     """Of the worst scenarios that make up this much probability."""
     worst = np.argpartition(-deficit, min(FEWEST_IN_TAIL, deficit.size) - 1)[:FEWEST_IN_TAIL]
     reached = np.cumsum(chances[worst[np.argsort(-deficit[worst])]])
@@ -79,6 +95,11 @@ def _count_in_tail(deficit: Array, chances: Array, tail: float) -> int:
 def _no_requirement(answer: Answer) -> Iterator[str]:
     if math.isnan(answer.outputs["solvency_ratio"]):
         yield "The plan makes no loss at that level, so it requires no capital and has no solvency ratio."
+
+
+def _free_capital(inputs: Any, m: Model) -> Iterator[str]:
+    if inputs.capital is None and number(m.capital) > 0 and number(m.capital_cost) <= 0:
+        yield "Capital costs nothing here, so other amounts may do as well. Give a capital_cost_rate above 0."
 
 
 def _asset_advice(inputs: Any, m: Model) -> Iterator[str]:

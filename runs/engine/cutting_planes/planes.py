@@ -8,6 +8,8 @@ from .master import Cuts, Slots
 
 MARGIN = 1e-7
 """VaR is overstated by this, so that rounding cannot put one more scenario in the tail."""
+NARROWEST = 0.25
+"""A narrower window would fit single scenarios."""
 _RENEWED = 3
 
 
@@ -20,7 +22,10 @@ class Planes:
     """
 
     def __init__(self, slots: Slots, window: float) -> None:
-        """VaR is steered by the quantiles whose tails are within `window` of its own, as a fraction of it."""
+        """VaR is steered by the quantiles whose tails are within `window` of its own, as a fraction of it.
+
+        A window of 0 holds just the scenario at VaR, unless this VaR has enough for an average.
+        """
         self.slots, self.term, self.window = slots, slots.term, window
         self.is_var = self.term.kind == "var"
         self.found = np.zeros((0, slots.exposures.size))
@@ -30,8 +35,12 @@ class Planes:
         self.tail = self.wide = self.narrow = 0.0
         if self.term.kind != "expected_shortfall":
             self.tail = self.wide = self.term.tail
-        if self.is_var:
-            half = min(window * self.tail, 1 - self.tail)
+        if self.term.follows_one_scenario and not window:
+            count = self.term.exposures.worst.count
+            beyond = min(int(self.tail * count + 1e-9), count - 1)
+            self.wide, self.narrow = (beyond + 1) / count, beyond / count or self.tail / 2
+        elif self.is_var:
+            half = min((window or NARROWEST) * self.tail, 1 - self.tail)
             self.wide, self.narrow = self.tail + half, self.tail - half
 
     def renewed(self, window: float) -> "Planes":

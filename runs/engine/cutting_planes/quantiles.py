@@ -4,11 +4,11 @@ import numpy as np
 
 from ....solvers import Result
 from ....solvers.program import Vector
-from .planes import MARGIN, Planes
+from .planes import MARGIN, NARROWEST, Planes
 from .refinement import Refinement, ended
 
-WINDOWS = (0.6, 0.4, 0.25)
-"""Each is tried from the optimum of the one before. Narrower ones would fit single scenarios."""
+WINDOWS = (0.6, 0.4, NARROWEST)
+"""Each is tried from the optimum of the one before."""
 _SMOOTH = 1000
 """With this many scenarios in the tail, the windows lead to much the same plan, and one is enough."""
 _MOST_TURNS = 20
@@ -19,8 +19,11 @@ _FLAT = 0.1
 
 
 def windows_for(planes: list[Planes]) -> tuple[float, ...]:
-    tails = [each.tail * each.term.exposures.worst.chances.size for each in planes if each.is_var]
-    return () if not tails else WINDOWS if min(tails) < _SMOOTH else WINDOWS[1:2]
+    """A window of 0 fits the scenario at VaR, and serves only to finish what a wider one began."""
+    if any(each.term.follows_one_scenario for each in planes):
+        return tuple(each for window in WINDOWS for each in (window, 0.0))
+    counts = [each.tail * each.term.exposures.worst.count for each in planes if each.is_var]
+    return () if not counts else WINDOWS if min(counts) < _SMOOTH else WINDOWS[1:2]
 
 
 def follow_quantiles(refinement: Refinement, planes: list[Planes], x: Vector) -> Result:

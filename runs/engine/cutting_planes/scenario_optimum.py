@@ -50,7 +50,9 @@ class ScenarioOptimum:
         ipopt = solver.ipopt if isinstance(solver, Auto) else solver if isinstance(solver, Ipopt) else Ipopt()
         self.master, self.planes, self.gap, self._start = master, planes, np.nan, start
         self._refinement = refinement = Refinement(master, limits, _EXACT if solver else _CLOSE, ipopt)
-        result = self._search(start, windows_for(planes) if solver else ())
+        # A variation keeps its plan's window. One of 0 cannot move far, so a wider one is tried too.
+        is_narrow = any(each.is_var and not each.window for each in planes)
+        result = self._search(start, windows_for(planes) if solver else (0.0, WINDOWS[1], 0.0) * is_narrow)
         if solver and result.status == "optimal":
             result = self._confirm(result, solver)
         self.result = replace(result, evaluations=refinement.evaluations, seconds=time.perf_counter() - began)

@@ -176,3 +176,18 @@ def test_rules_that_conflict_are_named(brief, measure):
     found = brief({"risk_measure": measure} | rules)
     assert found.status == "infeasible"
     assert column(found, "conflict", "rule") == ["min_solvency_ratio", "capital"]
+
+
+def test_a_var_rule_on_a_few_scenarios_matches_a_search_of_every_volume(brief):
+    """With no interest and a fair price, capital is VaR less the premium, plus the put."""
+    losses = np.random.default_rng(8).lognormal(4.4, 0.5, (2, 20))
+    lines = [{"name": "A", "premium": 100.0}, {"name": "B", "premium": 105.0, "elasticity": 8.0}]
+    book = one_line([], lines=lines, scenarios=pd.DataFrame({"A": losses[0], "B": losses[1]}))
+    volume = np.linspace(0, 3, 30_001)[:, None]
+    claims, premium = losses[0] + volume * losses[1], 100 + 105 * volume * (1 - (volume - 1) / 8)
+    edge = np.sort(claims)[:, [-5]]
+    capital = np.maximum(edge - premium + np.maximum(claims - edge, 0).mean(axis=1, keepdims=True), 0)
+    best = (premium - claims.mean(axis=1, keepdims=True) - 0.1 * capital).max()
+    found = brief(book | {"max_ruin_probability": 0.2})
+    assert found.outputs["eva"] == pytest.approx(best, rel=1e-5)
+    assert any("answers to single scenarios" in note for note in found.notes)
