@@ -17,6 +17,7 @@ from .sampling import add_sampling_error
 from .shares import add_shares_of_risk
 
 _VAST = 1e3
+_TODAY = ("eva", "solvency_ratio", "default_ratio")
 
 
 def analyse(inputs: Any, solve: Solve) -> Answer:
@@ -42,7 +43,7 @@ def analyse(inputs: Any, solve: Solve) -> Answer:
     ):
         answer.outputs["capital"] = inputs.capital  # without the rounding of scaling and unscaling
     if m.today:
-        answer.outputs |= {f"current_{name}": m.today[name] for name in ("eva", "solvency_ratio")}
+        answer.outputs |= {f"current_{name}": m.today[name] for name in _TODAY}
         answer.outputs["gain"] = answer.outputs["eva"] - m.today["eva"]
     maximises_eva = math.isclose(solution.objective * number(m.money), answer.outputs["eva"], rel_tol=1e-9)
     unit = number(m.money) if maximises_eva else 1.0
@@ -87,6 +88,8 @@ def _what_grows(m: Model) -> str | None:
 
 def _headline(m: Model, answer: Answer, maximises_eva: bool) -> str:
     found = answer.outputs
+    if max(volume.value for volume in m.volume.values()) < 1e-6 and found["capital"] < 1e-6 * number(m.money):
+        return "The best plan writes nothing and holds no capital."
     ratio = found["solvency_ratio"]
     plan = f"The best plan {'' if maximises_eva else 'by your objective '}holds capital of "
     plan += amount(found["capital"], 4)
@@ -99,13 +102,14 @@ def _headline(m: Model, answer: Answer, maximises_eva: bool) -> str:
 
 
 def _beside_today(inputs: Any, m: Model, answer: Answer) -> list[Row]:
-    """The headline figures and each decision."""
+    """The headline figures and each decision. What must stay as it is today is no decision."""
     today = {
         id(variable): value for holds in todays_decisions(m, inputs).values() for variable, value in holds
     }
     rows = [
         {"figure": name, "today": m.today[name] if m.today else None, "best": answer.outputs[name]}
         for name in FIGURES
+        if name != "default_ratio" or inputs.max_default_ratio is not None
     ]
     for table, column, variables in (
         ("lines", "volume", m.volume),
@@ -113,8 +117,10 @@ def _beside_today(inputs: Any, m: Model, answer: Answer) -> list[Row]:
         ("asset_mix", "weight", m.weight),
     ):
         for row in answer.tables[table]:
-            current = today.get(id(variables[row["name"]]), None if inputs.asset_mix else 1.0)
-            rows.append({"figure": f"{column} of {row['name']}", "today": current, "best": row[column]})
+            variable = variables[row["name"]]
+            current = today.get(id(variable), None if inputs.asset_mix else 1.0)
+            if current is None or not variable.lb == variable.ub == current:
+                rows.append({"figure": f"{column} of {row['name']}", "today": current, "best": row[column]})
     return rows
 
 

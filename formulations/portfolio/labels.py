@@ -5,6 +5,7 @@ from ..contract import Output
 LABELS = {
     "current_eva": Output("EVA of today's plan", "money"),
     "current_solvency_ratio": Output("Solvency ratio today", "fraction"),
+    "current_default_ratio": Output("Default ratio today", "fraction"),
     "gain": Output("EVA gained", "money"),
     "rules_cost": Output("EVA given up to the rules", "money"),
     "scenarios": Output("Scenarios", "count"),

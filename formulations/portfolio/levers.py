@@ -41,16 +41,25 @@ def _tidy(gain: float, eva: float) -> float:
 
 def value_treaties(inputs: Any, best: Optimum, answer: Answer) -> None:
     for treaty, row in zip(inputs.treaties or (), answer.tables["treaties"], strict=False):
-        row["capital_saved"] = _capital_saved(best, treaty)
+        row["capital_saved"] = _capital_saved(best, treaty, answer)
         row["break_even_premium"] = _break_even_premium(best, treaty)
 
 
-def _capital_saved(best: Optimum, treaty: Any) -> float:
+def _capital_saved(best: Optimum, treaty: Any, answer: Answer) -> float:
     """In required capital, with the rest of the plan held: by the share bought, or else by the greatest."""
     m = best.load()
     required, bought = figures(m)["required_capital"], number(m.share[treaty.name]) > _BOUGHT
+    lost_premium = number(m.lost_premium)
     m.cover[treaty.name].set_value(0.0 if bought else treaty.max_share * max(number(m.whole[treaty.name]), 0))
-    change = figures(m)["required_capital"] - required if terms_of(m).settle() else math.nan
+    if not terms_of(m).settle():
+        answer.notes.append(
+            f"The capital that {treaty.name} saves is with the premium held, since the premium lost to "
+            f"default risk would deepen the deficit without end {'without' if bought else 'with'} it."
+        )
+        with replaced(m.lost_premium, lost_premium):
+            if not terms_of(m).settle():
+                return math.nan
+    change = figures(m)["required_capital"] - required
     return change if bought else 0.0 - change
 
 

@@ -4,11 +4,13 @@ import math
 from typing import Any
 
 import numpy as np
+import pyomo.core as pyo
 
 from ..contract import Answer, Model, Row, Solve
 from ..evaluation import number
 from ..scenario_terms import Optimum
 from ..wording import amount, listed
+from .cautions import FEWEST_FOR_DENSITY, count_in_tail
 from .plans import figures, replaced
 
 RULES = {
@@ -21,6 +23,7 @@ RULES = {
 CONSTRAINTS = {*RULES.values(), "max_share", "min_share", "ceded_once", "fully_invested", "no_borrowing"}
 """Any others are the analyst's own."""
 _FRONTIER_POINTS = 9
+_MOST_NAMED = 10
 
 
 def _rules_in(inputs: Any, m: Model) -> dict[str, Any]:
@@ -51,7 +54,11 @@ def price_rules(inputs: Any, best: Optimum, answer: Answer, unit: float) -> None
     for key, constraint in rules.items():
         limit, binding = getattr(inputs, key), key == "capital" or best.binds(constraint)
         value = answer.outputs[key.removeprefix("min_").removeprefix("max_")]
-        price = unit * _slope(best, key) if binding else 0.0
+        # A plan that requires no capital has no solvency ratio, and meets every target alike.
+        price = unit * _slope(best, key) if binding and not math.isnan(value) else 0.0
+        if key == "max_ruin_probability" and binding and _lacks_density(best.load(), limit):
+            price = math.nan
+            answer.notes.append(f"{key} has no shadow price, as too few scenarios lie near its limit.")
         row = {"rule": key, "limit": limit, "value": value, "binding": binding}
         rows.append({**row, "shadow_price": price, "eva_cost": cost_of([constraint])})
     if rows:
@@ -59,6 +66,10 @@ def price_rules(inputs: Any, best: Optimum, answer: Answer, unit: float) -> None
         total = rows[0]["eva_cost"] if len(rows) == 1 else cost_of(list(rules.values()))
         if not math.isnan(total):
             answer.outputs["rules_cost"] = total
+
+
+def _lacks_density(m: Model, tail: float) -> bool:
+    return count_in_tail(m.deficit.outcomes(), m.deficit.scenarios.chances, tail) < FEWEST_FOR_DENSITY
 
 
 def _slope(best: Optimum, key: str) -> float:
@@ -73,24 +84,46 @@ def _slope(best: Optimum, key: str) -> float:
 
 
 def name_conflict(inputs: Any, failed: Optimum, answer: Answer) -> Answer:
-    """Drop each rule that the conflict survives. Those left are all needed for it."""
-    rules, lifted = _rules_in(inputs, failed.load()), dict[str, Any]()
-    for key, constraint in rules.items():
-        if _without(failed, [*lifted.values(), constraint]).status == "infeasible":
-            lifted[key] = constraint
-    needed = {key: getattr(inputs, key) for key in rules if key not in lifted}
+    """Lift each rule and own constraint that the conflict survives. Those left are all needed for it."""
+    m = failed.load()
+    rules = _rules_in(inputs, m)
+    own = {
+        each.name: each
+        for each in m.component_data_objects(pyo.Constraint, active=True)
+        if each.name.partition("[")[0] not in CONSTRAINTS and not each.name.startswith("_")
+    }
+    constraints, lifted = rules | own, list[str]()
+
+    def lift(group: list[str]) -> None:
+        if _without(failed, [constraints[name] for name in lifted + group]).status == "infeasible":
+            lifted.extend(group)
+        elif len(group) > 1:
+            lift(group[: len(group) // 2])
+            lift(group[len(group) // 2 :])
+
+    # An indexed constraint may have many members, so the analyst's are tried by halves.
+    for group in filter(None, [list(own), *([key] for key in rules)]):
+        lift(group)
+    needed = {key: getattr(inputs, key) if key in rules else None for key in constraints if key not in lifted}
     if not needed:
         return answer
-    own = [name for name in failed.conflict if name.partition("[")[0] not in CONSTRAINTS]
-    own = [name for name in own if not name.startswith(("_", "the bound on"))]
-    names = [*(f"{key} = {amount(limit)}" for key, limit in needed.items()), *own[:8]]
-    named = listed(names)
-    advice = (
-        "together. Lift or ease one of them." if len(names) > 1 else "within its limits. Lift or ease it."
-    )
-    opening = "No plan was found that meets" if failed.is_local else "No plan meets"
     rows = [{"rule": key, "limit": limit} for key, limit in needed.items()]
-    return Answer("infeasible", tables={"conflict": rows}, message=f"{opening} {named} {advice}")
+    return Answer("infeasible", tables={"conflict": rows}, message=_conflict_text(needed, failed.is_local))
+
+
+def _conflict_text(needed: dict[str, float | None], is_local: bool) -> str:
+    names = [key if limit is None else f"{key} = {amount(limit)}" for key, limit in needed.items()]
+    if len(names) > _MOST_NAMED:
+        names[_MOST_NAMED - 1 :] = [f"{len(names) - _MOST_NAMED + 1:,} more"]
+    opening = f"{'No plan was found that meets' if is_local else 'No plan meets'} {listed(names)}"
+    if len(names) > 1:
+        return f"{opening} together. Lift or ease one of them."
+    if "capital" in needed:
+        cause = (
+            "the premium that is left after expenses, reinsurance and default risk cannot support the book"
+        )
+        return f"{opening}: with so little, {cause}. Hold more, or check default_penalty."
+    return f"{opening} within the limits on volumes, shares and weights. Ease it, or those."
 
 
 def frontier(inputs: Any, solve: Solve, answer: Answer) -> list[Row]:

@@ -248,3 +248,45 @@ def test_a_break_even_premium_allows_for_the_overlapping_treaty_that_must_give_w
         for factor in (0.99, 1.01)
     )
     assert below > 1e-4 and above < 1e-7
+
+
+@pytest.mark.parametrize("current_capital", [None, 25.0])
+def test_standard_errors_allow_for_prices_and_todays_default_from_the_same_sample(
+    insurer, bundled_book, current_capital
+):
+    random = np.random.default_rng(3)
+    losses = random.lognormal(4.5, 0.25, 2000)
+    stop = {"name": "Stop", "lines": ["A"], "attachment": 95.0, "loading": 0.1}
+    book = held_book(losses, "tvar") | {"treaties": [stop | {"min_share": 0.7, "max_share": 0.7}]}
+    book |= {"default_penalty": 4.0, "current_capital": current_capital, "capital": 15.0}
+    spread = pd.DataFrame(
+        insurer(bundled_book | book | {"scenarios": pd.DataFrame({"A": sample})}).figures(15, [1], [0.7], [1])
+        for sample in random.choice(losses, (400, losses.size))
+    ).std()
+    errors = solve("portfolio", book).tables["sampling"].set_index("figure").standard_error
+    names = ["eva", "required_capital", "default_ratio"]
+    assert errors[names].tolist() == pytest.approx(spread[names].tolist(), rel=0.12)
+
+
+def test_what_too_few_scenarios_cannot_tell_is_left_blank():
+    book = held_book(np.random.default_rng(4).lognormal(4.55, 0.25, 400), "var")
+    ruin = solve("portfolio", book | {"capital": None, "default_penalty": 1, "max_ruin_probability": 0.03})
+    assert ruin.rows["rules"][0]["binding"] and ruin.rows["rules"][0]["shadow_price"] is None
+    assert "has no shadow price" in "".join(ruin.notes) and "a few per cent more" in "".join(ruin.notes)
+    safe = rows_of(solve("portfolio", book | {"capital": 500.0}), "sampling", "figure")
+    assert safe["ruin_probability"]["standard_error"] is None and safe["eva"]["standard_error"] > 0
+
+
+def test_a_treaty_that_the_insurer_could_not_survive_without_still_shows_the_capital_saved():
+    losses = np.linspace(50, 150, 11)
+    stop = {"name": "Stop", "lines": ["A"], "attachment": 100.0, "loading": 0.1}
+    found = solve(
+        "portfolio", held_book(losses, "var") | {"treaties": [stop], "capital": 5.0, "default_penalty": 8}
+    )
+    (row,) = found.rows["treaties"]
+    assert row["capital_saved"] == pytest.approx(row["share"] * 50 / 1.03 - row["ceded_premium"])
+
+
+def test_the_plan_lists_decisions_and_not_what_is_held(answer):
+    plan = rows_of(answer, "plan", "figure")
+    assert "volume of Motor" in plan and "volume of Reserves" not in plan

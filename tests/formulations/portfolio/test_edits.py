@@ -85,3 +85,19 @@ def test_an_own_constraint_is_reported_with_its_price(tmp_path, brief):
 def test_a_fixed_variable_stays_fixed_in_the_side_figures(tmp_path, book):
     found = solve(write_copy(tmp_path, "    return m\n", "    m.cover['Low'].fix(0.1)\n    return m\n"), book)
     assert found.rows["levers"][-1]["eva"] == pytest.approx(found.outputs["eva"])
+
+
+@pytest.mark.parametrize(
+    ("own", "changes", "named"),
+    [
+        ("m.capital <= 20", {"max_default_ratio": 1e-4}, ["max_default_ratio", "mine"]),
+        ("m.capital <= 150", {"capital": 200, "max_default_ratio": 0.1}, ["capital", "mine"]),
+        ("m.volume['Motor'] <= 0.5", {"capital": 200}, ["mine"]),
+    ],
+)
+def test_a_conflict_names_own_constraints_and_no_bystanders(tmp_path, brief, own, changes, named):
+    added = f"    m.mine = pyo.Constraint(expr={own})\n"
+    added += "    m.caps = pyo.Constraint(m.lines, rule=lambda m, i: m.volume[i] <= 1.2)\n"
+    found = brief(changes, write_copy(tmp_path, "    return m\n", f"{added}    return m\n"))
+    assert [row["rule"] for row in found.rows["conflict"]] == named
+    assert all(name in found.message for name in named)
