@@ -48,6 +48,11 @@ class Inputs(portfolio.Inputs):
                 name, known = getattr(row, what), [each.name for each in table]
                 if name not in known:
                     yield Fault(f"volumes.{number}.{what}", f"{name!r} is no {what}. {suggest(name, known)}")
+        for line in self.lines:
+            if not line.premium and any(row.line == line.name for row in self.volumes):
+                yield Fault(
+                    f"lines.{line.name}.premium", "is 0, so its `volumes` cannot move with it. Give one."
+                )
 
 
 def charge(inputs, growth):
@@ -72,9 +77,9 @@ def charge(inputs, growth):
 def build(inputs):
     m = portfolio.build(inputs)
     ceded = {i: sum(paid for (_, line), paid in m.paid.items() if line == i) for i in m.lines}
-    net_growth = {
-        row.name: (m.line_premium[row.name] - ceded[row.name]) / row.premium for row in inputs.lines
-    }
+    stated = {row.name: row.premium for row in inputs.lines}
+    charged = {row.line for row in inputs.volumes}
+    net_growth = {i: (m.line_premium[i] - ceded[i]) / stated[i] for i in charged}
     m.charge = pyo.Expression(expr=charge(inputs, net_growth))
     m.stated_charge = pyo.Expression(expr=charge(inputs, dict.fromkeys(m.lines, 1)))
     m.charge_rule = pyo.Constraint(expr=m.capital - inputs.min_charge_cover * m.charge >= 0)

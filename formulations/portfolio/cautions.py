@@ -12,13 +12,14 @@ from ..evaluation import number
 from ..mixes import Array
 from ..scenario_terms import Optimum, ScenarioTerm, terms_of
 from ..tail import level_text
-from ..wording import amount, listed
+from ..wording import amount, listed, percent
 from .book import Book, book_of, column_named
 from .treaties import overlaps, parts_of, recoveries_on_new_book
 
 FEWEST_IN_TAIL = 50
 FEWEST_FOR_DENSITY = 20
 """With fewer beyond it, VaR is too jagged to have a slope in its level, or one clear optimum."""
+_OFTEN = 0.1
 _DECISIONS = {"scaled_capital", "volume", "cover", "weight"}
 
 
@@ -127,6 +128,11 @@ def input_cautions(inputs: Any, m: Model) -> Iterator[str]:
             )
     if inputs.level < 0.5:
         yield f"`level` is {inputs.level:g}. For that much in the tail, write {1 - inputs.level:g}."
+    if m.today and m.today["ruin_probability"] > _OFTEN:
+        yield (
+            f"Today's plan has a chance of ruin of {percent(m.today['ruin_probability'])}, and every other "
+            "plan is credited with the premium that this costs. Check current_capital and its unit."
+        )
     today = {row.name: row.current_share for row in inputs.treaties or ()}
     for stack in dict.fromkeys(tuple(stack) for _, stack in overlaps(inputs)):
         if sum(today[name] for name in stack) > 1 + 1e-9:

@@ -230,6 +230,12 @@ def test_the_solvency_ii_example_matches_the_template_and_binds(brief):
     assert rule["constraint"] == "charge_rule" and -0.07 < rule["shadow_price"] < -0.05
 
 
+def test_the_solvency_ii_example_takes_a_line_with_no_premium_outside_the_charge(brief):
+    changes = {"years": 200, "lines.Reserves.premium": 0}
+    found = brief(changes, ROOT / "docs" / "examples" / "solvency2.py")
+    assert found.outputs["stated_charge"] == pytest.approx(20_447.909849, abs=1e-6)
+
+
 def test_capital_that_is_freed_stays_at_or_above_zero(brief):
     free = brief({"default_penalty": 1}).outputs
     held = solve("portfolio", default_penalty=1, capital=200).outputs

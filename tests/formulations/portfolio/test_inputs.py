@@ -110,3 +110,9 @@ def test_one_fault_neither_hides_nor_invents_another(bundled_book):
     scenarios = bundled_book["scenarios"].assign(Marine=1.0)
     text = faults_of({"years": -1, "scenarios": scenarios, "treaties.Cat 1.lines": "Prop"})
     assert text.startswith("3 faults") and "scenarios.Marine: matches no line" in text
+
+
+def test_a_plan_of_today_that_often_fails_brings_a_warning(brief, insurer, bundled_book):
+    ruin = insurer(bundled_book | {"current_capital": 0.4, "risk_measure": "var", "level": 0.995}).today
+    (note,) = (note for note in brief({"current_capital": 0.4}).notes if "Check current_capital" in note)
+    assert f"chance of ruin of {100 * ruin['ruin_probability']:.4g}%" in note
