@@ -23,6 +23,8 @@ Kind = Literal["expected_shortfall", "tvar", "var", "probability_positive"]
 _SCALES: dict[Kind, float] = {"expected_shortfall": 1e-3, "tvar": 0.1, "var": 0.1, "probability_positive": 1}
 """A term's usual size beside the largest part of its mix, so that its variable is near 1."""
 _FEWEST_TO_AVERAGE = 10
+_MOST_STATES = 100
+"""A longer table is taken as a sample, whose single scenarios are chance."""
 _SETTLED = 1e-11
 _MOST_STEPS = 60
 
@@ -72,8 +74,9 @@ class ScenarioTerm:
 
     @property
     def follows_one_scenario(self) -> bool:
-        """Whether it is a VaR with so few scenarios beyond it that any average would rest on single ones."""
-        return self.kind == "var" and self.tail * self.exposures.worst.count < _FEWEST_TO_AVERAGE - 1e-6
+        """Whether it is a VaR over a short list of states, with too few beyond it to average."""
+        count = self.exposures.worst.count
+        return self.kind == "var" and count <= _MOST_STATES and self.tail * count < _FEWEST_TO_AVERAGE - 1e-6
 
     def measure(self) -> float:
         """What the term's variable should be, at the values of the model's variables."""

@@ -192,7 +192,7 @@ class Calibration:
                 values = {"events" if key == name else key: value for key, value in values.items()}
                 given_as["events"] = name
         try:
-            inputs = self.schema.checked(values)
+            inputs = self.schema.checked(values, unreadable)
         except InputError as error:
             for place, problem in error.faults:
                 name = place.partition(".")[0]

@@ -116,3 +116,9 @@ def test_a_plan_of_today_that_often_fails_brings_a_warning(brief, insurer, bundl
     ruin = insurer(bundled_book | {"current_capital": 0.4, "risk_measure": "var", "level": 0.995}).today
     (note,) = (note for note in brief({"current_capital": 0.4}).notes if "Check current_capital" in note)
     assert f"chance of ruin of {100 * ruin['ruin_probability']:.4g}%" in note
+
+
+def test_a_missing_file_is_the_only_fault_named(tmp_path):
+    with pytest.raises(InputError) as raised:
+        open_target("portfolio", None, {"scenarios": str(tmp_path / "gone.csv")})[1].inputs()
+    assert len(raised.value.faults) == 1 and "gone.csv" in str(raised.value)

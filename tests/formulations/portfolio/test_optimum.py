@@ -191,3 +191,10 @@ def test_a_var_rule_on_a_few_scenarios_matches_a_search_of_every_volume(brief):
     found = brief(book | {"max_ruin_probability": 0.2})
     assert found.outputs["eva"] == pytest.approx(best, rel=1e-5)
     assert any("answers to single scenarios" in note for note in found.notes)
+
+
+def test_a_thin_tail_of_a_sample_is_still_averaged(brief):
+    losses = np.random.default_rng(8).lognormal(4.4, 0.3, 1000)
+    found = brief(one_line(losses) | {"max_ruin_probability": 0.005})
+    assert found.outputs["ruin_probability"] <= 0.005 + 1e-12
+    assert any("fits no single one" in note for note in found.notes)
