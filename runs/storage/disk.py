@@ -97,7 +97,19 @@ def drafted(path: Path, blocks: Iterable[bytes]) -> Iterator[Path]:
             draft.unlink()
 
 
-def write_whole(path: Path, blocks: Iterable[bytes]) -> None:
-    """All at once, so that an interruption leaves either the old file or the new."""
+def force_to_disk(path: Path) -> None:
+    """So that the file survives a power cut. Windows does this only for a file that is open for writing."""
+    with explained(path), patiently(path, lambda: path.open("ab")) as file:
+        try:
+            os.fsync(file.fileno())
+        except OSError as error:
+            if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some network drives have no such call
+                raise
+
+
+def write_whole(path: Path, blocks: Iterable[bytes], durable: bool = False) -> None:
+    """All at once, so that a kill, or if `durable` a power cut, leaves either the old file or the new."""
     with drafted(path, blocks) as draft:
+        if durable:
+            force_to_disk(draft)
         patiently(path, lambda: draft.replace(path))

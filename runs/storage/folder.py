@@ -59,11 +59,15 @@ def _difference(found: Manifest, wanted: Manifest) -> str:
     return f"holds a different run (see its {' and '.join(parts)}).{named}"
 
 
-def _holds_no_answer(found: Manifest) -> bool:
-    """Nothing is lost by running a corrected command in the place of such a sweep."""
+def _holds_no_answer(folder: Path, found: Manifest) -> bool:
+    """Nothing is lost by running a corrected command in the place of such a sweep or solve."""
+    if found["format"] != FORMAT:
+        return False
+    if found["kind"] == "solve":
+        with suppress(InputError):
+            return bool(SavedRun(folder, found).results.status[0] == "failed")
     statuses = set(found.get("statuses", ()))
-    spent = statuses == {"failed"} if found["complete"] else not statuses
-    return found["kind"] == "sweep" and found["format"] == FORMAT and spent
+    return found["kind"] == "sweep" and (statuses == {"failed"} if found["complete"] else not statuses)
 
 
 @contextmanager
@@ -77,7 +81,7 @@ def claim(folder: Path, manifest: Manifest) -> Iterator[Manifest | None]:
                 raise InputError(Fault(str(folder), "holds other files. Give --out a new or empty folder."))
             return None
         found = read_manifest(folder)
-        if found["fingerprint"] != manifest["fingerprint"] and not _holds_no_answer(found):
+        if found["fingerprint"] != manifest["fingerprint"] and not _holds_no_answer(folder, found):
             raise InputError(Fault(str(folder), f"{_difference(found, manifest)} Give --out another folder."))
         return found
 
@@ -111,6 +115,10 @@ def claim(folder: Path, manifest: Manifest) -> Iterator[Manifest | None]:
 class SavedRun:
     folder: Path
     manifest: Manifest
+
+    def __fspath__(self) -> str:
+        """A run is taken wherever its folder is."""
+        return str(self.folder)
 
     def _file(self, name: str) -> ResultFile:
         entry = self.manifest["files"][name]

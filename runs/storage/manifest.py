@@ -29,11 +29,11 @@ class ManifestWriter:
             self._parts[key] = value, text, digest(value)
         return self._parts[key][1:]
 
-    def write(self, manifest: Manifest) -> None:
+    def write(self, manifest: Manifest, durable: bool = False) -> None:
         parts = {key: self._part(key, value) for key, value in manifest.items() if key != _SEAL}
         seal = self._part(_SEAL, digest({key: hashed for key, (_, hashed) in parts.items()}))
         body = ",\n".join(text for text, _ in [*parts.values(), seal])
-        write_whole(self._path, [f"{{\n{body}\n}}\n".encode()])
+        write_whole(self._path, [f"{{\n{body}\n}}\n".encode()], durable)
 
 
 def write_manifest(folder: Path, manifest: Manifest) -> None:
@@ -61,7 +61,9 @@ def read_manifest(folder: Path) -> Manifest:
         )
     if not complete:
         raise InputError(
-            Fault(str(path), "is damaged, or is not optcap's. Use another folder, or run the case again.")
+            Fault(
+                str(path), "is damaged, as by a power cut, or is not optcap's. Run again with another --out."
+            )
         )
     seal = manifest.pop(_SEAL, None)
     if (seal or manifest["format"] > 1) and seal != digest({k: digest(v) for k, v in manifest.items()}):

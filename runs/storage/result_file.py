@@ -13,7 +13,17 @@ from pathlib import Path
 from typing import Any, Literal
 
 from ...formulations.schema import Fault, InputError
-from .disk import Checksum, blocks_of, drafted, explained, hash_of, patiently, tell, write_whole
+from .disk import (
+    Checksum,
+    blocks_of,
+    drafted,
+    explained,
+    force_to_disk,
+    hash_of,
+    patiently,
+    tell,
+    write_whole,
+)
 from .resaved import first_difference
 
 State = Literal["current", "behind", "resaved", "missing"]
@@ -54,6 +64,8 @@ class ResultFile:
             return "behind", found
         if not exists:
             return "missing", found
+        if self._lost_its_end(original):
+            return "behind", found
         if difference := first_difference(original, self.path, least):
             raise self._fault(
                 f"has been changed since optcap wrote it: {difference}. Rename it or move it to keep your "
@@ -73,6 +85,16 @@ class ResultFile:
         rows = rest.split(b"\n")
         torn = rows[-1].count(b",") < commas and all(re.match(rb"\d+(,|$)", row) for row in rows)
         return same >= least and (line.startswith(rest) or (torn and self._unfinished))
+
+    def _lost_its_end(self, original: Path) -> bool:
+        """A power cut may leave zero bytes in place of the last writes, which no person types."""
+        has_zeros = False
+        for theirs, ours in zip_longest(blocks_of(self.path), blocks_of(original), fillvalue=b""):
+            kept = theirs.rstrip(b"\0")
+            if not ours.startswith(kept):
+                return False
+            has_zeros |= kept != theirs
+        return has_zeros
 
     def _how_to_restore(self) -> str:
         return f"run the same command again to restore it, or copy {self._copy.name} to {self.path.name}."
@@ -154,6 +176,11 @@ class WritableFile(ResultFile):
         self.checksum, self._hash = hash_of(self._next)
         if self.checksum != before:
             self.due, self._extendable = True, False
+
+    def make_durable(self) -> None:
+        """Only the copy, since the visible file can be restored from it."""
+        if self.checksum.bytes:
+            force_to_disk(self._own)
 
     def entry(self) -> dict[str, Any]:
         return self.checksum._asdict() | ({"shown": self._shown._asdict()} if self.due else {})

@@ -13,6 +13,8 @@ from .manifest import Manifest, ManifestWriter
 from .result_file import WritableFile
 
 RESULTS = "results"
+DURABLE_AFTER = 30.0
+"""Seconds of work after which saves are forced to the disk. Less is quicker to redo than to protect."""
 _DEVICES = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)
 
 T = TypeVar("T")
@@ -77,7 +79,10 @@ class ResultFiles:
         self.manifest["files"] = {
             file.path.name: {"table": table, **file.entry()} for table, file in kept.items()
         }
-        self._writer.write(self.manifest)
+        if durable := self.manifest.get("timings", {}).get("seconds", 0) >= DURABLE_AFTER:
+            for file in self.files.values():
+                file.make_durable()
+        self._writer.write(self.manifest, durable)
         for file in self.files.values():
             file.settle()
 

@@ -15,7 +15,7 @@ import pandas as pd
 import pytest
 
 from optcap.runs import InputError, compare, read_run, solve, sweep, write_report
-from optcap.runs.storage import disk
+from optcap.runs.storage import disk, result_files
 from optcap.runs.storage.resaved import first_difference
 
 pytestmark = pytest.mark.filterwarnings("ignore::optcap.data.files.text.InputNote")
@@ -366,6 +366,44 @@ def test_an_interrupted_sweep_reports_what_it_has(run, in_process):
         run()
     assert read_run(run.folder).results.case.tolist() == [1, 2, 3]
     assert "stopped before its 6" in write_report(run.folder)[0].read_text(encoding="utf-8")
+
+
+def test_a_long_sweep_survives_a_power_cut(run, in_process, monkeypatch, tmp_path):
+    run(folder=tmp_path / "calm")
+    on_disk = {}
+    monkeypatch.setattr(
+        os, "fsync", lambda file: on_disk.update({os.fstat(file).st_ino: os.fstat(file).st_size})
+    )
+    run(folder=tmp_path / "short")
+    assert not on_disk
+    monkeypatch.setattr(result_files, "DURABLE_AFTER", 0)
+    stop_at(in_process, 4)
+    with pytest.raises(KeyboardInterrupt):
+        run()
+    for path in run.folder.iterdir():  # what was not forced to the disk comes back as zeros
+        size = path.stat().st_size
+        kept = size // 2 if path.suffix == ".csv" else on_disk[path.stat().st_ino]
+        path.write_bytes(path.read_bytes()[:kept].ljust(size, b"\0"))
+    in_process.before = lambda cases: cases[0][0] >= 4 or pytest.fail("It was solved already.")
+    run()
+    assert contents(run.folder, "*.csv") == contents(tmp_path / "calm", "*.csv")
+
+
+@pytest.mark.parametrize("torn", [["manifest.json"], ["results.csv", ".results.original"]])
+def test_a_short_sweep_that_a_power_cut_tore_is_refused(run, torn):
+    run()
+    for name in torn:
+        (run.folder / name).write_bytes(bytes(100))
+    with pytest.raises(InputError, match=f"{torn[0]}.*another `out`"):
+        run()
+
+
+def test_a_solve_that_ran_out_of_time_gives_way_to_one_with_longer(tmp_path):
+    assert solve("eva", time_limit=1e-9, out=tmp_path).status == "failed"
+    solve("frictional", time_limit=600, out=tmp_path)
+    assert read_run(tmp_path).results.status[0] == "optimal"
+    with pytest.raises(InputError, match="different run"):
+        solve("eva", time_limit=1e-9, out=tmp_path)
 
 
 # The first cases fail, so columns are added late. Case 9 runs out of memory while `short` exists.
