@@ -12,6 +12,7 @@ import numpy as np
 from ...data.files.cell_values import CellError, is_blank, is_dash
 from ...data.files.tables import SUM, Source, Table, is_frame, read_table
 from ...data.inputs.overrides import kind_of, parse_value, plain
+from ...data.inputs.values import as_typed
 from ...data.inputs.workbook import cell_value
 from ...data.shapes.named_rows import REMARKS, header_key
 from ...formulations.schema import Fault, InputError, Record, field_at, suggest, types_in
@@ -129,6 +130,7 @@ def grid_axis(schema: type[Record], key: str, given: Any) -> Columns:
     else:
         is_one = is_table(given) or not isinstance(given, Iterable)
         values = [given] if is_one else plain(list(given))
+        values = [as_typed(schema, key, each) if isinstance(each, str) else each for each in values]
     if not values:
         raise InputError(Fault(key, "has no values. Write START:STOP:COUNT or A,B,C."))
     return {key: values}

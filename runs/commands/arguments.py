@@ -2,8 +2,10 @@
 
 import functools
 import inspect
+import os
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +18,35 @@ _FLAG = re.compile(
     r"(?<![^\s(\"'])(?P<quote>`?)--(?P<flag>[a-z][a-z-]*[a-z])(?![\w/\\-]|\.\w)"
     r"(?: (?P<key>[\w.*]+)=(?P<value>[^\s)`]*[^\s).,`])| (?P<word>[A-Z]+\b|[\w-]+(?=`)))?(?P=quote)"
 )
+
+
+def _is_path(value: Any) -> bool:
+    return isinstance(value, (str, os.PathLike))
+
+
+def _is_target(value: Any) -> bool:
+    return bool(value) and all(map(_is_path, value)) if isinstance(value, (list, tuple)) else _is_path(value)
+
+
+_EXPECTED: dict[str, tuple[Callable[[Any], bool], str]] = {
+    "target": (_is_target, "a model's name or a file's path"),
+    **dict.fromkeys(("out", "calibration", "ipopt_path"), (_is_path, "a path")),
+    **dict.fromkeys(("folder", "beside"), (_is_path, "the folder of a run that was saved with `out`")),
+    **dict.fromkeys(("set", "vary", "ranges"), (lambda value: hasattr(value, "keys"), "a dict by input")),
+    **dict.fromkeys(
+        ("workers", "samples", "seed", "starts"),
+        (lambda value: isinstance(value, Integral) and int(value) >= 0, "a whole number, and not negative"),
+    ),
+}
+"""What the command line's parser would have checked."""
+
+
+def _check(signature: inspect.Signature, given: Mapping[str, Any]) -> None:
+    for name, value in given.items():
+        left_out = value is None and signature.parameters[name].default is None
+        if name in _EXPECTED and not left_out and not _EXPECTED[name][0](value):
+            shown = repr(value) if isinstance(value, (str, int, float)) else f"a {type(value).__name__}"
+            raise InputError(Fault(f"argument {name}", f"must be {_EXPECTED[name][1]}, not {shown}."))
 
 
 def in_python_terms(message: str, arguments: Collection[str]) -> str:
@@ -50,10 +81,12 @@ def _from_home(value: Any) -> Any:
 @functools.cache
 def for_python(command: Callable[..., Any]) -> Callable[..., Any]:
     """The same function, taking ~ in any path, with errors that name its arguments and not flags."""
-    arguments = inspect.signature(command).parameters
+    signature = inspect.signature(command)
+    arguments = signature.parameters
 
     @functools.wraps(command)
     def called(*given: Any, **named: Any) -> Any:
+        _check(signature, signature.bind(*given, **named).arguments)
         try:
             return command(*map(_from_home, given), **{key: _from_home(each) for key, each in named.items()})
         except InputError as error:

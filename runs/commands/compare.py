@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ...data.files.text import note
 from ...formulations.contract import Row, Summary
 from ...formulations.wording import listed
 from ...solvers import SolverRefused, SolverUnavailable
@@ -104,7 +105,11 @@ def compare(
 
     changes = {**(set or {}), **inputs}
     study = Study.of(target, set=changes, vary=vary, cases=cases, starts=starts, calibration=calibration)
-    comparison = run_comparison(study, solvers, ipopt_path, out)
+    comparison = run_comparison(study, [solvers] if isinstance(solvers, str) else solvers, ipopt_path, out)
+    absent = tuple(f"{row['solver']}: " for row in comparison.rows if row["status"] in _ABSENT)
+    for message in comparison.notes:
+        if not message.startswith(absent):  # the table says so
+            note(message)
     table = pd.DataFrame(comparison.rows)
     table.attrs.update(agree=comparison.agree, message=comparison.message)
     return table

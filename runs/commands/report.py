@@ -62,15 +62,18 @@ def _names_of_solves(runs: list[SavedRun]) -> list[str]:
     return ["/".join(parts[-depth:]) for parts in (first, second)]
 
 
-def charts(of: "Result | pd.DataFrame | str | Path") -> "dict[str, Figure]":
+def charts(of: "Result | pd.DataFrame | SavedRun | str | Path") -> "dict[str, Figure]":
     """The report's charts by name, as Matplotlib figures.
 
-    Give what `solve`, `sweep` or `compare` returned, or the folder of a saved run.
+    Give what `solve`, `sweep` or `compare` returned, or a saved run or its folder.
     """
     if isinstance(of, Result):
         return of.charts
-    if isinstance(of, (str, Path)):
-        return figures_of(charts_of(read_run(of)))
-    if "agrees" not in of and "sweep" not in of.attrs:
-        raise InputError("This table did not come from `sweep` or `compare`. Give theirs, or a run's folder.")
+    if isinstance(of, (str, Path, SavedRun)):
+        return figures_of(charts_of(read_run(Path(of))))
+    columns = set(getattr(of, "columns", ()))
+    if "status" not in columns or ("agrees" not in columns and "sweep" not in of.attrs):
+        raise InputError(
+            "`charts` takes a Result, a saved run, or a table from `sweep` or `compare` with its status."
+        )
     return figures_of(charts_of_table(of))

@@ -31,7 +31,7 @@ def sweep(
     out: str | Path | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
-    time_limit: float = TIME_LIMIT,
+    time_limit: float | None = TIME_LIMIT,
     ipopt_path: str | Path | None = None,
     **inputs: Any,
 ) -> "pd.DataFrame":
@@ -42,13 +42,15 @@ def sweep(
     sources = {"vary": vary, "cases": cases, "ranges": ranges, "samples": samples, "seed": seed}
     changes = {**(set or {}), **inputs}
     study = Study.of(target, set=changes, solver=solver, starts=starts, calibration=calibration, **sources)
+    time_limit = TIME_LIMIT if time_limit is None else time_limit
     with tempfile.TemporaryDirectory() as scratch:
         manifest = run_study(study, Path(out or scratch), workers, scheduler, time_limit, ipopt_path)
         for message in manifest["notes"] + _advice(manifest):
             note(message)
         results = SavedRun(Path(out or scratch), manifest).results
     for_charts = {key: manifest[key] for key in ("labels", "summary", "money_unit")}
-    results.attrs["sweep"] = for_charts | {"settings": {"varied": manifest["settings"]["varied"]}}
+    settings = {"varied": manifest["settings"]["varied"], "ranges": list(manifest["settings"]["ranges"])}
+    results.attrs["sweep"] = for_charts | {"settings": settings}
     return results
 
 
