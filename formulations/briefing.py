@@ -8,16 +8,18 @@ A model's `briefing.py`, or an analyst's own file, may define any of these:
     scaled_assumptions(inputs, factor)  by title, changes that scale what is not a single number
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol
 
 import numpy as np
 
 from .contract import Row
-from .wording import amount
+from .wording import amount, percent
 
 NEAR_BEST = 0.01
+USUAL_RUIN_LIMIT = 0.005
+_REFINEMENTS = 4
 
 
 class Case(Protocol):
@@ -34,7 +36,8 @@ class Case(Protocol):
 @dataclass(frozen=True)
 class Mark:
     label: str
-    kind: Literal["best", "today", "rule"]
+    kind: Literal["best", "today", "rule", "other"]
+    """The case's own answer is "best", and any plan that it is compared with is "other"."""
     x: float
     y: float | None = None
     """Left out for a rule, which is a line across the chart."""
@@ -61,6 +64,8 @@ class Briefing:
     curve: Curve | None = None
     recommended: dict[str, float] = field(default_factory=dict)
     """The best value of any output, where the case itself was held at something else."""
+    heading: str = ""
+    """What to call the answer's figures, where "Recommended" would be untrue."""
     bridge: list[tuple[str, float]] = field(default_factory=list)
     """Today's objective, and then what each lever adds to it."""
     changes: list[str] = field(default_factory=list)
@@ -76,12 +81,27 @@ def near_best(xs: Sequence[float], ys: Sequence[float], maximise: bool) -> tuple
         return None
     top = int(y.argmax())
     # The square root of the loss is nearly straight on each side of a smooth peak, so it interpolates well.
-    loss, limit = np.sqrt(y[top] - y), np.sqrt(NEAR_BEST * abs(y[top]))
+    # From a best point at the end of the curve, such as no capital, the loss itself is.
+    power = 0.5 if 0 < top < len(x) - 1 else 1.0
+    loss, limit = (y[top] - y) ** power, (NEAR_BEST * abs(y[top])) ** power
     low, high = (
         float(np.interp(limit, np.maximum.accumulate(loss[side]), x[side]))
         for side in (slice(top, None, -1), slice(top, None))
     )
     return low, high
+
+
+def traced(value_at: Callable[[float], float | None], xs: Sequence[float]) -> dict[float, float]:
+    """A value to maximise, at each of `xs` that has one and at the ends of its near-best range."""
+    tried = {x: value_at(x) for x in xs}
+    for left in reversed(range(_REFINEMENTS + 1)):
+        points = {x: y for x in sorted(tried) if (y := tried[x]) is not None}
+        ends = near_best(list(points), list(points.values()), maximise=True)
+        new = [end for end in ends or () if min(abs(end - x) for x in tried) > 2e-3 * abs(end)]
+        if not new or not left:
+            break
+        tried |= {x: value_at(x) for x in new}
+    return points
 
 
 def range_sentence(curve: Curve, what: str, objective: str) -> list[str]:
@@ -101,14 +121,32 @@ def rounded(value: float, digits: int = 3) -> str:
     return amount(float(f"{value:.{digits}g}"))
 
 
-def cost_curve(case: Case, x: str, y: str, marks: list[Mark], title: str) -> Curve | None:
-    """From the table `cost_curve`. A mark for today is put on the curve."""
+def _height(xs: list[float], ys: list[float], x: float) -> float:
+    """By the cubic through the nearest points, since a chord lies well above a cost curve."""
+    first = int(np.clip(np.searchsorted(xs, x) - 2, 0, max(len(xs) - 4, 0)))
+    near, chord = slice(first, first + 4), float(np.interp(x, xs, ys))
+    cubic = np.polynomial.Polynomial.fit(xs[near], ys[near], len(xs[near]) - 1)(x)
+    return float(np.clip(cubic, min(ys), chord))
+
+
+def cost_curve(
+    case: Case, x: str, y: str, marks: list[Mark], title: str, close_up: Case | None = None
+) -> Curve | None:
+    """From the table `cost_curve`. A mark for today is put on the curve.
+
+    A table that reaches a distant mark is coarse near the best point. `close_up` has the same curve there.
+    """
     rows = case.tables.get("cost_curve")
     if not rows:
         return None
+    if close_up and (fine := close_up.tables.get("cost_curve")):
+        low, high = fine[0]["capital"], fine[-1]["capital"]
+        margin = (high - low) / len(fine) / 2
+        rows = fine + [row for row in rows if not low - margin <= row["capital"] <= high + margin]
+    rows = sorted(rows, key=lambda row: row["capital"])
     xs, ys = ([row[column] for row in rows] for column in ("capital", "cost"))
     placed = [
-        Mark(mark.label, mark.kind, mark.x, float(np.interp(mark.x, xs, ys)))
+        Mark(mark.label, mark.kind, mark.x, _height(xs, ys, mark.x))
         if mark.kind != "rule" and mark.y is None and xs[0] <= mark.x <= xs[-1]
         else mark
         for mark in marks
@@ -120,6 +158,15 @@ def capital_change(today: float, best: float) -> list[str]:
     if abs(best - today) <= 1e-3 * abs(today):
         return ["Keep capital where it is."]
     verb = "Raise" if best > today else "Release"
+    return [f"{verb} {rounded(abs(best - today))} of capital, from {amount(today, 4)} to {amount(best, 4)}."]
+
+
+def ruin_caveat(case: Case) -> list[str]:
+    """The plan that is best for shareholders may be one that no regulator would allow."""
+    ruin = case.outputs.get("ruin_probability", 0)
+    if case.inputs.max_ruin_probability is not None or ruin <= USUAL_RUIN_LIMIT:
+        return []
     return [
-        f"{verb} {rounded(abs(best - today))} of capital, from {rounded(today, 4)} to {rounded(best, 4)}."
+        f"No limit was set on the chance of ruin, and this plan's is {percent(ruin)}. A "
+        f"{percent(1 - USUAL_RUIN_LIMIT)} solvency standard allows {percent(USUAL_RUIN_LIMIT)}."
     ]

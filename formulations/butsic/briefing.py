@@ -14,11 +14,13 @@ FIGURES = (
 TABLES = ("stages", "var_rules", "strategies")
 NOT_ASSUMPTIONS = ("periods_per_year", "volatility_multiplier")
 
+_NO_EXTRAS = {"side_by_side": False, "simulations": 0}
+
 
 def explain(case: Case) -> Briefing:
-    briefing, best, marks = Briefing(), case.outputs, []
+    briefing, best, marks, free = Briefing(), case.outputs, [], None
     if case.inputs.held_capital is not None:
-        if (free := case.again({"held_capital": None})) is None:
+        if (free := case.again({"held_capital": None} | _NO_EXTRAS, brief=False)) is None:
             return briefing
         briefing.today, best = case.outputs, free.outputs
         briefing.recommended = best
@@ -43,7 +45,7 @@ def explain(case: Case) -> Briefing:
     if briefing.rules:
         briefing.rules += _tighter_level(case)
     briefing.curve = cost_curve(
-        case, "total_capital", "solvency_cost", marks, "Solvency cost against capital"
+        case, "total_capital", "solvency_cost", marks, "Solvency cost against capital", free
     )
     if briefing.curve:
         briefing.changes += range_sentence(briefing.curve, "capital", "the solvency cost")
@@ -53,7 +55,7 @@ def explain(case: Case) -> Briefing:
 def _tighter_level(case: Case) -> list[str]:
     level = case.inputs.var_level
     tighter = round(1 - 0.8 * (1 - level), 10)
-    stepped = case.again({"var_level": tighter, "side_by_side": False, "simulations": 0}, brief=False)
+    stepped = case.again({"var_level": tighter} | _NO_EXTRAS, brief=False)
     if not stepped or len(stepped.tables.get("var_rules", ())) < 2:
         return []
     now, then = case.tables["var_rules"][1], stepped.tables["var_rules"][1]

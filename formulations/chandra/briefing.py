@@ -1,6 +1,6 @@
 """What a board is told about a `chandra` answer."""
 
-from ..briefing import Briefing, Case, Mark, cost_curve, range_sentence, rounded
+from ..briefing import Briefing, Case, Mark, cost_curve, range_sentence, rounded, ruin_caveat
 from ..frictional.briefing import first_move
 from ..wording import percent
 
@@ -18,15 +18,15 @@ def explain(case: Case) -> Briefing:
         marks.append(Mark(f"Ruin probability {percent(limit)}", "rule", found["expected_capital"]))
     title = "The cost of all periods against the first one's capital"
     curve = cost_curve(case, "expected_capital", "cost", marks, title)
-    briefing = Briefing(
-        {"capital_raised": 0.0, "expected_capital": unmoved}, curve, changes=[first_move(found)]
-    )
+    today = {"capital_raised": 0.0, "expected_capital": unmoved}
+    briefing = Briefing(today, curve, changes=[first_move(found)], caveats=ruin_caveat(case))
     if len(path) > 1:
         later = path[min(len(path), 10) - 1]
         briefing.changes.append(
             f"Let capital move toward {rounded(later['expected_capital'])} by period {later['period']}, and "
             "decide again each period."
         )
-    if curve:
+    # The curve keeps any rule in the later periods, so its best is not the best with the rules aside.
+    if curve and all(mark.kind != "rule" for mark in marks):
         briefing.changes += range_sentence(curve, "expected capital for the first period", "the cost")
     return briefing

@@ -1,6 +1,8 @@
 """What a board is told about a `frictional` answer."""
 
-from ..briefing import Briefing, Case, Mark, cost_curve, range_sentence, rounded
+import math
+
+from ..briefing import Briefing, Case, Mark, cost_curve, range_sentence, rounded, ruin_caveat
 from ..wording import percent
 
 FIGURES = (
@@ -20,17 +22,32 @@ def explain(case: Case) -> Briefing:
         Mark("Best", "best", found["expected_capital"], found["expected_cost"]),
         Mark("With no move", "today", unmoved),
     ]
-    if limit is not None and found.get("rule_extra_capital"):
-        marks.append(Mark(f"Ruin probability {percent(limit)}", "rule", found["expected_capital"]))
-    curve = cost_curve(case, "expected_capital", "expected_cost", marks, "Expected cost against capital")
-    briefing = Briefing(
-        {"capital_raised": 0.0, "expected_capital": unmoved}, curve, changes=[first_move(found)]
-    )
+    if limit is not None:
+        # When capital is dear enough, the plan holds just what the rule asks for.
+        bound = case if found.get("rule_extra_capital") else case.again({"capital_cost_rate": 0.999})
+        if bound and bound.outputs.get("rule_extra_capital"):
+            marks.append(
+                Mark(f"Ruin probability {percent(limit)}", "rule", bound.outputs["expected_capital"])
+            )
+    title = "Expected cost against capital"
+    curve = cost_curve(case, "expected_capital", "expected_cost", marks, title, _starting_at_the_best(case))
+    today = {"capital_raised": 0.0, "expected_capital": unmoved}
+    briefing = Briefing(today, curve, changes=[first_move(found)], caveats=ruin_caveat(case))
     if curve:
         briefing.changes += range_sentence(curve, "expected closing capital", "the cost")
         if (cost := curve.marks[1].y) is not None:
             briefing.today["expected_cost"] = cost
     return briefing
+
+
+def _starting_at_the_best(case: Case) -> Case | None:
+    """The case with no rule and no move to make, unless an edit has made the move itself cost something."""
+    if (free := case.again({"max_ruin_probability": None})) is None:
+        return None
+    start = free.inputs.initial_capital + free.outputs["capital_raised"]
+    there = free.again({"initial_capital": start}, brief=False)
+    same = there and math.isclose(there.outputs["expected_cost"], free.outputs["expected_cost"], rel_tol=1e-7)
+    return there if same else None
 
 
 def first_move(found: dict[str, float]) -> str:

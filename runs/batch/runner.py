@@ -69,7 +69,7 @@ def run_study(
     warm = study.solver == "auto" and study.starts == 1
     job = Job(opened.formulation, values, study.solver, ipopt_path, study.starts, warm)
     manifest = new_manifest("sweep", opened.formulation, opened.base, settings)
-    manifest.update(title=study.title or manifest["title"], notes=notes, lost=[])
+    manifest.update(title=study.title or manifest["title"], notes=notes, warnings=[], lost=[])
 
     suits_blocks = len(opened.cases) >= _FEWEST_FOR_BLOCKS and runs_in_blocks(opened.formulation)
 
@@ -190,7 +190,7 @@ class _Sweep:
         if not self.journal.statuses["failed"]:
             self._name_first_failure(next((rows.first_failure for rows in parts if rows.first_failure), ""))
         for rows in parts:
-            self._add_notes(rows.notes)
+            self._add_notes(rows.notes, "warnings")
             self.manifest["lost"] += rows.lost
         self.journal.append(*parts)
 
@@ -200,7 +200,7 @@ class _Sweep:
         for chunk, parts in again.items():
             if (still_lost := {number for rows in parts for number in rows.lost}) <= lost:
                 lost, kept[chunk] = lost - set(chunk) | still_lost, parts
-                self._add_notes([note for rows in parts for note in rows.notes])
+                self._add_notes([note for rows in parts for note in rows.notes], "warnings")
         self.manifest["lost"] = sorted(lost)
         self.journal.replace(kept)
         failed = next((row for row in self.journal.results() if row["status"] == "failed"), None)
@@ -211,9 +211,11 @@ class _Sweep:
         others = [note for note in self.manifest["notes"] if not re.match(r"Case \d+ failed: ", note)]
         self.manifest["notes"] = [" ".join(message.split()), *others] if message else others
 
-    def _add_notes(self, notes: list[str]) -> None:
-        if len(self.manifest["notes"]) < _MOST_NOTES:
-            self.manifest["notes"] = list(dict.fromkeys(self.manifest["notes"] + notes))[:_MOST_NOTES]
+    def _add_notes(self, notes: list[str], *also_under: str) -> None:
+        """The model's own go under "warnings" too, for the front of the report."""
+        for key in ("notes", *also_under):
+            if len(self.manifest[key]) < _MOST_NOTES:
+                self.manifest[key] = list(dict.fromkeys(self.manifest[key] + notes))[:_MOST_NOTES]
 
 
 @contextmanager

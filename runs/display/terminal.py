@@ -104,10 +104,12 @@ def _one_screen(result: Result, lines_left: int) -> list[tuple[str, bool]]:
     """The main figures, the tables that were asked for, and as many of the model's main ones as fit."""
     context, tables = result.context, {name: rows for name, rows in result.rows.items() if rows}
     asked = [name for name in _ALWAYS_SHOWN if name in tables]
-    wanted = [name for name in (context.tables or tables) if name in tables and name not in asked]
+    main = context.tables or [name for name in tables if name != "cost_curve"]  # that is for a chart
+    wanted = [name for name in main if name in tables and name not in asked]
     own = [name for name in tables if name not in wanted + asked and set(tables[name][0]) & set(context.own)]
     in_a_table = {row.get("figure") for name in wanted[:1] for row in tables[name]}
-    names = [*(context.figures or list(result.outputs)[:_MOST_FIGURES]), *context.own]
+    today = [f"current_{name}" for name in context.figures[:2] if name not in in_a_table]
+    names = [*(context.figures or list(result.outputs)[:_MOST_FIGURES]), *today, *context.own]
     figures = {
         name: result.outputs[name] for name in names if name in result.outputs and name not in in_a_table
     }

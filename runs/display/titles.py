@@ -1,4 +1,7 @@
-"""Keys as a reader would say them."""
+"""Keys, and notes that speak in keys, as a reader would say them."""
+
+import re
+from collections.abc import Iterable
 
 _WORDS = {
     "cv": "coefficient of variation",
@@ -10,6 +13,9 @@ _WORDS = {
     "eva": "EVA",
     "ce": "CE",
 }
+_NO_CAVEAT = re.compile(r"Taken as |`build` ")
+_FOR_THE_ANALYST = re.compile(r"^(Set|Give|Add|Use|To) .*[_`]| = |--[a-z]|closed form|OUTPUTS|SUMMARY")
+_KEY = re.compile(r"`?\b[a-z]+(_[a-z]+)+\b`?")
 
 
 def in_words(name: str) -> str:
@@ -35,3 +41,13 @@ def input_title(key: str) -> str:
     if not row or "correlation" in name:
         return f"{capitalised(in_words(name))} of {'all' if rest == '*' else rest.replace('.', ' and ')}"
     return f"{capitalised(in_words(column))} of {f'all {in_words(name)}' if row == '*' else row}"
+
+
+def for_a_board(notes: Iterable[str]) -> list[str]:
+    """With keys in words, and without the advice on which to set. The appendix has the notes as they were."""
+    kept = (
+        " ".join(each for each in re.split(r"(?<=\.) (?=[A-Z])", note) if not _FOR_THE_ANALYST.search(each))
+        for note in notes
+        if not _NO_CAVEAT.match(note)
+    )
+    return [_KEY.sub(lambda key: in_words(key[0].strip("`")), note) for note in kept if note]

@@ -8,18 +8,19 @@ import math
 import re
 import time
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from ...data.inputs.calibration import Calibration
 from ...data.inputs.overrides import kind_of
 from ...formulations.briefing import Briefing, rounded
 from ...formulations.contract import Row, Summary
-from ...formulations.schema import InputError, about, field_at
+from ...formulations.events import Events
+from ...formulations.schema import Frame, InputError, about, field_at
 from ...solvers.errors import SolverError
 from ..display.result import Context, Result
 from ..display.text_tables import cell_text, title_of
-from ..display.titles import in_words, input_title, mid_sentence
+from ..display.titles import for_a_board, in_words, input_title, mid_sentence
 from .case import CaseSolver, collect_notes
 from .editable_copy import bundled_module
 from .formulation import Formulation
@@ -30,8 +31,6 @@ SLOW_SOLVE = 3.0
 _MOST_RULES = 6
 _NUDGE = 0.01
 _NOT_ASSUMPTIONS = re.compile(r"current_|held_|initial_|.*level$")
-_FOR_THE_ANALYST = re.compile(r"^(Set|Give|Add|Use|To) .*[_`]| = |--[a-z]|closed form|OUTPUTS|SUMMARY")
-_KEY = re.compile(r"`?\b[a-z]+(_[a-z]+)+\b`?")
 
 
 @dataclass
@@ -80,9 +79,11 @@ class Briefer:
             )
             briefing = self._models_own(case)
             words = _Wording(case, formulation.summary, result)
+            if words.holds_capital:
+                briefing.heading = briefing.heading or "As held"
             briefing.rules = [*words.rules(), *briefing.rules]
             briefing.assumptions = briefing.assumptions or words.assumptions(formulation)
-        briefing.caveats += filter(None, map(_for_a_board, self.notes))
+        briefing.caveats += for_a_board(self.notes)
         return asdict(briefing)
 
     def _models_own(self, case: SolvedCase) -> Briefing:
@@ -116,10 +117,18 @@ def context_of(formulation: Formulation, calibration: Calibration, starts: int, 
     )
 
 
-def _for_a_board(note: str) -> str:
-    """With keys in words, and without the advice on which to set. The appendix has the note as it was."""
-    sentences = (each for each in re.split(r"(?<=\.) (?=[A-Z])", note) if not _FOR_THE_ANALYST.search(each))
-    return _KEY.sub(lambda key: in_words(key[0].strip("`")), " ".join(sentences))
+def _scaled_tables(inputs: Any, factor: float) -> dict[str, dict[str, Any]]:
+    """By title, each long table of money, such as the scenarios, with its amounts scaled."""
+    changes = {}
+    for name, table in vars(inputs).items():
+        if isinstance(table, Frame) and about(type(inputs), name, "unit") == "money":
+            special = about(type(inputs), name, "special") or ()
+            amounts = table.lines if isinstance(table, Events) else table.columns
+            scaled = {key: column * factor for key, column in amounts.items() if key not in special}
+            changes[f"Amounts in the {in_words(name)}"] = {
+                name: replace(table, columns=table.columns | scaled)
+            }
+    return changes
 
 
 def _round_step(limit: float, share: float) -> float:
@@ -134,6 +143,9 @@ class _Wording:
         self._case, self._summary, self._labels = case, summary, result.labels
         self._names = [name for name in (summary.objective, summary.capital) if name and name in case.outputs]
         self._numbers = dict(keyed_numbers(case.inputs))
+        rules = (key for key in self._numbers if self._about(key)[1].startswith("Rule:"))
+        self._rules = sorted(rules, key=lambda key: "." in key)  # the firm's own, before those of one line
+        self.holds_capital = summary.capital in self._rules
 
     def _about(self, key: str) -> tuple[str, str]:
         """An input's unit and description."""
@@ -142,7 +154,8 @@ class _Wording:
 
     def _moves(self, before: Mapping[str, float], after: Mapping[str, float]) -> dict[str, float]:
         moves = {name: after[name] - before[name] for name in self._names if name in before and name in after}
-        return {name: move for name, move in moves.items() if abs(move) > 1e-7 * abs(before[name])}
+        noise = 1e-10 * max((abs(before[name]) for name in moves), default=0)  # for a figure that is zero
+        return {name: move for name, move in moves.items() if abs(move) > noise + 1e-7 * abs(before[name])}
 
     def _said(self, moves: Mapping[str, float]) -> str:
         titles = {name: mid_sentence(re.split(r",| \(", title_of(name, self._labels))[0]) for name in moves}
@@ -153,8 +166,12 @@ class _Wording:
         return " and ".join(parts) or "changes nothing"
 
     def rules(self) -> list[str]:
-        keys = [key for key in self._numbers if self._about(key)[1].startswith("Rule:")]
+        case, keys = self._case, self._rules
         sentences = [self._rule(key) for key in keys[:_MOST_RULES]]
+        # When one rule is lifted another may take over, so their costs do not add up.
+        free = case.again(dict.fromkeys(keys)) if len(keys) > 1 else None
+        if free and (moves := self._moves(free.outputs, case.outputs)):
+            sentences.append(f"Against no rules at all, the whole set {self._said(moves)}.")
         more = [f"The appendix lists {len(keys) - _MOST_RULES} more rules."] if keys[_MOST_RULES:] else []
         binding = {
             row["constraint"]: None for row in self._case.tables.get("constraints", ()) if row["binding"]
@@ -168,6 +185,8 @@ class _Wording:
 
     def _rule(self, key: str) -> str:
         case, limit, unit = self._case, self._numbers[key], self._about(key)[0]
+        if key == self._summary.capital:
+            return self._held_capital(key)
         sentence = f"{input_title(key)} of {cell_text(limit, unit)}"
         if lifted := case.again({key: None}):
             moves = self._moves(lifted.outputs, case.outputs)
@@ -183,20 +202,33 @@ class _Wording:
         effect = self._said(self._moves(case.outputs, stepped.outputs)) if stepped else "leaves no best plan"
         return f"{sentence} Moving it from {cell_text(limit, unit)} to {cell_text(tighter, unit)} {effect}."
 
+    def _held_capital(self, key: str) -> str:
+        sentence = f"Capital is held at {cell_text(self._numbers[key])}, and was not chosen."
+        if (free := self._case.again({key: None})) is None:
+            return sentence
+        moves = self._moves(self._case.outputs, free.outputs)
+        moves.pop(key, None)
+        best = rounded(free.outputs[key])
+        return f"{sentence} The best capital is {best}, and moving to it {self._said(moves)}."
+
     def _groups(self, choices: tuple[str, ...]) -> dict[str, dict[str, float]]:
         """The assumptions, with a column of a table or a whole list as one."""
         groups: dict[str, dict[str, float]] = {}
         for key, number in self._numbers.items():
             name, kind = key.partition(".")[0], kind_of(self._case.calibration.schema, key.partition(".")[0])
             field_name = key.rpartition(".")[2] if kind == "rows" else name
-            is_choice = (
-                field_name in choices
-                or _NOT_ASSUMPTIONS.match(field_name)
-                or self._about(key)[1].startswith("Rule:")
-            )
+            is_choice = field_name in choices or _NOT_ASSUMPTIONS.match(field_name) or key in self._rules
             if number and kind != "matrix" and not is_choice:
                 groups.setdefault(f"{name}.*.{field_name}" if kind == "rows" else name, {})[key] = number
         return groups
+
+    def _nudge_in_words(self, changes: Mapping[str, Any]) -> str:
+        """Never "1% higher", which for a rate of 5% reads as 6%."""
+        key, *others = changes
+        if others or key not in self._numbers:
+            return f"{1 + _NUDGE:g} times the figures assumed"
+        new, old = (cell_text(number, self._about(key)[0]) for number in (changes[key], self._numbers[key]))
+        return f"{new} in place of {old}"
 
     def assumptions(self, formulation: Formulation) -> list[str]:
         """The three that move the objective and the capital most, for the same relative change."""
@@ -206,8 +238,7 @@ class _Wording:
             input_title(group): {key: number * (1 + _NUDGE) for key, number in members.items()}
             for group, members in groups.items()
         }
-        if scaled := briefing_part(formulation, "scaled_assumptions", None):
-            nudges |= scaled(case.inputs, 1 + _NUDGE)
+        nudges |= briefing_part(formulation, "scaled_assumptions", _scaled_tables)(case.inputs, 1 + _NUDGE)
         for group, changes in nudges.items():
             began = time.process_time()
             moved = case.again(changes)
@@ -219,6 +250,6 @@ class _Wording:
             return sum(abs(move / (case.outputs[name] or math.inf)) for name, move in effects[group].items())
 
         return [
-            f"{group}: a figure {_NUDGE:.0%} higher than assumed {self._said(effects[group])}."
+            f"{group}: {self._nudge_in_words(nudges[group])} {self._said(effects[group])}."
             for group in sorted(filter(effects.get, effects), key=weight, reverse=True)[:3]
         ]

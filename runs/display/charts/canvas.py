@@ -3,7 +3,7 @@
 import io
 import textwrap
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -19,7 +19,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from ....data.files.text import note
 from ....formulations.contract import Output
 from ....formulations.wording import amount, percent
-from ..text_tables import title_of, unit_of
+from ..text_tables import cell_text, title_of, unit_of
 
 # Okabe and Ito's colours, which stay distinct under colour blindness.
 COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#7F7F7F", "#332288"]
@@ -112,6 +112,13 @@ class Canvas:
     def title(self, name: str) -> str:
         return title_of(name, self.labels)
 
+    def values(self, names: Sequence[str], values: Sequence[Any]) -> str:
+        """Of some inputs, to name a case or a series."""
+        texts = (
+            cell_text(value, unit_of(name, self.labels)) for name, value in zip(names, values, strict=True)
+        )
+        return ", ".join(short(text or "none") for text in texts)
+
     def panels(
         self, name: str, title: str, count: int = 1, height: float = 3.2, lead: bool = False
     ) -> list[Any]:
@@ -134,12 +141,12 @@ class Canvas:
         return FuncFormatter(tick)
 
     def label(self, axis: Any, name: str, title: str | None = None) -> None:
-        unit = f" ({self.money_unit})" if self.money_unit and unit_of(name, self.labels) == "money" else ""
-        axis.set_label_text(
-            textwrap.fill(
-                (title or self.title(name)) + unit, 38 if axis.axis_name == "x" and not self.narrow else 28
-            )
-        )
+        width = 38 if axis.axis_name == "x" and not self.narrow else 28
+        lines = textwrap.wrap(title or self.title(name), width) or [""]
+        if self.money_unit and unit_of(name, self.labels) == "money":
+            fits = len(unit := f"({self.money_unit})") + len(lines[-1]) < width
+            lines[-1:] = [f"{lines[-1]} {unit}"] if fits else [lines[-1], *textwrap.wrap(unit, width)]
+        axis.set_label_text("\n".join(lines))
         ticks = (
             (3 if self.narrow else 4) if axis.axis_name == "x" else 6
         )  # side by side, long numbers soon collide
@@ -152,9 +159,8 @@ class Canvas:
         # Given outright, since Matplotlib hides a label that starts with an underscore.
         if len(handles) > 1 and self.narrow:
             axes.figure.set_figheight(axes.figure.get_figheight() + 0.1 * len(names))
-            axes.figure.legend(
-                handles, [short(name, 22) for name in names], title=title, loc="outside lower center", ncols=2
-            )
+            wrapped = [textwrap.fill(short(name), 22) for name in names]
+            axes.figure.legend(handles, wrapped, title=title, loc="outside lower center", ncols=2)
         elif len(handles) > 1:
             axes.legend(
                 handles,

@@ -109,7 +109,7 @@ def _path(canvas: Canvas, path: Frame) -> None:
         right.fill_between(
             shown.period, shown.capital_low, shown.capital_high, color=COLOURS[0], alpha=0.12, linewidth=0
         )
-        right.set_title("Shaded: nine outcomes in ten, under random losses")
+        right.set_title("Shaded: nine outcomes in ten,\nunder random losses")
     for axes, own, closed in (
         (left, "capital_raised", "closed_form_raised"),
         (right, "expected_capital", "closed_form_capital"),

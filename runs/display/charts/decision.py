@@ -10,6 +10,7 @@ from .canvas import COLOURS, Canvas, short
 
 _POINTS = {
     "best": {"color": COLOURS[0], "marker": "o", "markersize": 9, "markeredgecolor": "white"},
+    "other": {"color": COLOURS[2], "marker": "D", "markersize": 8, "markeredgecolor": "white"},
     "today": {
         "color": COLOURS[5],
         "marker": "s",

@@ -1,13 +1,16 @@
 """Charts of a sweep and of a comparison."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from ....data.inputs.values import plain
 from ....formulations.contract import Summary
+from ....formulations.wording import listed
 from ..titles import mid_sentence
-from .canvas import COLOURS, Canvas, height_for, short
+from .canvas import COLOURS, Canvas, height_for
 
 Frame = Any
 _ALSO = (
@@ -19,6 +22,8 @@ _ALSO = (
     "ruin_probability",
 )
 _FEW = 8
+_MOST_BARS = 30
+_FEWEST_SAMPLES = 10
 _MOST_POINTS = 5000
 
 
@@ -36,42 +41,50 @@ def key_outputs(results: Frame, varied: list[str], summary: Summary) -> list[str
     ][:4]
 
 
-def draw_sweep(canvas: Canvas, results: Frame, lines: Frame, varied: list[str], summary: Summary) -> None:
+def draw_sweep(
+    canvas: Canvas, results: Frame, lines: Frame, settings: Mapping[str, Any], summary: Summary
+) -> None:
     """Only optimal cases are drawn. The others leave gaps."""
-    outputs = key_outputs(results, varied, summary)
+    varied = [name for name in settings["varied"] if name in results]
+    outputs = key_outputs(results, settings["varied"], summary)
     results = results.assign(**{name: results[name].where(results.status == "optimal") for name in outputs})
-    levels = {
-        name: results[name].nunique() for name in varied if name in results and results[name].nunique() > 1
-    }
+    if not outputs or results[outputs].isna().all(axis=None):
+        return
+    # An input that a case removes, as with no rule at all, is one more level, but has no place on an axis.
+    levels = {name: count for name in varied if (count := results[name].nunique(dropna=False)) > 1}
     numeric = sorted(
         (name for name in levels if results[name].dtype.kind in "if"), key=lambda name: -levels[name]
     )
+    axes = [name for name in numeric if results[name].notna().all()]
     is_grid = (
-        len(results) == np.prod(list(levels.values())) and not results.duplicated(list(levels) or None).any()
+        len(results) == math.prod(levels.values()) and not results.duplicated(list(levels) or None).any()
     )
-    if not outputs or results[outputs].isna().all(axis=None):
-        return
-    as_map = is_grid and len(numeric) == len(levels) == 2
-    as_curves = is_grid and bool(numeric) and len(results) <= _FEW * levels[numeric[0]]
-    if as_map:
-        _heat_maps(canvas, results, numeric[0], numeric[1], outputs)
-    if as_curves:
-        _curves(canvas, results, numeric[0], [name for name in levels if name != numeric[0]], outputs)
-    if as_curves and lines is not None and "economic_margin" in lines:
-        _margins(canvas, results, lines, numeric[0])
-    if not (as_map or as_curves) and len(results) <= 30:
-        _cases(canvas, results, list(levels) or ["case"], outputs)
-    elif not (as_map or as_curves):
+    as_map = is_grid and len(axes) == len(levels) == 2
+    as_curves = is_grid and bool(axes) and len(results) <= _FEW * levels[axes[0]]
+    as_cloud = is_sampled(results, settings) or (not (as_map or as_curves) and len(results) > _MOST_BARS)
+    if as_cloud:
         _spread(canvas, results, numeric, outputs[0])
-        _scatters(
-            canvas, results, list(drivers(results, numeric, outputs[0]).index[:4]) or ["case"], outputs[:2]
-        )
+    if as_curves:
+        _curves(canvas, results, axes[0], [name for name in levels if name != axes[0]], outputs)
+    if as_map:
+        _heat_maps(canvas, results, axes[0], axes[1], outputs)
+    if as_curves and lines is not None and "economic_margin" in lines:
+        _margins(canvas, results, lines, axes[0])
+    if as_map or as_curves:
+        return
+    if as_cloud:
+        strongest = list(drivers(results, numeric, outputs[0]).index[:4])
+        _scatters(canvas, results, strongest or ["case"], outputs[:2])
+    else:
+        _cases(canvas, results, list(levels) or ["case"], outputs)
 
 
-def is_sampled(results: Frame, varied: list[str]) -> bool:
+def is_sampled(results: Frame, settings: Mapping[str, Any]) -> bool:
     """Whether the cases are a cloud of points, as from a hypercube, and not a grid or a short list."""
-    levels = [results[name].nunique() for name in varied if name in results]
-    return len(results) > 30 and math.prod(levels) > len(results)
+    if settings.get("ranges"):
+        return len(results) >= _FEWEST_SAMPLES
+    levels = [results[name].nunique(dropna=False) for name in settings["varied"] if name in results]
+    return len(results) > _MOST_BARS and math.prod(levels) > len(results)
 
 
 def drivers(results: Frame, inputs: list[str], output: str) -> Frame:
@@ -119,23 +132,29 @@ def _margins(canvas: Canvas, results: Frame, lines: Frame, x: str) -> None:
 
 
 def _cases(canvas: Canvas, results: Frame, inputs: list[str], outputs: list[str]) -> None:
-    rows = results[["label"] if "label" in results else inputs].itertuples(index=False)
+    inputs = ["label"] if "label" in results else inputs
+    rows = results[inputs].itertuples(index=False)
     names = [
-        ", ".join(map(short, row)) + ("" if status == "optimal" else f" ({status})")
+        canvas.values(inputs, row) + ("" if status == "optimal" else f" ({status})")
         for row, status in zip(rows, results.status, strict=True)
     ]
-    panels = canvas.panels("cases", "Results by case", len(outputs), height_for(len(results)))
+    by = (
+        listed([_named(canvas, name) for name in inputs])
+        if len(inputs) <= 3 and "label" not in inputs
+        else "case"
+    )
+    panels = canvas.panels("cases", f"Results by {by}", len(outputs), height_for(len(results)))
     for axes, name in zip(panels, outputs, strict=True):
         canvas.bars(axes, names, {"": results[name]}, name)
 
 
 def _curves(canvas: Canvas, results: Frame, x: str, others: list[str], outputs: list[str]) -> None:
     results = results.sort_values(x, kind="stable")
-    groups = results.groupby(others, sort=False) if others else [(("",), results)]
-    named = {
-        ", ".join(f"{part:g}" if isinstance(part, float) else str(part) for part in key): rows
-        for key, rows in groups
-    }
+    groups = results.groupby(others, sort=False, dropna=False) if others else [((), results)]
+    named: dict[str, Frame] = {}
+    for number, (key, rows) in enumerate(groups, 1):
+        name = canvas.values(others, plain(key))
+        named[f"{number}: {name}" if name in named else name] = rows
     panels = canvas.panels("curves", f"The optimum against {_named(canvas, x)}", len(outputs), 2.7)
     for axes, name in zip(panels, outputs, strict=True):
         legend = ", ".join(map(canvas.title, others)) if axes is panels[min(1, len(panels) - 1)] else False

@@ -6,6 +6,7 @@ from typing import Any
 from ....formulations.contract import Output, Row
 from ....formulations.wording import listed
 from ...storage.folder import SavedRun
+from ..charts.study import key_outputs
 from ..text_tables import (
     SOLVER_LABELS,
     TextTable,
@@ -54,6 +55,8 @@ def headline(run: SavedRun) -> str:
         f"{len(optimal):,} of {len(results):,} cases are optimal"
         if len(optimal) < len(results)
         else f"All {len(results):,} cases are optimal"
+        if len(results) > 1
+        else "The one case is optimal"
     )
     if len(results) < planned:
         found += f" so far; the sweep stopped before its {planned:,} were done"
@@ -65,18 +68,17 @@ def headline(run: SavedRun) -> str:
             cell_text(float(value), unit_of(column, labels), 4)
             for value in optimal[column].agg(["min", "max"])
         )
-        return f"from {low} to {high}"
+        return f"from {low} to {high}" if low != high else f"level at {low}"
 
-    capital = run.summary.capital
+    capital, varied = run.summary.capital, run.manifest["settings"]["varied"]
     also = (
         f", and {mid_sentence(title_of(capital, labels))} {span(capital)}"
-        if capital and capital in optimal
+        if capital and capital in optimal and capital not in varied
         else ""
     )
-    varied = run.manifest["settings"]["varied"]
     inputs = [mid_sentence(title_of(key, labels)) for key in varied if key not in ("label", "calibration")]
     across = f" as {listed(inputs)} {'vary' if inputs[1:] else 'varies'}" if 0 < len(inputs) <= 3 else ""
-    return f"{title_of(name, labels)} runs {span(name)}{also}{across}. {found}."
+    return f"{title_of(name, labels).partition(', ')[0]} runs {span(name)}{also}{across}. {found}."
 
 
 def _pairs(title: str, headers: list[str], rows: list[list[str]]) -> TextTable:
@@ -139,7 +141,13 @@ def input_tables(manifest: Mapping[str, Any], most: int = _MOST_ROWS) -> list[Te
         [titled(key, unit := input_unit(manifest, key)), as_given(value, unit), key, source]
         for key, value, source in singles
     ]
-    tables = [_pairs("", ["Input", "Value", "Key", "Source"], rows)]
+    tables = [
+        _pairs(
+            "The calibration" * bool(manifest["settings"].get("varied")),
+            ["Input", "Value", "Key", "Source"],
+            rows,
+        )
+    ]
     for name, columns, cells in others:
         units = [input_unit(manifest, f"{name}.{column}") for column in columns]
         is_of_records = any(f"{name}.{column}" in manifest.get("units", {}) for column in columns)
@@ -151,6 +159,27 @@ def input_tables(manifest: Mapping[str, Any], most: int = _MOST_ROWS) -> list[Te
             TextTable(input_title(name), headers, body, numeric, [False] * len(body), len(cells[most:]))
         )
     return tables
+
+
+def _varied_columns(run: SavedRun) -> list[str]:
+    return [key for key in run.manifest["settings"].get("varied", ()) if key in run.results]
+
+
+def varied_inputs(run: SavedRun) -> list[TextTable]:
+    """The other tables of inputs show only the calibration that the cases start from."""
+    labels, rows = labels_of(run), []
+    for key in _varied_columns(run):
+        column = run.results[key].drop_duplicates()
+        values = [
+            as_given(row[key], unit_of(key, labels)) or "none" for row in rows_of(column.head(7).to_frame())
+        ]
+        if len(column) > 6 and column.dtype.kind in "if":
+            low, high = (cell_text(float(end), unit_of(key, labels)) for end in (column.min(), column.max()))
+            values = [f"{len(column):,} values from {low} to {high}"]
+        elif len(column) > 6:
+            values[6:] = [f"... ({len(column):,} in all)"]
+        rows.append([title_of(key, labels), "; ".join(values), key])
+    return [_pairs("Varied, in place of the values below", ["Input", "Values", "Key"], rows)] if rows else []
 
 
 def check_table(run: SavedRun) -> TextTable:
@@ -188,8 +217,8 @@ def answer_tables(run: SavedRun) -> list[TextTable]:
         return result_tables(outputs_of(run), tables, labels, _MOST_ROWS)
     if kind == "compare":
         return [text_table("solvers", rows_of(results), {**labels, **SOLVER_LABELS}, 200)]
-    varied, others = run.manifest["settings"]["varied"], results[results.status != "optimal"]
-    shown = results.drop(columns=["message", "solver"], errors="ignore").iloc[:, : len(varied) + 8]
+    varied, others = _varied_columns(run), results[results.status != "optimal"]
+    shown = results[["case", *varied, "status", *key_outputs(results, varied, run.summary)]]
     tables_shown = [text_table("cases", rows_of(shown), labels, _MOST_ROWS)]
     if len(others):
         tables_shown.append(

@@ -60,12 +60,24 @@ def changed_inputs(runs: list[SavedRun], names: list[str]) -> TextTable:
         for key in before | after
         if before.get(key) != after.get(key)
     ]
-    models = [(run.manifest["model"], run.manifest["formulation"]["source"]) for run in runs]
-    if models[0] != models[1]:
-        rows.insert(
-            0, ["Equations", models[0][0], models[1][0] + " (edited)" * (models[0][0] == models[1][0])]
-        )
-    return _table("", "Input", names, rows)
+    return _table("", "Input", names, _changed_methods(*(run.manifest for run in runs)) + rows)
+
+
+def _changed_methods(first: Mapping[str, Any], second: Mapping[str, Any]) -> list[list[str]]:
+    """Whatever else, besides the inputs, can make two answers differ."""
+    rows, models = [], [first["model"], second["model"]]
+    code = [
+        (each["formulation"]["source"], each["formulation"].get("modules") or {}) for each in (first, second)
+    ]
+    if models[0] != models[1] or code[0] != code[1]:
+        rows.append(["Equations", models[0], models[1] + " (edited)" * (models[0] == models[1])])
+    if first.get("code") != second.get("code"):
+        rows.append(["optcap itself", "one version", "another version"])
+    for key in ("solver", "starts", "options"):
+        values = [str(each["settings"].get(key, "not given")) for each in (first, second)]
+        if values[0] != values[1]:
+            rows.append([capitalised(key), *values])
+    return rows
 
 
 def _row(title: str, before: Any, after: Any, unit: str) -> list[str]:

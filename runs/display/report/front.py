@@ -1,5 +1,6 @@
 """The front of a report: the figures and the words that a board reads."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -7,13 +8,15 @@ from typing import Any
 from ....formulations.wording import listed
 from ...storage.folder import SavedRun
 from ..charts.study import drivers, is_sampled, key_outputs
-from ..text_tables import SOLVER_LABELS, TextTable, cell_text, text_table, title_of, unit_of
-from ..titles import mid_sentence
+from ..text_tables import SOLVER_LABELS, TextTable, cell_text, is_number, text_table, title_of, unit_of
+from ..titles import for_a_board, mid_sentence
 from .content import labels_of, outputs_of, rows_of
 
 _MOST_FIGURES = 6
 _MOST_ROWS = 20
 _STRONG = 0.2
+_NEGLIGIBLE = 1e-8
+_MOST_WARNINGS = 3
 _HEADINGS = {
     "changes": "What to change",
     "rules": "What the rules cost",
@@ -36,13 +39,27 @@ def figure_names(run: SavedRun) -> list[str]:
     return [name for name in dict.fromkeys(chosen) if name in outputs][:_MOST_FIGURES]
 
 
+def _figure_text(value: Any, unit: str) -> str:
+    if unit == "fraction" and is_number(value) and 0 < value < _NEGLIGIBLE:
+        return f"<{_NEGLIGIBLE:.6%}"
+    return cell_text(value, unit, 4)
+
+
+def caveats_of(run: SavedRun) -> list[str]:
+    """Of a solve. An early run has only its notes."""
+    manifest = run.manifest
+    return (
+        manifest["briefing"].get("caveats", []) if "briefing" in manifest else for_a_board(manifest["notes"])
+    )
+
+
 def figure_table(run: SavedRun, names: list[str], columns: Mapping[str, Mapping[str, Any]]) -> TextTable:
     """A row for each figure, and a column for each set of their values that is not empty."""
     labels, filled = run.labels, {heading: values for heading, values in columns.items() if values}
     rows = [
         [
             title_of(name, labels),
-            *(cell_text(each.get(name), unit_of(name, labels), 4) for each in filled.values()),
+            *(_figure_text(each.get(name), unit_of(name, labels)) for each in filled.values()),
         ]
         for name in names
     ]
@@ -61,13 +78,10 @@ def _of_solve(run: SavedRun) -> Front:
     briefing, names = run.manifest.get("briefing", {}), figure_names(run)
     today = briefing.get("today") or {}
     optimised = run.summary.maximise is not None and run.results.status[0] == "optimal"
-    columns = {
-        "Today": today,
-        "Recommended" if optimised else "Value": briefing.get("recommended") or outputs_of(run),
-    }
-    words = {heading: briefing[part] for part, heading in _HEADINGS.items() if briefing.get(part)}
-    if "briefing" not in run.manifest and run.manifest["notes"]:
-        words[_HEADINGS["caveats"]] = run.manifest["notes"]
+    answer = briefing.get("heading") or ("Recommended" if optimised else "Value")
+    columns = {"Today": today, answer: briefing.get("recommended") or outputs_of(run)}
+    parts = briefing | {"caveats": caveats_of(run)}
+    words = {heading: parts[part] for part, heading in _HEADINGS.items() if parts.get(part)}
     tables = [
         text_table(name, rows_of(run.tables[name]), run.labels, _MOST_ROWS)
         for name in briefing.get("tables", ())
@@ -82,7 +96,7 @@ def _of_sweep(run: SavedRun) -> Front:
     names = key_outputs(optimal, varied, run.summary)
     if not names:
         return Front()
-    sampled = is_sampled(run.results, varied)
+    sampled = is_sampled(run.results, run.manifest["settings"])
     levels = (
         {"Low (5%)": 0.05, "Median": 0.5, "High (95%)": 0.95}
         if sampled
@@ -97,13 +111,37 @@ def _of_sweep(run: SavedRun) -> Front:
         cell_text(float(end), unit_of(first, labels), 4) for end in optimal[first].quantile([0.05, 0.95])
     )
     sentences = [f"In nine cases out of ten, {title} is between {low} and {high}."] if sampled else []
-    strengths = drivers(run.results, varied, first)
-    moves = [
-        f"{'rises' if strength > 0 else 'falls'} with {mid_sentence(title_of(key, labels))}"
-        + (f" (rank correlation {strength:.2f})" if sampled else "")
-        for key, strength in strengths[strengths.abs() >= _STRONG].head(3).items()
-    ]
+    effects = _correlations(optimal, varied, first) if sampled else _directions(optimal, varied, first)
+    moves = [form.format(mid_sentence(title_of(key, labels))) for key, form in list(effects.items())[:3]]
     if moves:
         order = ", the strongest effect first" if len(moves) > 1 else ""
-        sentences.append(f"Over these cases, {title} mostly {listed(moves)}{order}.")
-    return Front(figures, {"In short": sentences} if sentences else {})
+        sentences.append(f"Over these cases, {title} {'mostly ' * sampled}{listed(moves)}{order}.")
+    warnings = for_a_board(run.manifest.get("warnings", ()))[:_MOST_WARNINGS]
+    words = {"In short": sentences, "Warnings from one or more cases": warnings}
+    return Front(figures, {heading: each for heading, each in words.items() if each})
+
+
+def _correlations(cases: Any, varied: list[str], output: str) -> dict[str, str]:
+    """By input, the strongest first, how the output follows it. A small sample shows some by chance alone."""
+    least = max(_STRONG, 2 / math.sqrt(len(cases)))
+    return {
+        key: f"{'rises' if strength > 0 else 'falls'} with {{}} (rank correlation {strength:.2f})"
+        for key, strength in drivers(cases, varied, output).items()
+        if abs(strength) >= least
+    }
+
+
+def _directions(cases: Any, varied: list[str], output: str) -> dict[str, str]:
+    """The same, from the cases that differ in that input alone."""
+    inputs = [key for key in varied if key in cases and key != "label"]
+    noise, found = 1e-7 * cases[output].abs().max(), []
+    for key in (key for key in inputs if cases[key].dtype.kind in "if"):
+        rows = cases.dropna(subset=key).sort_values(key, kind="stable")
+        others = [rows[other] for other in inputs if other != key] or [rows.status]
+        alike = rows[output].groupby(others, dropna=False, sort=False)
+        steps = alike.diff()
+        ways = [way for way, moved in (("rises", steps > noise), ("falls", steps < -noise)) if moved.any()]
+        if ways:
+            form = f"{'both ' * (len(ways) > 1)}{' and '.join(ways)} with {{}}"
+            found.append(((alike.max() - alike.min()).max(), key, form))
+    return {key: form for _, key, form in sorted(found, reverse=True)}

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from ...storage.folder import SavedRun
 from ..html import template
 from ..text_tables import TextTable, column_groups, with_columns
-from .content import answer_tables, check_table, headline, input_tables, outputs_of
+from .content import answer_tables, check_table, headline, input_tables, outputs_of, varied_inputs
 from .differences import changed_figures, changed_inputs, changed_tables
-from .front import figure_names, front_of
+from .front import caveats_of, figure_names, front_of
 
 if TYPE_CHECKING:
     from ..charts.canvas import Chart
@@ -90,7 +90,7 @@ def page(run: SavedRun, charts: "list[Chart]", narrow: "Sequence[Chart]" = ()) -
         charts=pictures[max(leading, 1) :],
         notes=run.manifest["notes"],
         results=_across_the_page(answer_tables(run)),
-        inputs=_across_the_page(input_tables(run.manifest)),
+        inputs=_across_the_page(varied_inputs(run) + input_tables(run.manifest)),
         checks=check_table(run),
     )
 
@@ -101,14 +101,25 @@ def page_of_two(
     """Two saved solves side by side."""
     figures = list(dict.fromkeys(name for run in runs for name in figure_names(run)))
     others = [name for name in outputs_of(runs[0]) | outputs_of(runs[1]) if name not in figures]
-    units = list(dict.fromkeys(run.manifest.get("money_unit") for run in runs))
+    titles, units = (
+        list(dict.fromkeys(filter(None, (run.manifest.get(key) for run in runs))))
+        for key in ("title", "money_unit")
+    )
+    about = [" beside ".join(titles), f"Money is in {units[0]}" if len(units) == 1 else ""]
+    caveats = [caveats_of(run) for run in runs]
     trouble = [
         f"{name} is {problem}" for run, name in zip(runs, names, strict=True) for problem in _trouble(run)
     ]
     return template("two.html").render(
         title=f"{names[0]} beside {names[1]}",
-        about=f"Money is in {units[0]}." if len(units) == 1 and units[0] else "",
-        trouble=trouble + ["the two state different money units"] * (len(units) > 1),
+        about=" ".join(f"{part}." for part in about if part),
+        trouble=trouble,
+        units=units,
+        caveats=dict.fromkeys(
+            ("Both" if all(caveat in each for each in caveats) else name, caveat)
+            for name, own in zip(names, caveats, strict=True)
+            for caveat in own
+        ),
         answers=[(name, headline(run), run.manifest["notes"]) for run, name in zip(runs, names, strict=True)],
         figures=changed_figures(runs, names, figures),
         inputs=changed_inputs(runs, names),

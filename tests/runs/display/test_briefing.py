@@ -11,6 +11,16 @@ from matplotlib.figure import Figure
 from optcap.formulations.briefing import near_best
 from optcap.runs import InputError, charts, compare, read_run, solve, sweep, write_report
 
+MOTOR = {
+    "name": "Motor",
+    "expected_claim": 203,
+    "cv": 0.2,
+    "expense": 67,
+    "market_size": 2e4,
+    "max_price": 297,
+}
+ONE_LINE = {"lines": [MOTOR], "correlation": [[1]]}
+
 
 def text_of(path):
     page = re.sub(r"<style>.*?</style>|<[^>]+>", " ", path.read_text(encoding="utf-8"), flags=re.DOTALL)
@@ -123,3 +133,108 @@ def test_results_give_matplotlib_figures_and_still_pickle():
     assert isinstance(figure, Figure)
     assert min(figure.axes[0].lines[0].get_ydata()) == pytest.approx(result.outputs["expected_cost"])
     assert list(charts(compare("frictional", solvers=["ipopt", "pattern"]))) == ["solvers"]
+
+
+@pytest.mark.parametrize(
+    "changes", [{"current_capital": 2e7}, {"agency_cost": 0.1, "default_sensitivity": 0}]
+)
+def test_the_range_holds_when_today_is_far_away_or_the_best_is_no_capital(changes):
+    changes = ONE_LINE | changes
+    result = solve("eva", changes)
+    high = result.briefing["curve"]["near_best"][1]
+    assert eva(**changes, capital=high)[0] / result.outputs["eva"] == pytest.approx(0.99, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("model", "far"),
+    [
+        ("frictional", {"initial_capital": 500, "max_ruin_probability": 0.1}),
+        ("butsic", {"held_capital": 5000}),
+    ],
+)
+def test_a_cost_curve_has_the_same_range_wherever_today_is(model, far):
+    near, distant = (solve(model, changes).briefing["curve"] for changes in ({}, far))
+    assert distant["near_best"] == pytest.approx(near["near_best"], rel=1e-3)
+    assert "rule" in [mark["kind"] for mark in distant["marks"]]
+
+
+def test_held_capital_is_not_recommended(tmp_path):
+    solve("eva", capital=400_000, current_capital=5e6, out=tmp_path)
+    front = text_of(write_report(tmp_path)[0]).partition(" In more detail ")[0]
+    assert "Today As held" in front and "The best capital is 131,000" in front
+    assert not re.search(r"Recommended|Release|\de-\d", front)
+
+
+def test_rules_that_cover_for_each_other_are_priced_together():
+    *_, together = solve("eva", max_ruin_probability=0.005, max_default_ratio=1e-4).briefing["rules"]
+    assert numbers_in(together) == pytest.approx(abs(eva(max_default_ratio=1e-4) - eva()), rel=5e-3)
+
+
+def test_the_caveats_that_change_the_decision(ruled):
+    assert "this plan's is 4.348%" in solve("frictional").briefing["caveats"][0]
+    caveats = " ".join(ruled[0].briefing["caveats"])
+    assert "suit it best within the rules" in caveats and "No limit" not in caveats
+
+
+def test_scenarios_are_an_assumption_and_a_rate_is_given_in_full():
+    result = solve("allocation", assets=None, target_default_ratio=0.01)
+    claims, rate = result.briefing["assumptions"]
+    assert numbers_in(claims) == pytest.approx([0.006, result.outputs["assets"] / 100], rel=5e-3)
+    assert "5.05% in place of 5%" in rate
+    assert result.briefing["caveats"] == []
+
+
+def test_var_pricing_marks_its_own_answer_and_prices_its_standard():
+    result = solve("var-pricing", ONE_LINE, current_capital=250_000, cost_of_capital=[0.1])
+    marks = {mark["kind"]: mark["x"] for mark in result.briefing["curve"]["marks"]}
+    assert (marks["best"], marks["today"]) == (result.outputs["capital"], 250_000)
+    assert "from 99.5% to 99.6%" in result.briefing["rules"][0]
+
+
+def test_side_by_side_shows_an_edited_module_and_the_caveats(house_model, tmp_path):
+    solve(house_model, out=tmp_path / "a")
+    house_model.with_name("house.py").write_text("RATE = 1", encoding="utf-8")
+    solve(house_model, out=tmp_path / "b")
+    assert "(edited)" in text_of(write_report(tmp_path / "a", beside=tmp_path / "b")[0])
+    for name, unit in (("c", "$"), ("d", "€")):
+        solve("frictional", money_unit=unit, out=tmp_path / name)
+    text = text_of(write_report(tmp_path / "c", beside=tmp_path / "d")[0])
+    assert "Both. No limit was set" in text and "the first is in $ and the second in €" in text
+
+
+def test_a_sweep_claims_only_the_directions_that_its_cases_show(in_process, tmp_path):
+    results = sweep("eva", {"capital": "5e4:4e5:4", "max_ruin_probability": [None, "20%"]}, out=tmp_path)
+    assert results.max_ruin_probability[1] == 0.2
+    text = text_of(write_report(tmp_path)[0])
+    assert "enterprise value added both rises and falls with capital." in text
+    assert "Maximum ruin probability none; 20%" in text
+    legend = charts(results)["curves"].axes[1].get_legend()
+    assert [each.get_text() for each in legend.get_texts()] == ["none", "20%"]
+
+
+def test_a_small_sample_of_one_input_has_its_spread_and_the_models_warnings(in_process, tmp_path):
+    results = sweep("butsic", ranges={"capital_cost_rate": (0.5, 0.95)}, samples=10, periods=2, out=tmp_path)
+    assert list(charts(results)) == list(charts(read_run(tmp_path))) == ["spread", "curves"]
+    assert "no capital at all" in text_of(write_report(tmp_path)[0]).partition(" Appendix ")[0]
+
+
+@pytest.mark.parametrize(
+    ("call", "said"),
+    [
+        (lambda: solve({"model": "eva"}), "argument target: must be a model's name"),
+        (lambda: solve("eva", "tax_rate=0.3"), "argument set: must be a dict"),
+        (lambda: sweep("eva", {"tax_rate": [0]}, workers=-1), "argument workers: must be a whole"),
+        (lambda: sweep("eva", ranges={"tax_rate": (0, 1)}, samples=1e3), "argument samples"),
+        (lambda: write_report(solve("frictional")), "argument folder: .*saved with `out`"),
+        (lambda: charts(None), "`charts` takes"),
+    ],
+)
+def test_an_argument_of_the_wrong_kind_is_named(call, said):
+    with pytest.raises(InputError, match=said):
+        call()
+
+
+def test_compare_warns_of_what_it_did_to_the_inputs():
+    impossible = {"correlation.Motor.Household": -0.9, "repair_correlation": True}
+    with pytest.warns(UserWarning, match="correlation"):
+        compare("eva", impossible, solvers="ipopt")

@@ -48,3 +48,8 @@ def test_a_windows_code_page_gets_greek_spelt_out(monkeypatch):
     print_text("τ₁, Λ₀ and σ_V² in € at Zürich")
     stream.seek(0)
     assert stream.read().strip() == "tau1, Lambda0 and sigma_V² in € at Zürich"
+
+
+def test_one_screen_has_todays_figures_and_no_chart_data(printed):
+    assert "current_eva" in "".join(printed(solve("eva", current_capital=2e5), everything=False))
+    assert "Cost curve" not in "".join(printed(solve("frictional"), everything=False))
