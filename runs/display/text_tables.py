@@ -83,7 +83,7 @@ def with_columns(table: TextTable, columns: Sequence[int]) -> TextTable:
 
 def column_groups(table: TextTable, widths: Sequence[float], room: float) -> list[list[int]]:
     """The columns in groups that each fit the room, and each begin with those that name the rows."""
-    names = [0, 1] if len(widths) > 2 and not any(table.numeric[:2]) and sum(widths[:2]) < room / 2 else [0]
+    names = [0, 1] if len(widths) > 2 and not table.numeric[1] and sum(widths[:2]) < room / 2 else [0]
     groups = [list(names)]
     for column in range(len(names), len(widths)):
         if sum(widths[j] for j in groups[-1]) + widths[column] > room and groups[-1] != names:

@@ -167,12 +167,14 @@ class _Wording:
 
     def rules(self) -> list[str]:
         case, keys = self._case, self._rules
-        sentences = [self._rule(key) for key in keys[:_MOST_RULES]]
+        named = keys if len(keys) <= _MOST_RULES else self._dearest(keys)
+        sentences = [self._rule(key) for key in named]
         # When one rule is lifted another may take over, so their costs do not add up.
         free = case.again(dict.fromkeys(keys)) if len(keys) > 1 else None
         if free and (moves := self._moves(free.outputs, case.outputs)):
             sentences.append(f"Against no rules at all, the whole set {self._said(moves)}.")
-        more = [f"The appendix lists {len(keys) - _MOST_RULES} more rules."] if keys[_MOST_RULES:] else []
+        others = len(keys) - len(named)
+        more = [f"The appendix lists {others} more {'rules' if others > 1 else 'rule'}."] * bool(others)
         binding = {
             row["constraint"]: None for row in self._case.tables.get("constraints", ()) if row["binding"]
         }
@@ -182,6 +184,13 @@ class _Wording:
             else []
         )
         return sentences + more + own
+
+    def _dearest(self, keys: list[str]) -> list[str]:
+        """Of many rules, such as a cap on each price, those that the model's table shows to cost most."""
+        rows = {row.get("rule"): row for row in self._case.tables.get("rules", ())}
+        costs = {key: rows.get(key, {}).get("eva_cost") or 0 for key in keys}
+        in_force = [key for key in keys if costs[key] or rows.get(key, {}).get("binding", True)]
+        return sorted(in_force or keys[:1], key=lambda key: -costs[key])[:_MOST_RULES]
 
     def _rule(self, key: str) -> str:
         case, limit, unit = self._case, self._numbers[key], self._about(key)[0]

@@ -91,7 +91,7 @@ def as_given(value: Any, unit: str = "number") -> str:
         return f"{shown}, ... ({len(value):,} in all)" if len(value) > 24 else shown
     if not is_number(value):
         return cell_text(value)
-    return f"{100 * value:,.12g}%" if unit == "fraction" else f"{value:,.12g}"
+    return f"{100 * value:,.12g}%" if unit == "fraction" else f"{value:,.{12 if abs(value) < 1e11 else 16}g}"
 
 
 def input_cells(manifest: Mapping[str, Any]) -> list[tuple[str, list[str], list[list[Any]]]]:

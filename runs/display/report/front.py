@@ -42,6 +42,8 @@ def figure_names(run: SavedRun) -> list[str]:
 def _figure_text(value: Any, unit: str) -> str:
     if unit == "fraction" and is_number(value) and 0 < value < _NEGLIGIBLE:
         return f"<{_NEGLIGIBLE:.6%}"
+    if unit != "fraction" and is_number(value) and abs(value) >= 1e9:
+        return f"{cell_text(value / 1e9, unit, 4)}bn"  # in full, three of them would not fit across a phone
     return cell_text(value, unit, 4)
 
 

@@ -238,3 +238,10 @@ def test_compare_warns_of_what_it_did_to_the_inputs():
     impossible = {"correlation.Motor.Household": -0.9, "repair_correlation": True}
     with pytest.warns(UserWarning, match="correlation"):
         compare("eva", impossible, solvers="ipopt")
+
+
+def test_of_many_rules_those_that_cost_something_are_named(monkeypatch):
+    monkeypatch.setattr("optcap.runs.engine.briefing._MOST_RULES", 1)
+    capped = ONE_LINE | {"lines": [MOTOR | {"price_cap": 275}]}
+    first, *_, last = solve("eva", capped, max_ruin_probability=0.9).briefing["rules"]
+    assert first.startswith("Price cap of Motor") and last == "The appendix lists 1 more rule."

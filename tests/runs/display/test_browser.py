@@ -1,4 +1,4 @@
-"""Each kind of page in a real browser: on a phone, on a wide screen, and at the width of A4."""
+"""Each kind of page in a real browser: on a phone, a tablet and a wide screen, and at the width of A4."""
 
 import html
 import json
@@ -23,9 +23,15 @@ addEventListener("load", () => {
   for (const frame of document.querySelectorAll("iframe")) {
     const page = frame.contentDocument, width = page.documentElement.clientWidth;
     const all = selector => [...page.querySelectorAll(selector)];
+    const lines = cell => {
+      const range = page.createRange();
+      range.selectNodeContents(cell);
+      return range.getClientRects().length;
+    };
     const wrong = [
       ...all("body *").filter(each => each.getBoundingClientRect().right > width + 1),
       ...all("td, th").filter(each => each.scrollWidth > each.clientWidth + 1),
+      ...all("td").filter(each => /^[0-9,.]+$/.test(each.textContent) && lines(each) > 1),
       ...all("img").filter(each => !each.naturalWidth),
       ...(all(".answer").length < 2 ? all("img").slice(0, 1) : []).filter(each => each.y > 700),
     ];
@@ -45,7 +51,7 @@ def faults_in(pages, folder):
         as_printed = text.replace("@media screen and", "@media print and").replace(
             "@media print {", "@media all {"
         )
-        for width, source in ((360, text), (1280, text), (688, as_printed)):
+        for width, source in ((360, text), (760, text), (1280, text), (688, as_printed)):
             size = f'name="{name} at {width}" width={width} height=800'
             frames.append(f'<iframe {size} srcdoc="{html.escape(source)}"></iframe>')
     (folder / "all.html").write_text('<meta charset="utf-8">' + "".join(frames) + MEASURE, encoding="utf-8")
@@ -83,6 +89,7 @@ def test_every_page_loads_with_no_error_and_nothing_cut_off(tmp_path, in_process
     for model in MODELS:
         solve(model, quick.get(model), out=tmp_path / model)
     long_name = {"lines.CTP.name": "Kraftfahrzeughaftpflichtversicherung" * 2, "current_capital": 2e5}
+    solve("eva", {"lines.*.market_size": 1e11}, current_capital=2e12, out=tmp_path / "in yen")
     solve("eva", long_name, max_ruin_probability=0.005, sensitivity=True, out=tmp_path / "long")
     sweep(
         "eva",
@@ -97,4 +104,4 @@ def test_every_page_loads_with_no_error_and_nothing_cut_off(tmp_path, in_process
     pages["too wide"] = '<h1 style="width:2000px">The test can fail</h1><img src="data:,">'
     faults = faults_in(pages, tmp_path)
     assert [fault for fault in faults if not fault.startswith("too wide")] == []
-    assert len(faults) == 6
+    assert len(faults) == 8

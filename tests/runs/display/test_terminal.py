@@ -7,6 +7,7 @@ from rich.cells import cell_len
 from optcap.formulations import MODELS
 from optcap.runs import solve
 from optcap.runs.display.terminal import print_result, print_text
+from optcap.runs.display.text_tables import column_groups, text_table
 
 
 @pytest.fixture
@@ -53,3 +54,8 @@ def test_a_windows_code_page_gets_greek_spelt_out(monkeypatch):
 def test_one_screen_has_todays_figures_and_no_chart_data(printed):
     assert "current_eva" in "".join(printed(solve("eva", current_capital=2e5), everything=False))
     assert "Cost curve" not in "".join(printed(solve("frictional"), everything=False))
+
+
+def test_a_continued_table_repeats_the_name_that_follows_a_case_number():
+    table = text_table("solvers", [{"case": 1, "solver": "ipopt", "gap": 0.1, "seconds": 0.2}], {})
+    assert column_groups(table, [5, 5, 30, 30], 50) == [[0, 1, 2], [0, 1, 3]]
