@@ -159,6 +159,10 @@ class SavedRun:
         return {name: Output(**label) for name, label in self.manifest["labels"].items()}
 
     @property
+    def has_hypercube(self) -> bool:
+        return bool(self.manifest["settings"].get("ranges"))
+
+    @property
     def summary(self) -> Summary:
         return Summary(**self.manifest["summary"])
 

@@ -20,7 +20,7 @@ def charts_of(run: SavedRun, narrow: bool = False) -> list[Chart]:
         elif manifest["kind"] == "sweep":
             varied = manifest["settings"]["varied"]
             lines = run.table("lines") if "lines" in manifest["tables"] and len(varied) == 1 else None
-            draw_sweep(canvas, run.results, lines, manifest["settings"], run.summary)
+            draw_sweep(canvas, run.results, lines, varied, run.summary, run.has_hypercube)
         elif run.results.status[0] == "optimal":
             draw_case(canvas, outputs_of(run), run.tables, run.summary, manifest.get("briefing"))
     return canvas.charts
@@ -34,7 +34,9 @@ def charts_of_table(results: Any) -> list[Chart]:
         if "agrees" in results:
             draw_comparison(canvas, results)
         else:
-            draw_sweep(canvas, results, None, run.manifest["settings"], run.summary)
+            draw_sweep(
+                canvas, results, None, run.manifest["settings"]["varied"], run.summary, run.has_hypercube
+            )
     return canvas.charts
 
 

@@ -1,7 +1,6 @@
 """Charts of a sweep and of a comparison."""
 
 import math
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -42,11 +41,11 @@ def key_outputs(results: Frame, varied: list[str], summary: Summary) -> list[str
 
 
 def draw_sweep(
-    canvas: Canvas, results: Frame, lines: Frame, settings: Mapping[str, Any], summary: Summary
+    canvas: Canvas, results: Frame, lines: Frame, varied: list[str], summary: Summary, hypercube: bool = False
 ) -> None:
     """Only optimal cases are drawn. The others leave gaps."""
-    varied = [name for name in settings["varied"] if name in results]
-    outputs = key_outputs(results, settings["varied"], summary)
+    varied = [name for name in varied if name in results]
+    outputs = key_outputs(results, varied, summary)
     results = results.assign(**{name: results[name].where(results.status == "optimal") for name in outputs})
     if not outputs or results[outputs].isna().all(axis=None):
         return
@@ -61,7 +60,9 @@ def draw_sweep(
     )
     as_map = is_grid and len(axes) == len(levels) == 2
     as_curves = is_grid and bool(axes) and len(results) <= _FEW * levels[axes[0]]
-    as_cloud = is_sampled(results, settings) or (not (as_map or as_curves) and len(results) > _MOST_BARS)
+    as_cloud = is_sampled(results, varied, hypercube) or (
+        not (as_map or as_curves) and len(results) > _MOST_BARS
+    )
     if as_cloud:
         _spread(canvas, results, numeric, outputs[0])
     if as_curves:
@@ -79,11 +80,11 @@ def draw_sweep(
         _cases(canvas, results, list(levels) or ["case"], outputs)
 
 
-def is_sampled(results: Frame, settings: Mapping[str, Any]) -> bool:
+def is_sampled(results: Frame, varied: list[str], hypercube: bool) -> bool:
     """Whether the cases are a cloud of points, as from a hypercube, and not a grid or a short list."""
-    if settings.get("ranges"):
+    if hypercube:
         return len(results) >= _FEWEST_SAMPLES
-    levels = [results[name].nunique(dropna=False) for name in settings["varied"] if name in results]
+    levels = [results[name].nunique(dropna=False) for name in varied if name in results]
     return len(results) > _MOST_BARS and math.prod(levels) > len(results)
 
 

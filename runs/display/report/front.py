@@ -98,7 +98,7 @@ def _of_sweep(run: SavedRun) -> Front:
     names = key_outputs(optimal, varied, run.summary)
     if not names:
         return Front()
-    sampled = is_sampled(run.results, run.manifest["settings"])
+    sampled = is_sampled(run.results, varied, run.has_hypercube)
     levels = (
         {"Low (5%)": 0.05, "Median": 0.5, "High (95%)": 0.95}
         if sampled
