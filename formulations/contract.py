@@ -95,6 +95,8 @@ class Solve(Protocol):
 
     brief: bool
     """True in a batch, where side calculations that cost more than the solve are left out."""
+    what_if: bool
+    """True for a report's variations on a case. They are brief, and their rules need no prices."""
     build: Callable[[Any], Model]
     """The formulation's own."""
     trusted: bool

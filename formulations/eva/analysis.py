@@ -38,10 +38,11 @@ def _explain_optimum(inputs: Inputs, answer: Answer, solve: Solve) -> None:
     found = answer.outputs
     if inputs.capital is not None and abs(found["capital"] - inputs.capital) <= 1e-9 * found["assets"]:
         found["capital"] = inputs.capital  # without the rounding of scaling and unscaling
-    if rules := rules_in(inputs):
+    # An analyst's own `Solve` may have no such attribute.
+    if not getattr(solve, "what_if", False) and (rules := rules_in(inputs)):
         price_rules(inputs, rules, answer, solve)
     add_statement(inputs, answer, solve.brief)  # after every solve, since the rating parts a block's cases
-    aim = "give the highest EVA,"
+    aim = "give the highest EVA," if inputs.capital is None else "give the highest EVA for that capital,"
     if answer.solution and not solve.trusted:
         add_own_constraints(answer, answer.solution)
         if not maximises_eva(answer.solution):

@@ -131,7 +131,7 @@ def _one_screen(result: Result, lines_left: int) -> list[tuple[str, bool]]:
     for name in wanted[:1] + own + wanted[1:]:
         room = lines_left - len(lines) - len(tail)
         if name in wanted[:1] and any(in_a_table) and len(tables[name]) <= _MOST_ROWS:
-            room += _OVERRUN  # a table of the main figures, such as a plan, misleads if it is cut
+            room += len(tail) + _OVERRUN  # the main figures, such as a plan, mislead if they are cut
         fitting = (part for most in (_MOST_ROWS, 10, 5) if len(part := drawn(name, most)) <= room)
         if part := next(fitting, drawn(name, 5) if len(shown) == len(asked) or name in own else []):
             lines, shown = lines + part, [*shown, name]

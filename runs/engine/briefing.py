@@ -73,6 +73,7 @@ class Briefer:
             return asdict(Briefing())
         formulation = self.formulation
         solvers = {brief: CaseSolver(formulation, starts=self.starts, brief=brief) for brief in (True, False)}
+        solvers[True].engine.what_if = True
         with collect_notes():
             case = SolvedCase(
                 Calibration(formulation.schema, "", self.values), solvers, result.outputs, result.rows

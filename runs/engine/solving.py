@@ -115,6 +115,7 @@ class Engine:
         """`trusted` is for a bundled model, whose `build` is tested to treat Params as it does numbers."""
         self.trusted = trusted
         self.build, self.outputs, self.solver, self.starts, self.brief = build, outputs, solver, starts, brief
+        self.what_if = False
         self.freezes_large_inputs = False
         """Whether an input of thousands of numbers, such as a matrix of returns, is left as numbers."""
         self.warm = False
@@ -257,7 +258,8 @@ class Engine:
         if len(self._templates) > _MOST_TEMPLATES:
             self._drop_oldest()
         # A sweep comes back to every template for each case, so it keeps them whatever their size.
-        while not self.brief and len(self._templates) > 2 and self._inputs_held() > _MOST_INPUTS:
+        is_sweep = self.brief and not self.what_if
+        while not is_sweep and len(self._templates) > 2 and self._inputs_held() > _MOST_INPUTS:
             self._drop_oldest()
             gc.collect()  # a Pyomo model is full of cycles
         return template

@@ -106,6 +106,8 @@ class BlockSolution:
 class BlockEngine:
     """Implements `formulations.contract.Solve`, on the templates of an Engine for single cases."""
 
+    what_if = False
+
     def __init__(self, engine: Engine, count: int, trail: list[Solved]) -> None:
         """`trail` holds the calls that these cases have made already, in a larger block."""
         self.brief, self.build, self.trusted, self.expect = True, engine.build, engine.trusted, engine.expect

@@ -245,3 +245,11 @@ def test_of_many_rules_those_that_cost_something_are_named(monkeypatch):
     capped = ONE_LINE | {"lines": [MOTOR | {"price_cap": 275}]}
     first, *_, last = solve("eva", capped, max_ruin_probability=0.9).briefing["rules"]
     assert first.startswith("Price cap of Motor") and last == "The appendix lists 1 more rule."
+
+
+def test_a_briefing_does_not_price_every_rule_again_for_each_variation(monkeypatch):
+    from optcap.formulations.eva import analysis
+
+    result = solve("eva", {"max_default_ratio": 1e-4, "lines.Motor.price_cap": 280})
+    monkeypatch.setattr(analysis, "price_rules", lambda *_: pytest.fail("The rules were priced again."))
+    assert len(result.briefing["rules"]) >= 2

@@ -59,3 +59,8 @@ def test_one_screen_has_todays_figures_and_no_chart_data(printed):
 def test_a_continued_table_repeats_the_name_that_follows_a_case_number():
     table = text_table("solvers", [{"case": 1, "solver": "ipopt", "gap": 0.1, "seconds": 0.2}], {})
     assert column_groups(table, [5, 5, 30, 30], 50) == [[0, 1, 2], [0, 1, 3]]
+
+
+def test_a_table_that_was_asked_for_does_not_cut_the_plan(optcap):
+    shown = optcap("solve", "portfolio", "--set", "risk_measure=tvar", "--set", "frontier=true").stdout
+    assert "Frontier" in shown and "Plan\n" in shown and "the first" not in shown
