@@ -233,9 +233,11 @@ class _Wording:
         return groups
 
     def _nudge_in_words(self, changes: Mapping[str, Any]) -> str:
-        """Never "1% higher", which for a rate of 5% reads as 6%."""
+        """Only money is "1% more", which for a rate of 5% would read as 6%."""
         key, *others = changes
-        if others or key not in self._numbers:
+        if key not in self._numbers or (others and self._about(key)[0] == "money"):
+            return f"{_NUDGE:.0%} more than assumed"
+        if others:
             return f"{1 + _NUDGE:g} times the figures assumed"
         new, old = (cell_text(number, self._about(key)[0]) for number in (changes[key], self._numbers[key]))
         return f"{new} in place of {old}"
