@@ -8,6 +8,8 @@ from .newton import Step
 from .program import Derivatives, Problem, Vector
 
 FEASIBLE = 1e-8
+ROUNDING = 1e-12
+"""A violation this small, relative to its terms, is no evidence that constraints conflict."""
 STATIONARY = 1e-5
 SHORT_STEP = 1e-4
 NO_GAIN = 1e-8
@@ -60,6 +62,8 @@ def check(problem: Problem, x: Vector, step: Step | None) -> Check:
     n, y = problem.n, step.multipliers
     on_constraints = np.concatenate([np.zeros(n), y[n:]])
     slope = at.gradient + y[:n] + (at.matrix @ on_constraints)[:n]
+    # A bound takes up whatever slope presses on it, though that may change fast, as √x's does near 0.
+    slope[step.side[:n] * (slope - y[:n]) < 0] = 0.0
     terms = abs(at.gradient) + (at.size @ abs(on_constraints))[:n]
     height = max(abs(at.objective), 1.0)
     # Far along a ray the objective is vast, and must not excuse a slope that nothing curves back.

@@ -6,13 +6,14 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from .check import violations
+from .check import ROUNDING, violations
 from .ipopt import instance, run
 from .linear_evidence import least_violation
 from .linear_program import LinearProgram
 from .program import Problem, Program, Vector, derivative_functions
 
 _CLEARLY_BROKEN = 1e-6
+_SPREADS = np.concatenate([np.geomspace(0.5, 100, 40), np.geomspace(200, 1e12, 40)])
 
 
 def _elastic(program: Program) -> Any:
@@ -32,7 +33,32 @@ def _elastic(program: Program) -> Any:
         weight,
         program.y,
     )
-    return instance({"x": variables, "p": program.p, "f": ca.sum1(over + under), "g": g}, **known)
+    nlp = {"x": variables, "p": program.p, "f": ca.sum1(over + under), "g": g}
+    # In large units the slopes are small, and IPOPT would accept them before it had got anywhere.
+    return instance(nlp, settings={"acceptable_iter": 0}, **known)
+
+
+def clearly_breaks(problem: Problem, x: Vector) -> bool:
+    """Whether x misses a constraint by more than rounding, even if by little beside its terms."""
+    at = problem.derivatives(x, np.zeros(problem.lower.size))
+    slight = problem.outside(at.rows[problem.n :]) <= _CLEARLY_BROKEN
+    return not (slight | (violations(problem, at)[problem.n :] <= ROUNDING)).all()
+
+
+def distant_starts(problem: Problem, start: Vector) -> list[Vector]:
+    """The start's mirror image, and the best of a wide net: a search keeps to its own basin and scale."""
+    n, random = problem.n, np.random.default_rng(0)
+    lower, upper = problem.lower[:n], problem.upper[:n]
+    spread = _SPREADS[:, None] * np.maximum(abs(start), 1.0)
+    around = start + spread * random.normal(size=(_SPREADS.size, n))
+    around = np.where(
+        around < lower, 2 * lower - around, np.where(around > upper, 2 * upper - around, around)
+    )
+    within = lower + (upper - lower) * random.random(around.shape)
+    net = problem.clip(np.where(np.isfinite(within), within, around))
+    misses = np.maximum([problem.outside(problem.values(x)[1]) for x in net], 0.0).sum(axis=1)
+    mirror = np.where(np.isfinite(lower + upper), lower + upper - start, -start)
+    return [problem.clip(mirror), *net[misses.argsort(kind="stable")[:2]]]
 
 
 def search_feasible(problem: Problem, starts: Sequence[Vector]) -> tuple[Vector | None, tuple[str, ...]]:
@@ -64,8 +90,7 @@ def search_feasible(problem: Problem, starts: Sequence[Vector]) -> tuple[Vector 
             ubg=problem.upper[n:],
         )
         x = found["x"].full().ravel()[:n]
-        broken = violations(problem, problem.derivatives(x, np.zeros(n + m))).max()
-        if broken <= _CLEARLY_BROKEN:
+        if not clearly_breaks(problem, x):
             return x, ()
         if solver.stats()["success"] and float(found["f"]) < least:
             least = float(found["f"])

@@ -59,6 +59,8 @@ def instance(
 ) -> Any:
     """An IPOPT for a CasADi problem, silent unless `settings`, which are IPOPT's own, say otherwise."""
     quiet = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
+    # CasADi's own check prints a warning when bounds and equations outnumber the variables.
+    quiet["inputs_check"] = False
     ipopt = {
         **OPTIONS,
         **(_CAUTIOUS if cautious else {}),

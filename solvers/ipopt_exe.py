@@ -14,11 +14,11 @@ from subprocess import TimeoutExpired
 from typing import Any, ClassVar
 
 import numpy as np
-from pyomo.common.errors import ApplicationError
+from pyomo.common.errors import ApplicationError, InfeasibleConstraintException
 from pyomo.common.log import LoggingIntercept
 from pyomo.common.tempfiles import TempfileManager
 
-from .errors import OptionError, ProgramFailed, SolverError, SolverUnavailable
+from .errors import OptionError, ProgramFailed, SolverError, SolverRefused, SolverUnavailable
 from .ipopt import OPTIONS
 from .options import GivenOptions, as_text
 from .program import Problem, Vector
@@ -124,6 +124,8 @@ class IpoptExe:
             return interface.solve(
                 model, options=options, load_solutions=False, suffixes=["dual"], tee=self.log, timelimit=limit
             )
+        except InfeasibleConstraintException as error:
+            raise SolverRefused(f"Pyomo cannot write the program: {error} Use --solver ipopt.") from None
         except (ApplicationError, OSError, RuntimeError, ValueError, TimeoutExpired) as error:
             if isinstance(error, OSError) and error.errno == errno.ENOSPC:
                 raise

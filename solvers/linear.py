@@ -1,5 +1,6 @@
 """The linear system of the optimality conditions, dense or sparse."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -67,13 +68,21 @@ class KktSystem:
         """The solution for one right-hand side."""
         if not right.any():
             return np.zeros_like(right)
-        matrix, right = self._shifted(_REGULARISATION), right * self._scale
         if self._dense:
-            return np.linalg.solve(matrix, right) * self._scale
+            return np.linalg.solve(self._shifted(_REGULARISATION), right * self._scale) * self._scale
+        return self.factorised()(right)
+
+    def factorised(self) -> Callable[[Vector], Vector]:
+        """The same as `solve`, for many right-hand sides."""
+        matrix, scale = self._shifted(_REGULARISATION), self._scale
+        if self._dense:
+            inverse = np.linalg.inv(matrix)
+            return lambda right: inverse @ (right * scale) * scale
 
         from scipy.sparse.linalg import splu
 
-        return splu(matrix).solve(right) * self._scale
+        factors = splu(matrix)
+        return lambda right: factors.solve(right * scale) * scale
 
     def is_minimum(self) -> bool:
         """Whether no direction along the active constraints curves downward."""

@@ -4,11 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .check import FEASIBLE, Check
+from .check import FEASIBLE, ROUNDING, Check
 from .highs import Highs
 from .linear_program import LinearProgram, check_linear
 from .program import Vector
 from .result import Attempt
+
+_PLAIN_GAP = 1e-6
+"""Between limits, this is a conflict however vast their terms, unless it is only their rounding."""
 
 
 def _suggestions(program: LinearProgram) -> Iterator[Attempt]:
@@ -42,9 +45,10 @@ def least_violation(program: LinearProgram) -> tuple[Vector | None, Vector | Non
     n, elastic = program.n, program.elastic()
     for suggestion in _suggestions(elastic):
         x = suggestion.x[:n]
-        if program.violations(x).max() <= FEASIBLE:
-            return x, None
-        y = check_linear(elastic, suggestion.x, suggestion.multipliers)[1]
-        if y is not None and y.any():
+        broken = program.violations(x).max()
+        y = check_linear(elastic, suggestion.x, suggestion.multipliers)[1] if broken > ROUNDING else None
+        if y is not None and y.any() and (broken > FEASIBLE or suggestion.x[n:].max() > _PLAIN_GAP):
             return None, np.concatenate([y[:n], y[elastic.n :] * program.row_sizes])
+        if broken <= FEASIBLE:
+            return x, None
     return None, None

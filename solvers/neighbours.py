@@ -1,6 +1,7 @@
 """Look around a stationary point. Derivatives to second order cannot tell x³ at 0 from a minimum."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -9,32 +10,38 @@ from .newton import Step
 from .program import Problem, Vector
 
 _MOST_VARIABLES = 30
-_NEAR, _FURTHER = 0.01, 0.3
+_NEAR = 0.01
+_RADII = (_NEAR, 0.3, 3.0, 30.0, 1e3, 1e5, 1e7, 1e10)
 _SLACK = 1e-6
 _FLAT = 2e-3
 """About the curvature of x³ at a point that is close enough to 0 to pass for stationary."""
 _MIXED_DIRECTIONS = 6
 _CORRECTIONS = 12
 
+Path = Iterator[Vector]
+"""Points ever further from the stationary one."""
+
 
 def better_neighbour(problem: Problem, step: Step) -> Vector | None:
     """A feasible point with a clearly better objective, if one is found."""
-    n = problem.n
-    target = step.at.objective - 10 * NO_GAIN * max(abs(step.at.objective), 1.0)
+    n, here = problem.n, step.at.objective
+    clearly = 10 * NO_GAIN * max(abs(here), 1.0)
     allowed = np.maximum(problem.outside(step.at.rows[n:]), 0.0)
-    searches = [(_along_axes(problem, step), 0.0)]
-    if n <= _MOST_VARIABLES:
-        searches.append((_along_flat_directions(problem, step), 1e-13))
-    for points, slack in searches:
-        for x in points:
-            objective, bodies = problem.values(x)
-            room = allowed + slack * np.maximum(abs(bodies), 1.0)
-            if objective < target and (problem.outside(bodies) <= room).all():
-                return x
+    flat = _along_flat_directions if n <= _MOST_VARIABLES else _along_flattest_direction
+    for paths, slack in ((_along_axes(problem, step), 0.0), (flat(problem, step), 1e-13)):
+        for path in paths:
+            for count, x in enumerate(path):
+                objective, bodies = problem.values(x)
+                feasible = (problem.outside(bodies) <= allowed + slack * np.maximum(abs(bodies), 1.0)).all()
+                if feasible and objective < here - clearly:
+                    return x
+                # The model's scale is unknown, so go on for as long as nothing changes.
+                if count and not (feasible and objective < here + clearly):
+                    break
     return None
 
 
-def _along_axes(problem: Problem, step: Step) -> Iterator[Vector]:
+def _along_axes(problem: Problem, step: Step) -> Iterator[Path]:
     """Points a little way along each variable, or in a large model along those that nothing holds."""
     n, size = problem.n, _sizes(step)
     axes = np.arange(n)
@@ -47,7 +54,7 @@ def _along_axes(problem: Problem, step: Step) -> Iterator[Vector]:
         for axis in axes.tolist():
             x = step.x.copy()
             x[axis] += heading * size[axis]
-            yield problem.clip(x)
+            yield iter([problem.clip(x)])
 
 
 def _sizes(step: Step) -> Vector:
@@ -58,7 +65,7 @@ def _both_ways(directions: Vector) -> Vector:
     return np.vstack([directions, -directions])
 
 
-def _along_flat_directions(problem: Problem, step: Step) -> Iterator[Vector]:
+def _along_flat_directions(problem: Problem, step: Step) -> Iterator[Path]:
     """Points that keep the binding limits, in directions where the objective has no slope or curvature."""
     n, size, height = problem.n, _sizes(step), max(abs(step.at.objective), 1.0)
     matrix = step.at.matrix if isinstance(step.at.matrix, np.ndarray) else step.at.matrix[:, :n].toarray()
@@ -80,12 +87,49 @@ def _along_flat_directions(problem: Problem, step: Step) -> Iterator[Vector]:
     mixed = np.vstack([inward, np.random.default_rng(0).normal(size=(_MIXED_DIRECTIONS, n))])
     directions = flat.T if flat.shape[1] == 1 else np.vstack([flat.T, mixed @ flat @ flat.T])
     correction = np.linalg.pinv(normals) / lengths[firm] * size[:, None]
+    curved = curvatures >= _FLAT
+    stiff = tangents @ axes[:, curved] * size[:, None]
+    compliance = stiff / (curvatures[curved] * height) @ stiff.T
+
+    def to_valley_floor(x: Vector) -> Vector:
+        """The way down may be a curved valley, whose sides are higher than the point."""
+        at = problem.derivatives(x, step.multipliers)
+        slope = at.gradient + at.matrix[:n, n:] @ step.multipliers[n:]
+        return problem.clip(x - compliance @ slope) if at.finite else x
+
+    level = curved.any() and curvatures[0] < 1e-8
     for direction in _both_ways(directions[directions.any(axis=1)]):
-        for radius in (_NEAR, _FURTHER):
-            x = problem.clip(step.x + radius * size * direction / abs(direction).max())
-            for _ in range(_CORRECTIONS if firm[n:].any() else 0):
-                drift = np.concatenate([x, problem.values(x)[1]]) - step.at.rows
-                if not abs(drift[firm]).max() > 1e-14:
-                    break
-                x = problem.clip(x - correction @ drift[firm])
-            yield x
+        for adjust in (None, to_valley_floor) if level else (None,):
+            yield _path(problem, step, direction, firm, lambda drift: correction @ drift[firm], adjust)
+
+
+def _along_flattest_direction(problem: Problem, step: Step) -> Iterator[Path]:
+    """In a large model, one solve of Newton's system finds it: a push moves the point furthest that way."""
+    n, size, rows = problem.n, _sizes(step), np.arange(step.side.size)
+    push = np.zeros(rows.size)
+    push[:n] = np.cos(rows[:n] ** 2) * max(abs(step.at.objective), 1.0) / size
+    direction = step.response(push) / size
+    if 1 / _FLAT < abs(direction).max() < np.inf:
+        solve, firm = step.system.factorised(), step.side != 0
+        for each in (direction, -direction):
+            yield _path(problem, step, each, firm, lambda drift: step.response(drift * (rows >= n), solve))
+
+
+def _path(
+    problem: Problem,
+    step: Step,
+    direction: Vector,
+    firm: Any,
+    correction: Callable[[Vector], Vector],
+    adjust: Callable[[Vector], Vector] | None = None,
+) -> Path:
+    """`correction` gives the move that undoes a drift in the rows that are `firm`."""
+    for radius in _RADII:
+        x = problem.clip(step.x + radius * _sizes(step) * direction / abs(direction).max())
+        x, before = adjust(x) if adjust else x, np.inf
+        for _ in range(_CORRECTIONS if firm[problem.n :].any() else 0):
+            drift = np.concatenate([x, problem.values(x)[1]]) - step.at.rows
+            if not 1e-14 < (largest := abs(drift[firm]).max()) < before:
+                break
+            x, before = problem.clip(x - correction(drift)), largest
+        yield x

@@ -4,6 +4,8 @@ One step measures how far a point is from an optimum. A few steps remove an inte
 solver's offset from its bounds, or carry an optimum over to a neighbouring case.
 """
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,6 +35,13 @@ class Step:
     """For each row: 1 if held at its upper limit, -1 at its lower, 0 if free."""
     length: float
     """The largest relative move of a variable."""
+
+    def response(self, push: Vector, solve: Callable[[Vector], Vector] | None = None) -> Vector:
+        """How far x would move under a force on each variable, and a shift in each active constraint."""
+        answer = np.zeros(push.size)
+        with suppress(np.linalg.LinAlgError, RuntimeError):
+            answer[self.kept] = (solve or self.system.solve)(push[self.kept])
+        return answer[: self.x.size]
 
 
 def newton_step(problem: Problem, x: Vector, y: Vector, estimate_only: bool = False) -> Step | None:
@@ -151,10 +160,15 @@ def refine(problem: Problem, x: Vector, y: Vector | None, limit: int) -> list[St
             break
         stalled = bool(steps) and steps[-1].length <= step.length < 1e-7
         steps.append(step)
-        if stalled or step.length < _CONVERGED:
+        if stalled or (step.length < _CONVERGED and not _gains(step)):
             break
         x, y = landing(problem, step), step.multipliers
     return steps
+
+
+def _gains(step: Step) -> bool:
+    """A tiny move still counts if the objective is a small difference of large terms."""
+    return bool(abs(step.at.gradient @ step.move) > 1e-9 * max(abs(step.at.objective), 1.0))
 
 
 def landing(problem: Problem, step: Step) -> Vector:

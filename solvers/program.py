@@ -87,7 +87,7 @@ class Program:
         translate = self._translate = Translator()
         for parameter in parameters:
             translate(parameter, "a parameter")
-        parts = [constraint.to_bounded_expression() for constraint in self.constraints]
+        parts = [_limits_and_body(constraint) for constraint in self.constraints]
         self._translate_rows([objectives[0].expr if objectives else 0.0, *(part[1] for part in parts)])
         self.n, self.m = len(self.variables), len(self.constraints)
 
@@ -251,6 +251,15 @@ def derivative_functions(
     }
 
 
+def _limits_and_body(constraint: Any) -> tuple[Any, Any, Any]:
+    try:
+        return constraint.to_bounded_expression()
+    except ValueError:
+        raise ModelError(
+            f"{constraint.name} has two limits, and one holds a free variable. Write it as two constraints."
+        ) from None
+
+
 def _in_declared_order(model: Any, used: list[Any]) -> tuple[list[Any], list[Any]]:
     """The variables that the equations use, those from outside a Block last, and the free ones unused."""
     declared = {id(variable): variable for variable in model.component_data_objects(pyo.Var)}
@@ -282,7 +291,8 @@ class Problem:
 
     def start(self) -> Vector:
         """The variables' values in the Pyomo model; zero for one that has none."""
-        return self.clip(np.array([variable.value or 0.0 for variable in self.program.variables]))
+        values = np.array([variable.value or 0.0 for variable in self.program.variables])
+        return self.clip(np.where(np.isfinite(values), values, 0.0))
 
     def values(self, x: Vector) -> tuple[float, Vector]:
         """The objective and the constraint bodies."""

@@ -36,7 +36,8 @@ def is_ray(problem: Problem, origin: Vector, x: Vector, leader: int) -> bool:
             break
         path.append(found)
         behind, ahead = ahead, found.rows[: problem.n]
-    return not _nears_a_limit(problem, path[1 : 1 + len(_MUST_REACH)])
+    reached = path[1 : 1 + len(_MUST_REACH)]
+    return not (_nears_a_limit(problem, reached) or _turns_back(problem, path[0], reached, heading, leader))
 
 
 def _at(problem: Problem, x: Vector) -> Derivatives:
@@ -44,7 +45,27 @@ def _at(problem: Problem, x: Vector) -> Derivatives:
 
 
 def _is_worse(further: Derivatives, nearer: Derivatives) -> bool:
-    return further.objective > nearer.objective + _ROUNDING * max(abs(nearer.objective), 1.0)
+    allowed = _ROUNDING * max(abs(nearer.objective), 1.0) + _noise(nearer) + _noise(further)
+    return further.objective > nearer.objective + allowed
+
+
+def _noise(at: Derivatives) -> float:
+    """The rounding in the objective, which may be a small difference of vast terms."""
+    terms = abs(at.objective) + abs(at.gradient) @ abs(at.rows[: at.gradient.size])
+    return float(np.nan_to_num(1e-15 * terms, posinf=0.0))
+
+
+def _turns_back(
+    problem: Problem, start: Derivatives, path: list[Derivatives], heading: float, leader: int
+) -> bool:
+    """Whether the objective rises, however little, as no tail does. The slope rules out rounding."""
+    beyond = path[0].rows[: problem.n]
+    steps = refine(holding(problem, leader, beyond[leader]), beyond, None, 20)
+    return (
+        bool(steps)
+        and heading * steps[-1].multipliers[leader] < 0
+        and all(at.objective - _noise(at) > start.objective + _noise(start) for at in (steps[-1].at, *path))
+    )
 
 
 def holding(problem: Problem, variable: int, value: float) -> Problem:

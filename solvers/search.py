@@ -5,8 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from .boxes import ray_from_boxes
+from .check import ROUNDING, Check, violations
 from .errors import SolverRefused
-from .feasibility import search_feasible
+from .feasibility import clearly_breaks, distant_starts, search_feasible
 from .highs import Highs
 from .ipopt import Ipopt
 from .linear_evidence import find_ray
@@ -14,11 +16,13 @@ from .linear_program import LinearProgram, check_linear
 from .pattern import Pattern
 from .program import Problem, Vector
 from .result import Attempt, Result, Solver
+from .tails import yielding
 from .verdict import aided, halted, judge, unbounded, verdict_of
 
 LAST_RESORT = Pattern(max_evaluations=30_000)
 _RESCUE_STARTS = 6
 _MOST_NAMED = 12
+_FAR = 1e4
 
 
 def scatter(problem: Problem, centre: Vector, count: int, seed: int = 0) -> list[Vector]:
@@ -68,6 +72,8 @@ class Search:
     def run(self, fall_back: bool, last_resort: Pattern = LAST_RESORT) -> list[Result]:
         """With `fall_back`, further starts and then pattern search follow a solver that did not settle."""
         self._try_starts(last_resort if fall_back else None)
+        if (ray := self._ray_from_close_by(best_of(self.results))) is not None:
+            self.results = [ray]
         if self._may_hide_a_conflict(best_of(self.results)):
             conflict = search_feasible(self.problem, self.starts[:4])[1]
             if conflict:
@@ -84,9 +90,14 @@ class Search:
         if self._settled():
             return
 
+        if self.problem.program.is_linear and (proved := _without_optimum(self.results[0])):
+            self.results = [proved]
+            return
+
         spare = scatter(self.problem, self.starts[0], _RESCUE_STARTS)
         if best_of(self.results).status == "failed":
-            feasible, conflict = search_feasible(self.problem, [*self.starts[:4], *spare[:2]])
+            distant = distant_starts(self.problem, self.starts[0])
+            feasible, conflict = search_feasible(self.problem, [*self.starts[:4], spare[0], *distant])
             if conflict:
                 self.results[0] = _infeasible(self.results[0], conflict)
                 return
@@ -99,14 +110,30 @@ class Search:
             self._until_settled(self.solver, spare)
             self._pattern_search(last_resort)
 
+    def _ray_from_close_by(self, best: Result) -> Result | None:
+        """Far along a ray, rounding can hide the slope so well that the point even passes for an optimum."""
+        far = abs(best.x) > _FAR * max(abs(self.starts[0]).max(), 1.0)
+        if best.halted or best.status in ("infeasible", "unbounded") or self.problem.program.is_linear:
+            return None
+        if far.any() and best.status == "optimal" and best.step:
+            far = yielding(best.step, far)
+        if not far.any() or (found := ray_from_boxes(self.problem, self.starts[0])) is None:
+            return None
+        point, leader = found
+        if best.status == "optimal" and not (far & (point.x * best.x > 0)).any():
+            return None  # the optimum lies elsewhere, and may be better than all of the ray
+        feasible = Check(
+            float(violations(self.problem, point.at).max()), fault="the objective still improves"
+        )
+        evaluations = sum(result.evaluations for result in self.results)
+        return unbounded(replace(best, x=point.x, check=feasible, evaluations=evaluations), leader)
+
     def _may_hide_a_conflict(self, best: Result) -> bool:
         """Violations are relative to a constraint's terms, so far enough out any gap passes for rounding."""
-        if (
-            best.halted
-            or not best.check.feasible
-            or abs(best.x).max() < 1e3 * max(abs(self.starts[0]).max(), 1.0)
-        ):
+        if best.halted or not best.check.feasible:
             return False
+        if abs(best.x).max() < 1e3 * max(abs(self.starts[0]).max(), 1.0):
+            return best.check.violation > ROUNDING and clearly_breaks(self.problem, best.x)
         outside = self.problem.outside(self.problem.values(best.x)[1])
         return best.status == "unbounded" or bool((outside > 1e-6).any())
 
@@ -177,16 +204,23 @@ def search_linear(problem: Problem, highs: Highs, start: Vector) -> Result:
         if attempt.halted:
             return halted(problem, solver, attempt, found)
         result = verdict_of(problem, solver, attempt, found, attempt.x, y)
+        if attempt.account != "optimal" and not solver.cautious and (proved := _without_optimum(result)):
+            return proved
         if found.passed:
             return result
-        if attempt.account != "optimal" and not solver.cautious:
-            feasible, conflict = search_feasible(problem, [start])
-            if conflict:
-                return _infeasible(result, conflict)
-            if feasible is not None and (ray := find_ray(program)) is not None:
-                at_feasible = replace(result, x=feasible, check=check_linear(program, feasible, None)[0])
-                return unbounded(at_feasible, int(abs(ray).argmax()))
     return result
+
+
+def _without_optimum(result: Result) -> Result | None:
+    """A linear program's conflict, or its ray."""
+    feasible, conflict = search_feasible(result.problem, [result.x])
+    if conflict:
+        return _infeasible(result, conflict)
+    program = LinearProgram.of(result.problem)
+    if feasible is None or (ray := find_ray(program)) is None:
+        return None
+    at_feasible = replace(result, x=feasible, check=check_linear(program, feasible, None)[0])
+    return unbounded(at_feasible, int(abs(ray).argmax()))
 
 
 def _infeasible(result: Result, conflict: tuple[str, ...]) -> Result:

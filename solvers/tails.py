@@ -7,6 +7,7 @@ objective can still be seen to move: a tail fades at a steady pace, whereas a pl
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .check import check
 from .ipopt import Ipopt
@@ -18,6 +19,7 @@ _PLAIN_GAP = (1e-4, 1e-2)
 """How much worse than the point's, relatively, the objective is where the tail is first measured."""
 _FADED, _ROUNDING = 1e-6, 1e-13
 """The gain still to come, down to which a tail must be followed, and beyond which it need not be."""
+_FAR, _YIELDING = 10.0, 1e6
 
 
 def on_a_tail(problem: Problem, step: Step) -> int | None:
@@ -29,6 +31,20 @@ def on_a_tail(problem: Problem, step: Step) -> int | None:
     if back and _fades(problem, back, variable, step) and is_ray(problem, back.x, step.x, variable):
         return variable
     return None
+
+
+def matters(problem: Problem, step: Step, variable: int) -> bool:
+    """Whether holding the variable further back costs anything, once the others have made up for it."""
+    inner, outer = _way_out(problem, step, variable)
+    least = step.at.objective + _ROUNDING * abs(step.at.objective) + _ROUNDING**2
+    points = (math.sinh(inner + (outer - inner) * share) for share in (1 / 2, 1 / 8, 1 / 64))
+    optima = (_best_at(problem, variable, point, step) for point in points)
+    return any(found is None or found.at.objective > least for found in optima)
+
+
+def _way_out(problem: Problem, step: Step, variable: int) -> tuple[float, float]:
+    """From as near to 0 as the variable may be, to where it is, on a scale that is logarithmic far out."""
+    return math.asinh(problem.clip(np.zeros(problem.n))[variable]), math.asinh(step.x[variable])
 
 
 def _adrift(problem: Problem, step: Step) -> int | None:
@@ -44,7 +60,20 @@ def _adrift(problem: Problem, step: Step) -> int | None:
     faint = (terms * size + at.size.diagonal()[:n] * size**2 < 1e-5 * height) & (abs(slope) >= terms / 4)
     only_slack = (terms == 0) & ((at.size @ (1.0 * rows))[:n] * size > 1e-5)
     suspects = free & faint & ~only_slack
+    if not suspects.any():
+        suspects = yielding(step, free & (size > _FAR))
     return int((size * suspects).argmax()) if suspects.any() else None
+
+
+def yielding(step: Step, among: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Variables that each matter, but cancel as they move together. The least push sends them far."""
+    if not among.any():
+        return among
+    n, at, size = step.x.size, step.at, abs(step.x)
+    terms = abs(at.gradient) + (at.size @ abs(np.concatenate([size, step.multipliers[n:]])))[:n]
+    push = np.zeros(step.side.size)
+    push[:n] = among * np.sign(step.x) * terms
+    return among & (abs(step.response(push)) > _YIELDING * size)
 
 
 def _best_at(problem: Problem, variable: int, value: float, near: Step) -> Step | None:
@@ -55,15 +84,19 @@ def _best_at(problem: Problem, variable: int, value: float, near: Step) -> Step 
         steps = refine(held, x, y, 20)
         return steps[-1] if steps and check(held, steps[-1].x, steps[-1]).passed else None
 
-    if found := finished(held.clip(near.x), near.multipliers):
-        return found
+    # Variables that went out together come back together.
+    share = value / near.x[variable] if near.x[variable] else 1.0
+    in_step = np.where(abs(near.x) > _FAR, share * near.x, near.x)
+    for start in (near.x, in_step):
+        if found := finished(held.clip(start), near.multipliers):
+            return found
     attempt = Ipopt().attempt(held, held.clip(near.x))
     return finished(attempt.x, attempt.multipliers)
 
 
 def _back_along(problem: Problem, step: Step, variable: int) -> Step | None:
     """A point on the way out where the objective is plainly worse, but only a little."""
-    inner, outer = math.asinh(problem.clip(np.zeros(problem.n))[variable]), math.asinh(step.x[variable])
+    inner, outer = _way_out(problem, step, variable)
     height, near = max(abs(step.at.objective), 1.0), step
     for _ in range(8):
         middle = (inner + outer) / 2

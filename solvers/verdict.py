@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .check import Check, check, violations
+from .check import SHORT_STEP, Check, check, violations
 from .linear_evidence import find_ray, prove_optimal
 from .linear_program import LinearProgram
 from .neighbours import better_neighbour
@@ -12,7 +12,7 @@ from .newton import Step, landing, measure, refine
 from .program import Derivatives, Problem, Vector
 from .rays import is_ray
 from .result import Attempt, Result, Solver, Status
-from .tails import on_a_tail
+from .tails import matters, on_a_tail
 
 _FINISHING_STEPS = 60
 _FAR = 1e12
@@ -31,6 +31,10 @@ def judge(problem: Problem, solver: Solver, attempt: Attempt, start: Vector) -> 
     if solver.uses_derivatives and steps:
         last = settle(problem, steps[-1])
         finished = _result_at(problem, solver, attempt, last.x, last)
+        if finished.status == "inaccurate" and (
+            closer := _just_inside(problem, last) or _with_zeros(problem, steps[0])
+        ):
+            finished = _result_at(problem, solver, attempt, closer.x, closer)
         if finished.status in ("optimal", "unbounded") and not _went_uphill(stopped, finished):
             return finished if _only_finished(stopped, finished) else aided(finished, stopped, "newton")
     if stopped.status != "inaccurate":
@@ -39,7 +43,7 @@ def judge(problem: Problem, solver: Solver, attempt: Attempt, start: Vector) -> 
         return _by_duality(stopped)
     if _keeps_going(problem, steps):
         origin, end = steps[-10].x, steps[-1].x
-    elif _ran_far(stopped, start) and not (steps and check(problem, steps[-1].x, steps[-1]).passed):
+    elif _ran_far(stopped, start):
         origin, end = start, stopped.x
     else:
         return stopped
@@ -132,6 +136,42 @@ def settle(problem: Problem, step: Step) -> Step:
     return measure(problem, landing(problem, step), step.multipliers) or step
 
 
+def _just_inside(problem: Problem, step: Step) -> Step | None:
+    """An optimum so near to a bound that Newton's steps overshoot, or seem too short to be worth taking.
+
+    This is where a slope is infinite at the bound, as that of x·log(x) or √x is at 0.
+    """
+    lower, upper = problem.lower[: problem.n], problem.upper[: problem.n]
+    if (
+        step.length > SHORT_STEP
+        or problem.derivatives(_on_near_bounds(problem, step), step.multipliers).finite
+    ):
+        return None
+    for _ in range(_FINISHING_STEPS):
+        x = np.clip(step.x + step.move, step.x - 0.99 * (step.x - lower), step.x + 0.99 * (upper - step.x))
+        if (after := measure(problem, x, step.multipliers)) is None:
+            break
+        step = after
+        if check(problem, x, step).passed and abs(step.at.gradient @ step.move) < 1e-12:
+            return step
+    return None
+
+
+def _with_zeros(problem: Problem, step: Step) -> Step | None:
+    """An optimum that Newton's steps slide past: y²/x falls for ever as x grows, unless y is exactly 0."""
+    traces = (step.x != 0) & (abs(step.x) < SHORT_STEP)
+    if not traces.any():
+        return None
+    x = problem.clip(np.where(traces, 0.0, step.x))
+    found = measure(problem, x, step.multipliers)
+    return found if found and found.length < 1e-11 and check(problem, x, found).passed else None
+
+
+def _on_near_bounds(problem: Problem, step: Step) -> Vector:
+    x, lower, upper = step.x, problem.lower[: problem.n], problem.upper[: problem.n]
+    return np.where(x - lower < SHORT_STEP, lower, np.where(upper - x < SHORT_STEP, upper, x))
+
+
 def _went_uphill(stopped: Result, finished: Result) -> bool:
     """Newton's method seeks any stationary point, and could leave a good point for a worse one."""
     rise = stopped.problem.program.sign * (finished.objective - stopped.objective)
@@ -171,4 +211,6 @@ def _keeps_going(problem: Problem, steps: list[Step]) -> bool:
         and abs(moves[-1]) > abs(moves[0]) / 4
         and (np.diff(objectives) <= 1e-9 * max(abs(objectives[0]), 1.0)).all()
         and violations(problem, tail[-1].at).max() < 1e-6
+        and tail[0].at.gradient.any()
+        and matters(problem, tail[-1], leader)
     )
