@@ -12,6 +12,7 @@ from .ipopt import Ipopt
 from .newton import Step, refine
 from .program import Problem, Vector
 from .rays import is_ray
+from .tails import lost_in_rounding
 
 _RADII = (1e1, 1e2, 1e3, 1e4, 1e6, 1e8, 1e10)
 """In multiples of the size of the start."""
@@ -25,10 +26,10 @@ def ray_from_boxes(problem: Problem, start: Vector) -> tuple[Step, int] | None:
     for radius in _RADII:
         boxed = _boxed(problem, radius * unit)
         found = _optimum(boxed, pressing[-1].x if pressing else start)
-        if found is None:
+        if found is None or (len(pressing) > 1 and lost_in_rounding(found)):
             if len(pressing) > 1:
                 break
-        elif (found.side[:n] * found.x >= radius * unit).any():
+        elif (found.side[:n] * found.x > 0.99 * radius * unit).any():
             pressing.append(found)
         else:
             return None

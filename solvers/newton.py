@@ -123,12 +123,21 @@ def _step_with(problem: Problem, x: Vector, y: Vector, at: Derivatives, side: Ve
 
 def measure(problem: Problem, x: Vector, y: Vector | None = None) -> Step | None:
     """The Newton step at x. Without multipliers, they are estimated first."""
-    if y is not None:
-        return newton_step(problem, x, y)
-    # The curvature depends on the multipliers, so it takes more than one pass.
-    y = _least_squares_multipliers(problem, x)
-    step = newton_step(problem, x, y, estimate_only=True)
-    return step and newton_step(problem, x, step.multipliers)
+    estimating = y is None
+    given = _least_squares_multipliers(problem, x) if y is None else y
+    step = newton_step(problem, x, given, estimate_only=estimating)
+    # The curvature depends on the multipliers. With the wrong ones, a maximum could pass for a minimum.
+    if step and (estimating or (step.length < 1e-3 and _changed_much(given, step))):
+        return newton_step(problem, x, step.multipliers)
+    return step
+
+
+def _changed_much(given: Vector, step: Step) -> bool:
+    n, at = step.x.size, step.at
+    slopes = at.size[:n, n:]
+    terms = abs(at.gradient) + slopes @ abs(step.multipliers[n:])
+    floor = 1e-6 * max(abs(at.objective), 1.0) / np.maximum(abs(step.x), 1.0)
+    return bool((slopes @ abs(step.multipliers - given)[n:] > 0.1 * terms + floor).any())
 
 
 def _least_squares_multipliers(problem: Problem, x: Vector) -> Vector:

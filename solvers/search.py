@@ -75,7 +75,7 @@ class Search:
         if (ray := self._ray_from_close_by(best_of(self.results))) is not None:
             self.results = [ray]
         if self._may_hide_a_conflict(best_of(self.results)):
-            conflict = search_feasible(self.problem, self.starts[:4])[1]
+            conflict = self._search_feasible()[1]
             if conflict:
                 return [_infeasible(self.results[0], conflict)]
         return self.results
@@ -96,8 +96,7 @@ class Search:
 
         spare = scatter(self.problem, self.starts[0], _RESCUE_STARTS)
         if best_of(self.results).status == "failed":
-            distant = distant_starts(self.problem, self.starts[0])
-            feasible, conflict = search_feasible(self.problem, [*self.starts[:4], spare[0], *distant])
+            feasible, conflict = self._search_feasible()
             if conflict:
                 self.results[0] = _infeasible(self.results[0], conflict)
                 return
@@ -110,6 +109,12 @@ class Search:
             self._until_settled(self.solver, spare)
             self._pattern_search(last_resort)
 
+    def _search_feasible(self) -> tuple[Vector | None, tuple[str, ...]]:
+        problem, first = self.problem, self.starts[0]
+        return search_feasible(
+            problem, [*self.starts[:4], *scatter(problem, first, 1), *distant_starts(problem, first)]
+        )
+
     def _ray_from_close_by(self, best: Result) -> Result | None:
         """Far along a ray, rounding can hide the slope so well that the point even passes for an optimum."""
         far = abs(best.x) > _FAR * max(abs(self.starts[0]).max(), 1.0)
@@ -117,7 +122,8 @@ class Search:
             return None
         if far.any() and best.status == "optimal" and best.step:
             far = yielding(best.step, far)
-        if not far.any() or (found := ray_from_boxes(self.problem, self.starts[0])) is None:
+        suspect = far.any() or best.status == "inaccurate"
+        if not suspect or (found := ray_from_boxes(self.problem, self.starts[0])) is None:
             return None
         point, leader = found
         if best.status == "optimal" and not (far & (point.x * best.x > 0)).any():

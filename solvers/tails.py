@@ -36,10 +36,16 @@ def on_a_tail(problem: Problem, step: Step) -> int | None:
 def matters(problem: Problem, step: Step, variable: int) -> bool:
     """Whether holding the variable further back costs anything, once the others have made up for it."""
     inner, outer = _way_out(problem, step, variable)
-    least = step.at.objective + _ROUNDING * abs(step.at.objective) + _ROUNDING**2
-    points = (math.sinh(inner + (outer - inner) * share) for share in (1 / 2, 1 / 8, 1 / 64))
-    optima = (_best_at(problem, variable, point, step) for point in points)
-    return any(found is None or found.at.objective > least for found in optima)
+    rounding = _ROUNDING * (abs(step.at.objective) + _ROUNDING)
+    for share in (1 / 2, 1 / 8, 1 / 64):
+        value = math.sinh(inner + (outer - inner) * share)
+        found = _best_at(problem, variable, value, step)
+        if (
+            found is None
+            or np.sign(outer - inner) * found.multipliers[variable] * max(abs(value), 1) > rounding
+        ):
+            return True
+    return False
 
 
 def _way_out(problem: Problem, step: Step, variable: int) -> tuple[float, float]:
@@ -63,6 +69,13 @@ def _adrift(problem: Problem, step: Step) -> int | None:
     if not suspects.any():
         suspects = yielding(step, free & (size > _FAR))
     return int((size * suspects).argmax()) if suspects.any() else None
+
+
+def lost_in_rounding(step: Step) -> bool:
+    """Whether a slope that matters would go unseen, in a direction in which nothing holds the point."""
+    n, size = step.x.size, abs(step.x)
+    unseen = np.finfo(float).eps * (size @ (step.at.size[:n, :n] @ size))
+    return bool(unseen > 1e-3 * max(abs(step.at.objective), 1.0) and yielding(step, size > 1).any())
 
 
 def yielding(step: Step, among: NDArray[np.bool_]) -> NDArray[np.bool_]:

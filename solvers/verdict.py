@@ -12,10 +12,11 @@ from .newton import Step, landing, measure, refine
 from .program import Derivatives, Problem, Vector
 from .rays import is_ray
 from .result import Attempt, Result, Solver, Status
-from .tails import matters, on_a_tail
+from .tails import lost_in_rounding, matters, on_a_tail
 
 _FINISHING_STEPS = 60
 _FAR = 1e12
+_VAST = 1e9
 
 
 def judge(problem: Problem, solver: Solver, attempt: Attempt, start: Vector) -> Result:
@@ -55,6 +56,8 @@ def _result_at(problem: Problem, solver: Solver, attempt: Attempt, x: Vector, st
     found, y = check(problem, x, step), step.multipliers if step else None
     if step and found.passed and (better := better_neighbour(problem, step)) is not None:
         x, found = better, replace(found, fault="the point is stationary, but one nearby is better")
+    elif step and found.passed and abs(step.at.objective) > _VAST and lost_in_rounding(step):
+        found = replace(found, fault="the point is so far out that rounding hides its slopes")
     elif step and found.passed and (tail := _underflowed(problem, step)):
         variable, improving = tail
         origin = np.where(np.arange(problem.n) == variable, 0.0, x)

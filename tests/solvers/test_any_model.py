@@ -5,7 +5,7 @@ import pyomo.environ as pyo
 import pytest
 from pyomo import dae, gdp, mpec, network
 
-from optcap.solvers import ModelError, Program, solve, solver_named
+from optcap.solvers import ModelError, Program, SolverRefused, solve, solver_named
 
 
 @pytest.fixture
@@ -195,3 +195,66 @@ def test_a_problem_with_an_optimum_is_never_called_unbounded(solver, least, part
 )
 def test_a_real_ray_is_found_though_it_curves_or_flattens(parts):
     assert solve(free(*parts)).status == "unbounded"
+
+
+@pytest.mark.parametrize("weight", [1, 2, 3])
+def test_a_ray_is_found_though_rounding_hides_its_slope_where_ipopt_stops(weight):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(3), bounds=(0, None))
+    m.f = pyo.Objective(expr=(m.x[0] + 3 * m.x[1] - weight * m.x[2]) ** 2 - m.x[0] - m.x[1])
+    assert solve(m).status == "unbounded"
+
+
+def test_a_maximum_does_not_pass_on_the_curvature_of_an_earlier_step():
+    m = free(lambda a, b: (a + b) / 1e6, lambda a, b: (a / 1e6) ** 2 + (b / 1e6) ** 2 == 2)
+    m.a = m.b = 0
+    assert solve(m).objective == pytest.approx(-2)
+
+
+def test_a_feasible_point_in_another_basin_or_on_another_scale_is_found():
+    # Wächter and Biegler's example, on which interior-point methods stall.
+    m = free(lambda a, b: a, lambda a, b: a**2 - b == 1, lambda a, b: a >= 0.5, lambda a, b: b >= 0)
+    m.a, m.b = -2, 3
+    large = free(lambda a, b: (a**2 + 2 * b**2) / 1e14, lambda a, b: (a / 1e7) ** 2 + (b / 1e7) ** 2 >= 1)
+    large.a = large.b = 0
+    for result in (solve(m), solve(large)):
+        assert (result.status, result.objective) == ("optimal", pytest.approx(1))
+
+
+@pytest.mark.parametrize("objective", [lambda a, b: a + b, lambda a, b: a**2 + b**2])
+def test_a_gap_of_one_between_billions_is_a_conflict(objective):
+    m = free(objective, lambda a, b: a - b >= 1, lambda a, b: a - b <= 0, lambda a, b: a >= 1e9)
+    assert solve(m).status == "infeasible"
+
+
+def test_an_optimum_by_a_bound_where_the_slope_is_infinite():
+    m, odds = pyo.ConcreteModel(), np.exp(-np.arange(60.0))
+    m.p = pyo.Var(range(60), bounds=(0, 1), initialize=1 / 60)
+    m.total = pyo.Constraint(expr=sum(m.p.values()) == 1)
+    m.f = pyo.Objective(expr=sum(p * (pyo.log(p) + i) for i, p in m.p.items()))
+    result = solve(m)
+    assert (result.status, result.x) == ("optimal", pytest.approx(odds / odds.sum(), abs=1e-10))
+    concave = free(lambda a, b: pyo.sqrt(a) + 2 * pyo.sqrt(b), lambda a, b: a + b >= 1)
+    concave.a.bounds = concave.b.bounds = (0, None)
+    result = solve(concave)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(1))
+
+
+def test_what_pyomo_cannot_state_is_refused_and_a_start_that_is_no_number_is_ignored(m, ipopt_program):
+    m.x.set_value(np.nan, skip_validation=True)
+    assert solve(m).objective == pytest.approx(2)
+    m.x.fix(-1, skip_validation=True)
+    with pytest.raises(SolverRefused, match="outside bounds"):
+        solve(m, solver_named("ipopt-exe", ipopt_program))
+    m.x.unfix()
+    m.between = pyo.Constraint(expr=pyo.inequality(m.x, m.y, 5))
+    with pytest.raises(ModelError, match="between has two limits"):
+        solve(m)
+
+
+def test_more_equations_than_variables_print_nothing(capfd):
+    m = free(lambda a, b: a**2 + b**2, lambda a, b: a + b == 2, lambda a, b: a * b == 2, lambda a, b: a == b)
+    assert (solve(m).status, capfd.readouterr()) == ("infeasible", ("", ""))
+    m = free(lambda a, b: a**2 + b**2, lambda a, b: a + b == 2, lambda a, b: a * b == 1)
+    m.a.bounds = (1, 1)
+    assert (solve(m).objective, capfd.readouterr()) == (pytest.approx(2), ("", ""))

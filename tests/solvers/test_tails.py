@@ -45,6 +45,43 @@ def test_a_gain_that_comes_to_an_end_has_an_optimum(objective, limits, least):
     assert (result.status, result.objective) == ("optimal", pytest.approx(least, abs=1e-7))
 
 
+@pytest.mark.parametrize(
+    ("objective", "limit"),
+    [
+        (lambda a, b: b - a, lambda a, b: b**2 >= 1 + a**2),
+        (lambda a, b: b - a, lambda a, b: b >= a + pyo.exp(-a)),
+        (lambda a, b: (a - b) ** 2 - a - b, lambda a, b: a >= 0),
+    ],
+)
+def test_variables_that_run_away_together_are_unbounded(objective, limit):
+    assert solved(objective, limit).status == "unbounded"
+
+
+@pytest.mark.parametrize(
+    ("objective", "least"),
+    [
+        (lambda a, b: (a**2 + 3 * b**2) / (a**2 + b**2), 1),
+        (lambda a, b: (pyo.exp(-a) - 1e-7) ** 2 + b**2, 0),
+    ],
+)
+def test_an_optimum_with_nothing_to_gain_further_out_is_no_tail(objective, least):
+    result = solved(objective, bounds=(None, None))
+    assert (result.status, result.objective) == ("optimal", pytest.approx(least, abs=1e-12))
+
+
+@pytest.mark.parametrize(
+    ("objective", "limits", "size", "width", "least"),
+    [
+        (lambda a, b: (b - a**2) * (b - 2 * a**2), [], 2, 1, -1 / 8),
+        (lambda a: (a / 1e4) ** 3, [], 1, 1e4, -1),
+        (lambda a, _, *rest: a**3 + sum(x**2 for x in rest), [lambda a, b, *_: a == b], 40, 1, -1),
+    ],
+)
+def test_a_way_down_that_curves_or_is_long_or_is_shared_is_found(objective, limits, size, width, least):
+    result = solved(objective, *limits, size=size, bounds=(-width, width), start=0)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(least))
+
+
 def test_an_inflection_is_no_optimum_in_a_large_model():
     result = solved(lambda a, *rest: a**3 + sum(x**2 for x in rest), size=40, bounds=(-1, 1), start=0)
     assert (result.status, result.objective) == ("optimal", pytest.approx(-1))
