@@ -62,8 +62,9 @@ def check(problem: Problem, x: Vector, step: Step | None) -> Check:
     n, y = problem.n, step.multipliers
     on_constraints = np.concatenate([np.zeros(n), y[n:]])
     slope = at.gradient + y[:n] + (at.matrix @ on_constraints)[:n]
-    # A bound takes up whatever slope presses on it, though that may change fast, as √x's does near 0.
-    slope[step.side[:n] * (slope - y[:n]) < 0] = 0.0
+    # A bound takes up a slope that presses on it, even one that steepens on the way there, as √x's does.
+    pressing = step.side[:n] * (y[:n] - slope)
+    slope[(pressing > 0) & (pressing < abs(y[:n])) & (abs(y[:n]) < 3 * pressing)] = 0.0
     terms = abs(at.gradient) + (at.size @ abs(on_constraints))[:n]
     height = max(abs(at.objective), 1.0)
     # Far along a ray the objective is vast, and must not excuse a slope that nothing curves back.

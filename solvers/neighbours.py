@@ -1,5 +1,6 @@
 """Look around a stationary point. Derivatives to second order cannot tell x³ at 0 from a minimum."""
 
+import itertools
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -15,6 +16,7 @@ _RADII = (_NEAR, 0.3, 3.0, 30.0, 1e3, 1e5, 1e7, 1e10)
 _SLACK = 1e-6
 _FLAT = 2e-3
 """About the curvature of x³ at a point that is close enough to 0 to pass for stationary."""
+_LEVEL = 1e-8
 _MIXED_DIRECTIONS = 6
 _CORRECTIONS = 12
 
@@ -34,11 +36,21 @@ def better_neighbour(problem: Problem, step: Step) -> Vector | None:
                 objective, bodies = problem.values(x)
                 feasible = (problem.outside(bodies) <= allowed + slack * np.maximum(abs(bodies), 1.0)).all()
                 if feasible and objective < here - clearly:
-                    return x
+                    if count < 2 or _is_more_than_rounding(problem, step, x, here - objective):
+                        return x
+                    break
                 # The model's scale is unknown, so go on for as long as nothing changes.
                 if count and not (feasible and objective < here + clearly):
                     break
     return None
+
+
+def _is_more_than_rounding(problem: Problem, step: Step, x: Vector, gain: float) -> bool:
+    """Far along a level direction, vast terms cancel, and what is left of them can look like a gain."""
+    n, at, way = problem.n, step.at, x - step.x
+    terms = abs(at.gradient) + (at.size @ abs(np.concatenate([way, step.multipliers[n:]])))[:n]
+    beside = (step.at.objective - problem.values(x - share * way)[0] for share in (1e-6, 3e-6, 1e-5))
+    return bool(gain > 1e-12 * (terms @ abs(way))) and all(abs(each - gain) < gain / 100 for each in beside)
 
 
 def _along_axes(problem: Problem, step: Step) -> Iterator[Path]:
@@ -97,10 +109,17 @@ def _along_flat_directions(problem: Problem, step: Step) -> Iterator[Path]:
         slope = at.gradient + at.matrix[:n, n:] @ step.multipliers[n:]
         return problem.clip(x - compliance @ slope) if at.finite else x
 
-    level = curved.any() and curvatures[0] < 1e-8
-    for direction in _both_ways(directions[directions.any(axis=1)]):
-        for adjust in (None, to_valley_floor) if level else (None,):
-            yield _path(problem, step, direction, firm, lambda drift: correction @ drift[firm], adjust)
+    def undo(drift: Vector) -> Vector:
+        return correction @ drift[firm]
+
+    directions = directions[directions.any(axis=1)]
+    for direction in _both_ways(directions[:-2]):
+        yield itertools.islice(_path(problem, step, direction, firm, undo), 2)
+    # The last two mix every flat direction, so only they need the longer look.
+    for direction in _both_ways(directions[-2:]):
+        yield _path(problem, step, direction, firm, undo)
+        if curved.any() and curvatures[0] < _LEVEL:
+            yield itertools.islice(_path(problem, step, direction, firm, undo, to_valley_floor), 2)
 
 
 def _along_flattest_direction(problem: Problem, step: Step) -> Iterator[Path]:

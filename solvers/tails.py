@@ -20,6 +20,7 @@ _PLAIN_GAP = (1e-4, 1e-2)
 _FADED, _ROUNDING = 1e-6, 1e-13
 """The gain still to come, down to which a tail must be followed, and beyond which it need not be."""
 _FAR, _YIELDING = 10.0, 1e6
+_REACHED = 1e-10
 
 
 def on_a_tail(problem: Problem, step: Step) -> int | None:
@@ -132,7 +133,8 @@ def _fades(problem: Problem, here: Step, variable: int, end: Step) -> bool:
     for _ in range(100):
         ahead = _best_at(problem, variable, here.x[variable] + heading * reach, here)
         if ahead and slope * reach < _FADED * height and ahead.side[here.side == 0].any():
-            return False  # a limit takes over, and may end the gain
+            # A limit takes over, and may end the gain. One that is never reached is only too near to tell.
+            return ahead.length > _REACHED
         if ahead is None or not 0 < heading * ahead.multipliers[variable] < slope:
             return bool(slope * reach < _FADED * height)
         reach /= math.log(slope / (heading * ahead.multipliers[variable]))

@@ -82,6 +82,11 @@ def test_a_way_down_that_curves_or_is_long_or_is_shared_is_found(objective, limi
     assert (result.status, result.objective) == ("optimal", pytest.approx(least))
 
 
+def test_rounding_far_along_a_level_direction_is_no_gain():
+    result = solved(lambda a, b: a * a - 0.6 * a * b + 0.09 * b * b - a + 0.3 * b, bounds=(None, None))
+    assert (result.status, result.objective) == ("optimal", pytest.approx(-1 / 4))
+
+
 def test_an_inflection_is_no_optimum_in_a_large_model():
     result = solved(lambda a, *rest: a**3 + sum(x**2 for x in rest), size=40, bounds=(-1, 1), start=0)
     assert (result.status, result.objective) == ("optimal", pytest.approx(-1))
