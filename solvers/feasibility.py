@@ -90,7 +90,10 @@ def search_feasible(problem: Problem, starts: Sequence[Vector]) -> tuple[Vector 
             ubg=problem.upper[n:],
         )
         x = found["x"].full().ravel()[:n]
-        if not clearly_breaks(problem, x):
+        broken = violations(problem, problem.derivatives(x, np.zeros(n + m))).max()
+        # Among large terms, a small miss may be IPOPT's tolerance. It is a gap only if IPOPT says so too.
+        has_gap = float(found["f"]) > _CLEARLY_BROKEN and clearly_breaks(problem, x)
+        if broken <= _CLEARLY_BROKEN and not has_gap:
             return x, ()
         if solver.stats()["success"] and float(found["f"]) < least:
             least = float(found["f"])
