@@ -1,12 +1,13 @@
-"""The values of Pyomo expressions, with each shared part worked out once."""
+"""Reading Pyomo expressions: their values and their parts, with each shared part visited once."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
 from pyomo.common.numeric_types import native_types
+from pyomo.core.expr import DivisionExpression, NegationExpression, ProductExpression
 
 from .contract import Term
 
@@ -33,3 +34,38 @@ def values_of(terms: Iterable[Term]) -> Any:
 
 def number(term: Term) -> float:
     return float(values_of([term])[0])
+
+
+def parts_of(*terms: Term, besides: Term = None) -> Iterator[Term]:
+    """The expressions and all that is in them, down to variables and parameters, but not inside `besides`."""
+    waiting, seen = list(terms), {id(besides)}
+    while waiting:
+        node = waiting.pop()
+        if id(node) not in seen and hasattr(node, "is_expression_type"):
+            seen.add(id(node))
+            waiting += node.args if node.is_expression_type() else ()
+            yield node
+
+
+def variables_in(*terms: Term, besides: Term = None) -> list[Term]:
+    """Pyomo's `identify_variables` takes minutes where named expressions nest as deeply as in `eva`."""
+    return [part for part in parts_of(*terms, besides=besides) if part.is_variable_type()]
+
+
+def outer_factor(term: Term) -> Term:
+    """The constant that multiplies a whole expression from outside."""
+    if isinstance(term, NegationExpression):
+        return outer_factor(term.args[0])
+    if isinstance(term, (ProductExpression, DivisionExpression)):
+        (left, right), divides = term.args, isinstance(term, DivisionExpression)
+        if is_constant(right):
+            return outer_factor(left) * (1 / right if divides else right)
+        if is_constant(left) and not divides:
+            return left * outer_factor(right)
+    return 1.0
+
+
+def is_constant(term: Term) -> bool:
+    return not variables_in(term)
+
+

@@ -1,15 +1,56 @@
-"""Lets a bundled `run` take an analyst's own wrapper around `solve`, which may offer little more than a call.
+"""Wrappers around `solve`: ours, which revise each model, and an analyst's, which may offer only a call.
 
-A wrapper may change the inputs or the model on the way. So whatever it lacks is answered for the program
+Theirs may change the inputs or the model on the way. So whatever it lacks is answered for the program
 that it would have had solved, which is found by calling it and stopping the call when it arrives.
 """
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass
 from typing import Any
 
 from .contract import Model, Solution, Solve
+
+Revision = Callable[[Model, Any], None]
+"""Changes a built model, given the inputs that it was built from."""
+
+
+@dataclass(frozen=True)
+class RevisedBuild:
+    """Two that are made alike are equal, so their translated model is kept from case to case."""
+
+    build: Callable[[Any], Model]
+    revisions: tuple[Revision, ...]
+
+    def __call__(self, inputs: Any) -> Model:
+        m = self.build(inputs)
+        if hasattr(m, "component"):  # anything else is reported by the caller as no model
+            for revise in self.revisions:
+                revise(m, inputs)
+        return m
+
+
+class RevisedSolve:
+    """The same `Solve`, with revisions made to every model that it builds."""
+
+    def __init__(self, solve: Solve, *revisions: Revision) -> None:
+        self._solve = solve
+        self.build: Callable[[Any], Model] = RevisedBuild(solve.build, revisions)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._solve, name)
+
+    def __call__(self, inputs: Any, **how: Any) -> Solution:
+        return self._solve(inputs, **{"build": self.build, **how})
+
+    def function(
+        self, inputs: Any, names: tuple[str, ...], arguments: tuple[str, ...], **how: Any
+    ) -> Callable[..., Any]:
+        return self._solve.function(inputs, names, arguments, **{"build": self.build, **how})
+
+    def evaluate(self, inputs: Any, names: tuple[str, ...], variable: str, values: Any) -> Any:
+        return self.function(inputs, names, (variable,))(values)
 
 
 class _Arrived(BaseException):

@@ -11,6 +11,7 @@ import pyomo.core as pyo
 from pyomo.core.expr import identify_variables
 
 from ..contract import Model, NoOptimum, Solution, Solve
+from ..evaluation import outer_factor
 from ..schema import Fault, InputError
 from .development import stages_per_year
 from .terms import EXPECTATIONS, IF_INSOLVENT, NEXT_COST, RAISED, Stage, Terms
@@ -53,6 +54,11 @@ def _accept_capital(m: Model) -> None:
     for constraint in list(m.component_data_objects(pyo.Constraint, active=True)):
         if all(each is m.position for each in identify_variables(constraint.expr, include_fixed=False)):
             constraint.deactivate()
+
+
+def _name_scale(m: Model) -> None:
+    objective = next(m.component_data_objects(pyo.Objective, active=True))
+    m._scale = pyo.Expression(expr=outer_factor(objective.expr))
 
 
 class StageModel:
@@ -150,6 +156,11 @@ class StageModel:
             raise InputError(
                 Fault("m.objective", f"must be divided by stage.cost_range as a whole. {advice}")
             )
+
+    def objective_scale(self) -> float:
+        """Any factor that the analyst has put on the whole objective, besides `cost_range`."""
+        scale = self.solve.function(self._at_point(0.0), ("_scale",), ("cost_range",), amend=_name_scale)
+        return abs(float(scale(1.0)[0]))
 
     def slopes(self, name: str, rows: tuple[int, ...], state: Array, expected: Array) -> Array:
         """How a result moves with each of some expectations: by `rows`, then by state."""

@@ -117,7 +117,8 @@ def add_own_parts(answer: Answer, policy: Policy) -> None:
             known = {name.partition("[")[0] for name in solution.duals()}
             report_additions(answer, solution, known, period=period)
         elif parts.own_constraints or parts.own_blocks:
-            report_additions(answer, solution, (), stage.optimum.scale, period=period)
+            unit = stage.optimum.scale / stage.model.objective_scale()
+            report_additions(answer, solution, (), unit, period=period)
         if period > 1 or policy.inputs.held_capital is None or policy.held_solution:
             for name, rows in solution.report()[1].items():
                 answer.tables.setdefault(name, []).extend({"period": period, **row} for row in rows)

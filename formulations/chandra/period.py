@@ -10,7 +10,9 @@ import numpy as np
 import pyomo.core as pyo
 from pyomo.core.expr import identify_variables
 
-from ..contract import Model, Solve
+from ..contract import Model, Solve, Term
+from ..evaluation import outer_factor, parts_of
+from ..losses import LossTerms
 from ..objective import make_minimising
 from ..slack import add_list, limited_parts, slacks_of
 from .plan import Plan
@@ -55,21 +57,37 @@ class Instrument:
         beta = math.nan if m.component("beta") is None else m.beta
         costs = ("capital_cost", "cost_of_adjusting")
         later = [beta**t * cost for name in costs for t, cost in enumerate(members(name)) if t]
-        losses = getattr(m, "loss_terms", ())
+        losses = _first_losses(m, objective.expr, m.scaled_capital[0])
         add_list(m, "_rolls", [slack for part in rolls for slack in slacks_of([part])[:1]])
         add_list(m, "_slack", [slack for slack in slacks if not uses_own(slack)])
         add_list(m, "_own_slack", [slack for slack in slacks if uses_own(slack)])
         add_list(m, "_own", [len(own), float(uses_own(objective.expr))])
         add_list(m, "_beta", [beta])
+        add_list(m, "_scale", [outer_factor(objective.expr)])
         add_list(m, "_later_cost", [sum(later)])
+        described = [x for each in losses for x in (each.mean, each.sd, float(each.distribution == "normal"))]
         for first in losses[:1]:
             add_list(m, "_ruin", [first.ruin])
-            add_list(m, "_loss", [first.mean, first.sd, float(first.distribution == "normal")])
-        add_list(m, "_has_loss", [len(losses)])
+            add_list(m, "_loss", described[:3])
+        add_list(m, "_losses", described)
         if self.last_floor is not None:
             m.add_component(
                 "_last_floor", pyo.Constraint(expr=members("scaled_capital")[-1] >= self.last_floor)
             )
+
+
+def _first_losses(m: Model, objective: Term, capital: Term) -> list[LossTerms]:
+    """Those in the first period's cost. A constraint may name another, such as a stressed one."""
+    losses = [
+        each
+        for each in getattr(m, "loss_terms", ())
+        if any(variable is capital for variable in identify_variables(each.capital))
+    ]
+    if len(losses) < 2:
+        return losses
+    charged = set(map(id, parts_of(objective)))
+    # Distress may begin at a threshold, and ruin is still a deficit.
+    return sorted((each for each in losses if id(each.ruin) in charged), key=lambda each: each.capital is not m.capital[0])
 
 
 class PeriodModel:
@@ -85,7 +103,7 @@ class PeriodModel:
         for width in _WIDTHS:
             self._window = plan.window(0, width, plan.inputs.initial_capital)
             try:
-                facts = self._of(self._window, ("_beta", "_own", "_has_loss", "objective"))
+                facts = self._of(self._window, ("_beta", "_own", "_losses"))
                 break
             except Exception:  # an equation may name a later period, which a longer window has
                 if width >= min(plan.periods, _WIDTHS[-1]):
@@ -93,10 +111,24 @@ class PeriodModel:
         self.width = min(width, plan.periods)
         self.beta = plan.beta_in_objective or (plan.beta if math.isnan(facts[0]) else float(facts[0]))
         self.own_variables = int(facts[1])
-        self.cost_has_own_variables, self.has_loss = bool(facts[2]), bool(facts[3])
-        (halved,) = self._of(replace(self._window, cost_unit=2 * plan.cost_unit), ("objective",))
-        self.unit = 1.0 if halved == facts[4] != 0 else plan.cost_unit
-        """The cost per unit of the objective."""
+        self.cost_has_own_variables, losses = bool(facts[2]), facts[3:].reshape(-1, 3)
+        self.has_loss = bool(len(losses)) and np.allclose(losses, losses[0], rtol=1e-12, atol=0)
+        """Whether the cost names one distribution for the period's loss."""
+        self.unit, self.rescaled = (plan.cost_unit, False) if solve.trusted else self._read_unit()
+        """The cost per unit of the objective, and whether the analyst has put a factor on that."""
+
+    def _read_unit(self) -> tuple[float, bool]:
+        """`cost_unit`, and any other factor outside the sum over the periods, only scale the program."""
+        window, unit = self._window, self.plan.cost_unit
+        if self.width == 1:  # with one term, a factor inside the sum would look like one outside it
+            twice: dict[str, Any] = {name: column[[0, 0]] for name, column in self.plan.columns.items()}
+            window = replace(window, **twice)
+        (objective, scale), (other, other_scale) = (
+            self._of(replace(window, cost_unit=each), ("objective", "_scale")) for each in (unit, 2 * unit)
+        )
+        inside = not math.isclose(objective / scale, other / other_scale, rel_tol=1e-12)
+        found = float((unit if inside else 1.0) / abs(scale))
+        return found, not (math.isclose(found, unit) or found == 1)
 
     def _of(self, window: Any, names: tuple[str, ...]) -> Array:
         return self._solve.function(window, names, (), amend=Instrument())()

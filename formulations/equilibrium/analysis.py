@@ -74,7 +74,7 @@ def analyse(inputs: Inputs, solve: Solve) -> Answer:
         message,
         _notes(economy, price_of_risk, gap, list(dict.fromkeys(first.unquoted + final.unquoted))),
     )
-    report_additions(answer, final.solution, ("clearing",), final.market.money)
+    report_additions(answer, final.solution, ("clearing",), final.unit)
     return answer
 
 

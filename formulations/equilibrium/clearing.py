@@ -10,10 +10,27 @@ import numpy as np
 import pyomo.core as pyo
 
 from ..contract import Model, NoOptimum, Solve
+from ..evaluation import parts_of
+from ..schema import Fault, InputError
+from ..wrapped_solve import RevisedSolve
 from .economy import Array, Economy, Market, Security
 
 _SAME_HOLDING = 1e-6
 _STEP = 1e-4
+
+
+def _add_probes(m: Model, market: Market) -> None:
+    """What turns a dual into a price, however the objective and `clearing` are scaled or signed."""
+    if m.component("clearing") is not None:
+        m._demand = pyo.Expression(m.clearing.index_set(), rule=lambda m, i: m.clearing[i].body)
+    m._gift = pyo.Param(range(len(market.households)), initialize=0, mutable=True, doc="Of sure wealth")
+    for gift, mean in zip(m._gift.values(), getattr(m, "mean_wealth", {}).values(), strict=False):
+        mean.set_value(mean.expr + gift)
+    for objective in m.component_data_objects(pyo.Objective, active=True):
+        used = set(map(id, parts_of(objective.expr)))
+        # An objective that does without `mean_wealth` is taken to be in units of `market.money`.
+        unused = sum(gift for gift in m._gift.values() if id(gift) not in used)
+        objective.set_value(objective.expr + (-1 if objective.is_minimizing() else 1) * unused / market.money)
 
 
 class Clearing:
@@ -22,6 +39,7 @@ class Clearing:
     def __init__(
         self, economy: Economy, securities: list[Security], solve: Solve, start: Array | None = None
     ) -> None:
+        solve = solve if solve.trusted else RevisedSolve(solve, _add_probes)
         self.securities, self._solve = securities, solve
         market = self.market = economy.market(securities)
         starts = [] if start is None else [{"holding": start.ravel()}]
@@ -34,13 +52,35 @@ class Clearing:
         self.growth = solution["growth"] if self._has("growth") else economy.growth
         self.unquoted: list[str] = []
         """Securities that nobody holds, and that the model's limits leave with a range of prices."""
-        duals = solution.dual("clearing")
-        prices = (self._within_valuations(duals) if self._is_limited else duals) * market.money / self.growth
+        self.unit = market.money if solve.trusted else self._money_per_utility()
+        """Sure wealth at the year's end per unit of the objective."""
+        later = solution.dual("clearing") * self.unit * (1.0 if solve.trusted else self._demand_per_unit())
+        prices = (self._within_valuations(later) if self._is_limited else later) / self.growth
         self.prices: dict[str, float] = dict(zip(market.securities, prices.tolist(), strict=True))
         self.value = float(self.supply @ prices)
 
     def _has(self, *names: str) -> bool:
         return all(self._model.component(name) is not None for name in names)
+
+    def _money_per_utility(self) -> float:
+        count, step = len(self.holdings), _STEP * self.market.money
+        utility = self.solution.function(("objective",), tuple(f"_gift[{h}]" for h in range(count)))
+        more, less = (utility(*sign * step * np.eye(count))[0] for sign in (1, -1))
+        slopes = (more - less) / (2 * step)
+        if not np.ptp(slopes) < 1e-6 * abs(slopes.mean()):
+            problem = (
+                "values a unit of `mean_wealth` more in one household than in another, so its duals are not "
+                "market prices. Write each household's utility as its certainty equivalent, in money."
+            )
+            raise InputError(Fault("m.objective", problem))
+        return float(1 / slopes.mean())
+
+    def _demand_per_unit(self) -> Array:
+        """How far each `clearing` constraint moves when the households hold one more unit between them."""
+        count, securities = self.holdings.shape
+        steps = np.eye(securities)[:, None, :] * np.full((count, 1), _STEP / count)
+        more, less = (self._at("_demand", self.holdings + sign * steps).diagonal() for sign in (1, -1))
+        return (more - less) / (2 * _STEP)
 
     @cached_property
     def _is_limited(self) -> bool:
@@ -64,7 +104,7 @@ class Clearing:
             steps = np.zeros((len(self.holdings), *self.holdings.shape))
             steps[:, :, i] = _STEP * np.eye(len(self.holdings))
             more, less = (self._at("objective", self.holdings + sign * steps)[0] for sign in (1, -1))
-            valuations = (more - less) / (2 * _STEP)
+            valuations = self.unit * (more - less) / (2 * _STEP)
             margin = 1e-7 * abs(duals).max()
             if not valuations.min() - margin <= duals[i] <= valuations.max() + margin:
                 duals[i] = valuations.max() if duals[i] > valuations.max() else valuations.min()

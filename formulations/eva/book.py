@@ -7,11 +7,12 @@ import numpy as np
 
 from ..contract import Solution
 from .inputs import Inputs
-from .tail import Book
+from .tail import Array, Book
 from .variants import NO_VOLUME, volumes_of
 
 
-def book_of(inputs: Inputs, solution: Solution) -> Book:
+def book_of(inputs: Inputs, solution: Solution) -> Book | None:
+    """None if an edit has left a volatility that no lognormal lines and assets could have."""
     sigma = solution["line_volatility"]
     covariance = np.array(inputs.correlation or [[1.0]]) * np.outer(sigma, sigma)
     book = Book(
@@ -21,29 +22,35 @@ def book_of(inputs: Inputs, solution: Solution) -> Book:
         solution["with_assets"],
         solution["asset_volatility"] ** 2,
     )
-    if describes(book, solution):
+    if not math.isclose(book.weights.sum(), 1, rel_tol=1e-9):
+        return None
+    if _describes(book, solution):
         return book
-    measured = _with_measured_covariances(book, inputs, solution)
-    possible = describes(measured, solution) and np.linalg.eigvalsh(measured.covariance).min() > -1e-10
-    return measured if possible else book
+    book = _with_measured_covariances(book, inputs, solution)
+    return book if _describes(book, solution) and np.linalg.eigvalsh(book.covariance).min() > -1e-10 else None
 
 
-def describes(book: Book, solution: Solution) -> bool:
+def _describes(book: Book, solution: Solution) -> bool:
     """Whether the model's volatility is that of these lines and assets."""
     return math.isclose(book.volatility**2, solution["volatility"] ** 2, rel_tol=1e-9, abs_tol=1e-14)
 
 
 def _with_measured_covariances(book: Book, inputs: Inputs, solution: Solution) -> Book:
-    """For an edit to how risks combine: from the model's variance for each line alone, and for each pair."""
+    """For an edit to how risks combine: from the model's variances for each line alone, and for each pair."""
     count = len(book.weights)
     first, second = np.triu_indices(count, 1)
     alone = np.eye(count)
     volumes = np.maximum(np.hstack([alone, alone[:, first] + alone[:, second]]), NO_VOLUME)
-    measure = solution.function(("liability_variance", "covariance", "weight"), volumes_of(inputs.lines))
-    variance, with_assets, *weights = measure(*volumes)
-    own, pairs = variance[:count], np.arange(count, len(variance))
+    names = ("volatility", "liability_variance", "covariance", "weight")
+    volatility, variance, with_assets, *weights = solution.function(names, volumes_of(inputs.lines))(*volumes)
+    pairs = np.arange(count, len(variance))
     a, b = np.array(weights)[first, pairs], np.array(weights)[second, pairs]
-    covariance = np.diag(own)
-    covariance[first, second] = (variance[count:] - a**2 * own[first] - b**2 * own[second]) / (2 * a * b)
-    covariance[second, first] = covariance[first, second]
-    return replace(book, line_covariance=covariance, with_assets=with_assets[:count])
+
+    def matrix(variances: Array) -> Array:
+        own, found = variances[:count], np.diag(variances[:count])
+        found[first, second] = (variances[count:] - a**2 * own[first] - b**2 * own[second]) / (2 * a * b)
+        found[second, first] = found[first, second]
+        return found
+
+    book = replace(book, line_covariance=matrix(variance), with_assets=with_assets[:count])
+    return book if _describes(book, solution) else replace(book, added=matrix(volatility**2) - book.covariance)

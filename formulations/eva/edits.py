@@ -9,21 +9,22 @@ from collections.abc import Sequence
 from typing import Any
 
 import pyomo.core as pyo
-from pyomo.core.expr import identify_variables
 from pyomo.core.expr.calculus.derivatives import Modes, differentiate
 from pyomo.core.expr.calculus.diff_with_pyomo import DifferentiationException
 from pyomo.core.expr.compare import compare_expressions
 
 from ..contract import Answer, Model, Solve, Term
+from ..evaluation import is_constant, variables_in
+from ..wrapped_solve import RevisedSolve, Revision
 from .inputs import Inputs
 from .starts import TYPICAL_SHARE, Policy, first_policies
-from .variants import NO_VOLUME, VARIABLES, RevisedSolve, Revision, volumes_of
+from .variants import NO_VOLUME, VARIABLES, volumes_of
 
 _POLICY_TERMS = 6
 
 
 def following_edits(solve: Solve, *more: Revision) -> Solve:
-    revisions = (_leave_closed_lines_defined, _derive_slopes, _weigh_eva, *more)
+    revisions = (_leave_closed_lines_defined, _derive_slopes, _state_the_aim, *more)
     return solve if solve.trusted else RevisedSolve(solve, *revisions)
 
 
@@ -91,12 +92,22 @@ def _derive_slopes(m: Model, inputs: Inputs) -> None:
             m._policies[i, number].set_value(term)
 
 
-def _weigh_eva(m: Model, inputs: Inputs) -> None:
-    """The objective's slope in `m.eva`, or zero unless it is EVA times a constant, plus other terms."""
-    aims = list(m.component_data_objects(pyo.Objective, active=True))
-    found = slopes(aims[0].expr, [m.eva]) if aims and has_all(m, "eva") else None
-    constant = found is not None and next(identify_variables(found[0]), None) is None
-    m._eva_weight = pyo.Expression(expr=found[0] if found and constant else 0, doc="For shadow prices")
+def _state_the_aim(m: Model, inputs: Inputs) -> None:
+    """An objective that only rescales EVA, or minimises its negative, is put back as the search expects it.
+
+    `_eva_weight` is the objective's slope in `m.eva`, or zero unless that is constant. More `_aim` is better.
+    """
+    objective = next(m.component_data_objects(pyo.Objective, active=True), None)
+    if objective is None:
+        return
+    found = slopes(objective.expr, [m.eva]) if has_all(m, "eva", "money") else None
+    weight = found[0] if found and is_constant(found[0]) else 0
+    if found and weight is found[0] and not variables_in(objective.expr, besides=m.eva):
+        weight = pyo.Expr_if(int(objective.sense) * weight < 0, 1, -1) / m.money
+        objective.set_value(weight * m.eva)
+        objective.sense = pyo.maximize
+    m._eva_weight = pyo.Expression(expr=weight, doc="For shadow prices")
+    m._aim = pyo.Expression(expr=-int(objective.sense) * objective.expr, doc="For the choice between books")
 
 
 def policies_of(inputs: Inputs, solve: Solve) -> list[Policy]:

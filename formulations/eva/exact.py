@@ -16,17 +16,23 @@ import pyomo.core as pyo
 from ..contract import Answer, Model, NoOptimum, Solution, Solve, Start, Term
 from ..exchange import put_ratio, put_slopes
 from ..normal import cdf, cdf_of, pdf_of, quantile
+from ..schema import Fault, InputError
 from ..wording import percent
-from .book import book_of, describes
+from ..wrapped_solve import RevisedBuild
+from .book import book_of
 from .inputs import Inputs
 from .tail import Book, Estimate, true_line_puts, true_tail
-from .variants import VARIABLES, RevisedBuild
+from .variants import VARIABLES
 
 _POINTS = (2**13, 2**16, 2**19)
 _MOST_DRAWS = 2**21
 _QUICK_POINTS = 2**11
 _PRECISE, _USABLE = 0.003, 0.009
 _NEGLIGIBLE = 1e-30
+_NO_TRUE_SUM = (
+    "as edited, the lines' `weight`s do not add to 1, or `volatility` is not one that lognormal lines and "
+    "assets could have. Make the edit to each line's `claim` or `line_volatility`, or to `asset_volatility`"
+)
 
 
 @dataclass(frozen=True)
@@ -138,6 +144,12 @@ def _note_sense(m: Model, inputs: Inputs) -> None:
     m._sense = pyo.Expression(expr=-1 if minimises else 1, doc="For the choice between starts")
 
 
+def _needed_book(inputs: Inputs, solution: Solution) -> Book:
+    if (book := book_of(inputs, solution)) is None:
+        raise InputError(Fault("default_model", f'"exact" has no true sum of the lines to use: {_NO_TRUE_SUM}.'))
+    return book
+
+
 class ExactSolve:
     """A `Solve` whose every solution is one of the exact model."""
 
@@ -170,7 +182,7 @@ class ExactSolve:
         solution = self.plain(inputs, starts=[start], **how)
         if solution.status != "optimal":
             return solution
-        book, points, share, last_move = book_of(inputs, solution), _POINTS[0], 1.0, None
+        book, points, share, last_move = _needed_book(inputs, solution), _POINTS[0], 1.0, None
         for _ in range(80):
             tail, points = _precise_tail(book, [count for count in _points_for(inputs) if count >= points])
             if tail is None:
@@ -183,7 +195,7 @@ class ExactSolve:
             solution = self.plain(inputs.replace(tail_fit=fit), starts=[start], **how)
             if solution.status != "optimal":
                 return solution
-            reached = book_of(inputs, solution)
+            reached = _needed_book(inputs, solution)
             move = np.append(reached.weights - book.weights, math.log(reached.cover / book.cover))
             if abs(move).max() < 2e-7:
                 if error > _USABLE:
@@ -200,7 +212,7 @@ class ExactSolve:
                 book.cover * math.exp(share * move[-1]),
                 move,
             )
-            book = Book(weights, cover, reached.line_covariance, reached.with_assets, reached.asset_variance)
+            book = replace(reached, weights=weights, cover=cover)
         raise NoOptimum("inaccurate", "The exact default model did not settle on one book of business.")
 
 
@@ -218,10 +230,13 @@ def compare_default_models(inputs: Inputs, answer: Answer, solve: Solve) -> None
     if solution is None or (solve.brief and inputs.default_model != "exact"):
         return
     book = book_of(inputs, solution)
-    if not describes(book, solution):
+    if book is None:
+        answer.notes.append(f"There are no figures for the true sum of the lines: {_NO_TRUE_SUM}.")
+        return
+    if np.any(book.added):
         answer.notes.append(
-            "The edited `volatility` is not that of the lines and assets. The exact figures carry over the "
-            "true sum's correction for the unedited one, so they are approximate."
+            "The true sum of the lines has your edited `volatility`. Like `ruin_probability`, its chance of "
+            "ruin keeps the drift that `liability_variance` and `asset_volatility` give."
         )
     if inputs.default_model != "exact":
         _add_true_figures(inputs, answer, book)

@@ -11,6 +11,7 @@ from ..contract import Answer, Solve
 from .caps import shedding_ratios
 from .edits import binds_as_edited, policies_of, top_prices
 from .inputs import Inputs
+from .limits import maximises_eva
 from .variants import member
 
 Lines = frozenset[int]
@@ -19,6 +20,9 @@ Lines = frozenset[int]
 def beats(answer: Answer, other: Answer) -> bool:
     if "eva" not in answer.outputs or "eva" not in other.outputs:
         return "eva" in answer.outputs and other.status == "infeasible"
+    first, second = answer.solution, other.solution
+    if first and second and not (maximises_eva(first) and maximises_eva(second)):
+        return first["_aim"] > second["_aim"] + 1e-10 * abs(second["_aim"])
     return answer.outputs["eva"] > other.outputs["eva"] + 1e-10 * abs(other.outputs["eva"])
 
 

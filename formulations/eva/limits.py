@@ -5,11 +5,12 @@ from collections.abc import Sequence
 from typing import Any
 
 import pyomo.core as pyo
-from pyomo.core.expr import DivisionExpression, identify_variables
+from pyomo.core.expr import DivisionExpression
 
 from ..additions import report_additions
 from ..column import Column, exp
 from ..contract import Answer, Model, Solution, Solve, Start, Term
+from ..evaluation import parts_of, variables_in
 from ..wording import amount
 from .edits import top_prices
 from .exact import without_exact_put
@@ -75,18 +76,12 @@ def cost_of_idle_capital(inputs: Inputs, solve: Solve, capital: float) -> dict[s
 
 
 def _divides_by_volume(m: Model, expression: Term) -> bool:
-    waiting, seen = [expression], set()
-    while waiting:
-        node = waiting.pop()
-        if id(node) in seen or not (hasattr(node, "is_expression_type") and node.is_expression_type()):
-            continue
-        seen.add(id(node))
-        if isinstance(node, DivisionExpression) and any(
-            variable.parent_component() is m.volume for variable in identify_variables(node.args[1])
-        ):
-            return True
-        waiting += node.args
-    return False
+    return any(
+        variable.parent_component() is m.volume
+        for part in parts_of(expression)
+        if isinstance(part, DivisionExpression)
+        for variable in variables_in(part.args[1])
+    )
 
 
 def _stop_writing(m: Model) -> None:

@@ -11,9 +11,10 @@ import pyomo.core as pyo
 
 from ..column import expm1, larger, log, smaller, sqrt
 from ..contract import Answer, LazyStarts, Model, Solution, Solve, Start
+from ..slack import slacks_of
 from ..wording import amount
 from .caps import most_eva_beyond, shedding_books, shedding_ratios
-from .edits import binds_as_edited, can_probe, policies_of, top_prices
+from .edits import binds_as_edited, can_probe, policies_of, slopes, top_prices
 from .floors import beats, best_under_floors
 from .inputs import Inputs
 from .limits import (
@@ -149,9 +150,18 @@ def _safe_book_twice(inputs: Inputs, policies: list[Policy]) -> list[Start]:
 
 
 def _seek_least_capital(m: Model) -> None:
+    """`_lacking` is how far that is above what the rule holds, as the analyst wrote it."""
     for objective in m.component_data_objects(pyo.Objective):
         objective.deactivate()
     m._least_capital = pyo.Objective(expr=-m.scaled_capital, sense=pyo.maximize)
+    m._lacking = pyo.Expression(expr=0)
+    if (rule := m.component("held_capital")) is not None and rule.active:
+        rule.deactivate()
+        if m.scaled_capital.lower is None:
+            m.scaled_capital.setlb(0)
+        gap = slacks_of([rule])[0]
+        if rule.equality and (found := slopes(gap, [m.scaled_capital])):
+            m._lacking.set_value(gap / found[0])
 
 
 def _lacks_capital(inputs: Inputs, policies: list[Policy], solve: Solve) -> bool:
@@ -159,12 +169,15 @@ def _lacks_capital(inputs: Inputs, policies: list[Policy], solve: Solve) -> bool
 
     A solver that is held to too little capital can wander toward no business, and prove nothing.
     """
-    if inputs.capital is None or not solve.trusted:
+    if inputs.capital is None or not (solve.trusted or can_probe(inputs, solve)):
         return False
     starts = starting_books(inputs, policies)[:1]
     starts += _shedding_starts(inputs, policies, shedding_ratios(inputs, policies))
-    least = solve(inputs.replace(capital=None), starts=starts, amend=_seek_least_capital)
-    return least.status == "optimal" and least["capital"] > inputs.capital + 1e-6 * least["money"]
+    return _is_short(solve(inputs, starts=starts, amend=_seek_least_capital))
+
+
+def _is_short(least: Solution) -> bool:
+    return least.status == "optimal" and least["_lacking"] > 1e-6
 
 
 def _shedding_starts(inputs: Inputs, policies: list[Policy], ratios: list[float]) -> list[Start]:
@@ -198,6 +211,9 @@ def _best_if_any_pays(
         and inputs.capital == 0
         and _first_policy_needs_capital(inputs, policies, solve)
     ):
+        # An edit may make a large book cheaper to fund than a small one.
+        if not solve.trusted and (whole := solve(inputs, starts=starts)).status == "optimal":
+            return Answer.of(whole)
         return Answer("infeasible", message="No book of business can be written with no capital.")
     if first.status == "infeasible" or not maximises_eva(first):
         # An edited formulation may rule out a small book and allow a large one, or have another aim.
@@ -244,10 +260,9 @@ def _least_capital_of_first_policy(m: Model) -> None:
 
 def _first_policy_needs_capital(inputs: Inputs, policies: list[Policy], solve: Solve) -> bool:
     """If so every book does, since a larger one of the same mix sells at lower prices."""
-    if not solve.trusted:
+    if not (solve.trusted or can_probe(inputs, solve)):
         return False
-    least = _first_policy(inputs.replace(capital=None), policies, solve, amend=_least_capital_of_first_policy)
-    return least.status == "optimal" and least["scaled_capital"] > 1e-6
+    return _is_short(_first_policy(inputs, policies, solve, amend=_least_capital_of_first_policy))
 
 
 def _first_policy(

@@ -31,11 +31,14 @@ class Book:
     line_covariance: Array
     with_assets: Array
     asset_variance: float
+    added: Array = 0.0
+    """What an edit to `volatility` adds to `covariance`. It belongs to neither lines nor assets."""
 
     @functools.cached_property
     def covariance(self) -> Array:
         """Of the logs of each line over the assets."""
-        return self.line_covariance - np.add.outer(self.with_assets, self.with_assets) + self.asset_variance
+        with_assets = np.add.outer(self.with_assets, self.with_assets)
+        return self.line_covariance - with_assets + self.asset_variance + self.added
 
     @property
     def volatility(self) -> float:

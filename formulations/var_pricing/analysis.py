@@ -1,11 +1,12 @@
 """From inputs to the full `var-pricing` answer."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import pyomo.core as pyo
 
-from ..additions import report_additions
-from ..contract import Answer, Model, Solution, Solve
+from ..additions import own_constraints, report_additions
+from ..contract import Answer, Model, Solution, Solve, Term
 from ..eva import formulation as eva
 from ..eva.analysis import add_current_capital, formula_caveat
 from ..eva.edits import following_edits, has_all, policies_of, replace_if_unedited, slopes
@@ -13,13 +14,17 @@ from ..eva.exact import compare_default_models, with_default_model, without_exac
 from ..eva.limits import write_nothing
 from ..eva.search import best_book
 from ..eva.statement import add_statement, drop_endless_prices, tidy_lines
-from ..eva.variants import CONSTRAINTS, VARIABLES, RevisedSolve
+from ..eva.variants import CONSTRAINTS, NO_VOLUME, VARIABLES
+from ..evaluation import variables_in
+from ..schema import Fault, InputError
+from ..slack import add_list, slacks_of
 from ..wording import amount, listed
-from ..wrapped_solve import completed
+from ..wrapped_solve import RevisedSolve, completed
 from .inputs import Inputs
 
 _TOKEN_VOLUME = 1e-5
 _PRICING_RULES = ("solvency", "demand_is_met")
+_KNOWN = (*CONSTRAINTS, *_PRICING_RULES)
 
 
 def _derive_friction(m: Model, inputs: Inputs) -> None:
@@ -27,6 +32,35 @@ def _derive_friction(m: Model, inputs: Inputs) -> None:
     if has_all(m, "friction", "discount", "premium") and (found := slopes(m.eva, [m.capital, m.premium])):
         charge = (1 - m.discount) * inputs.tax_rate + m.discount * inputs.agency_cost
         replace_if_unedited(m.friction, charge / (1 - inputs.tax_rate), -found[0] / found[1])
+
+
+def _leave_out_closed_lines(m: Model, inputs: Inputs) -> None:
+    """A line that an edit closes need not serve its demand, like one that the inputs close."""
+    for i in m.overpricing if has_all(m, "overpricing", "demand_is_met", "volume") else ():
+        if m.volume[i].fixed and m.volume[i].value <= NO_VOLUME and i in m.demand_is_met:
+            m.demand_is_met[i].deactivate()
+            m.overpricing[i].set_value(0)
+
+
+def _is_free(variable: Any) -> bool:
+    low, high = variable.lower, variable.upper
+    return not (variable.fixed or (low is not None and str(low) == str(high)))
+
+
+def _refuse_open_choices(m: Model) -> None:
+    """Nothing is optimised, so a variable without an equation would stay wherever the solver left it."""
+    if not has_all(m, "eva", "volume", "overpricing"):
+        return
+    equations = [each for each in m.component_data_objects(pyo.Constraint, active=True) if each.equality]
+    used = variables_in(m.eva, *m.overpricing.values(), *(each.expr for each in equations))
+    free = [each.name for each in used if each.parent_component() is not m.volume and _is_free(each)]
+    if len(free) > len(equations):
+        own = [name for name in free if name not in VARIABLES] or ["capital"]
+        problem = (
+            "needs an equation. Pricing on VaR solves equations and optimises nothing, so it cannot choose. "
+            "Fix the value, or add an equality. To choose the best value, make your edit in `eva`."
+        )
+        raise InputError(Fault(listed(own[:8]), problem))
 
 
 def _maximise_value(m: Model, inputs: Inputs) -> None:
@@ -45,19 +79,23 @@ def _value_maximising(inputs: Inputs, solve: Solve) -> Solve:
 
 def analyse(inputs: Inputs, solve: Solve) -> Answer:
     solve = completed(solve, inputs)
-    pricing = with_default_model(inputs, following_edits(solve, _derive_friction))
+    pricing = with_default_model(inputs, following_edits(solve, _derive_friction, _leave_out_closed_lines))
+    if not solve.trusted:
+        _refuse_open_choices(solve.model(inputs))
     answer = _priced(inputs, pricing)
     if answer.status != "optimal":
-        return answer
+        return answer if solve.trusted else _name_broken_limits(inputs, answer, pricing)
     add_statement(inputs, answer, solve.brief)
     if answer.solution and not solve.trusted:
-        _report_additions(answer, answer.solution)
+        _report_additions(inputs, answer, answer.solution, pricing)
     compare_default_models(inputs, answer, solve)
     maximising = _value_maximising(inputs, pricing)
     best = best_book(inputs, maximising)
     if "eva" not in best.outputs:
         return Answer(best.status, message=f"The value-maximising strategy has no answer. {best.message}")
     best.tables["lines"] = tidy_lines(inputs, best.tables["lines"])
+    if not solve.trusted:
+        _report_limits_on_the_optimum(answer, best)
     found = answer.outputs
     found["eva_forgone"] = best.outputs["eva"] - found["eva"]
     answer.message = answer.message or (
@@ -71,14 +109,79 @@ def analyse(inputs: Inputs, solve: Solve) -> Answer:
     return answer
 
 
-def _report_additions(answer: Answer, solution: Solution) -> None:
-    report_additions(answer, solution, (*CONSTRAINTS, *_PRICING_RULES))
+@dataclass(frozen=True)
+class _AsEquations:
+    """The same solution with EVA for its objective, so that a dual is what a limit does to EVA."""
+
+    selling: tuple[bool, ...]
+
+    def __call__(self, m: Model) -> None:
+        for (i, volume), sells in zip(m.volume.items(), self.selling, strict=True):
+            if i in m.demand_is_met and sells:
+                m.demand_is_met[i].set_value(m.overpricing[i] == 0)
+            elif i in m.demand_is_met:
+                m.demand_is_met[i].deactivate()
+                volume.fix(NO_VOLUME)
+        m.objective.set_value(m.eva / m.money)
+        m.objective.sense = pyo.maximize
+
+
+def _report_additions(inputs: Inputs, answer: Answer, solution: Solution, solve: Solve) -> None:
+    report_additions(answer, solution, _KNOWN)
     rows = answer.tables.get("constraints", [])
-    for row in rows:
-        if row["binding"]:
-            row["shadow_price"] = None  # the objective here is the equations' error, and no value
+    if not rows:
+        return
+    amend = _AsEquations(tuple(not row["priced_out"] for row in answer.tables["lines"]))
+    valued = solve(inputs, starts=[{name: solution[name] for name in VARIABLES}], amend=amend)
+    if valued.status == "optimal" and abs(valued["eva"] - solution["eva"]) <= 1e-6 * solution["money"]:
+        answer.tables["constraints"] = own_constraints(valued, _KNOWN, valued["money"])
+    else:
+        for row in rows:
+            row["shadow_price"] = None if row["binding"] else 0.0  # the dual is of the equations' error
+
+
+def _report_limits_on_the_optimum(answer: Answer, best: Answer) -> None:
+    rows = own_constraints(best.solution, _KNOWN, best.solution["money"]) if best.solution else []
     if names := list(dict.fromkeys(row["constraint"].partition("[")[0] for row in rows)):
+        answer.tables["strategy_1_constraints"] = rows
         answer.notes.append(f"The value-maximising strategy is held to your {listed(names)} too.")
+
+
+def _own_limits(m: Model) -> list[Term]:
+    constraints = m.component_data_objects(pyo.Constraint, active=True)
+    return [each for each in constraints if not each.equality and each.parent_component().name not in _KNOWN]
+
+
+def _lift_own_limits(m: Model, inputs: Inputs) -> None:
+    """`_room` is negative for each one that a solution then breaks."""
+    limits = _own_limits(m)
+    add_list(m, "_room", [pyo.Expr_if(a < b, a, b) for a, b in map(_both_slacks, limits)])
+    for each in limits:
+        each.deactivate()
+
+
+def _both_slacks(limit: Term) -> tuple[Term, Term]:
+    slacks = slacks_of([limit])
+    return slacks[0], slacks[-1]
+
+
+def _name_broken_limits(inputs: Inputs, answer: Answer, solve: Solve) -> Answer:
+    """The equations leave no choice, so a limit cannot bind: it is met, or there is no solution."""
+    names = [each.name for each in _own_limits(solve.model(inputs))]
+    if not names:
+        return answer
+    lifted = _priced(inputs, with_default_model(inputs, RevisedSolve(without_exact_put(solve), _lift_own_limits)))
+    if lifted.status != "optimal" or lifted.solution is None:
+        return answer
+    broken = [name for name, room in zip(names, lifted.solution["_room"], strict=True) if room < 0]
+    if not broken:
+        return answer
+    message = (
+        f"Pricing on VaR breaks your {listed(broken[:8])}. Its formula sets every price and `level` sets "
+        f"capital, at {amount(lifted.outputs['capital'])}, so nothing is left to adjust. Ease the limit, "
+        "change the formula, or put the limit in `eva`, which chooses."
+    )
+    return Answer("infeasible", tables={"conflict": [{"rule": name} for name in broken]}, message=message)
 
 
 def _add_strategies(inputs: Inputs, answer: Answer, best: Answer, solve: Solve) -> None:
