@@ -1,13 +1,13 @@
 """Reading Pyomo expressions: their values and their parts, with each shared part visited once."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
 from pyomo.common.numeric_types import native_types
-from pyomo.core.expr import DivisionExpression, NegationExpression, ProductExpression
+from pyomo.core import expr as nodes
 
 from .contract import Term
 
@@ -52,12 +52,57 @@ def variables_in(*terms: Term, besides: Term = None) -> list[Term]:
     return [part for part in parts_of(*terms, besides=besides) if part.is_variable_type()]
 
 
+def slope(term: Term, of: Term, holding: Term = None) -> Term | None:
+    """In a variable or a named expression. None if that passes through a function with no rule here.
+
+    Pyomo's `differentiate` refuses any expression with an `Expr_if` in it, and so any with a normal CDF.
+    """
+    known: dict[int, Term] = {id(holding): 0, id(of): 1}
+
+    def through(node: Any) -> Term:
+        if id(node) not in known:
+            is_leaf = type(node) in native_types or not node.is_expression_type()
+            known[id(node)] = 0 if is_leaf else _chain_rule(node, through)
+        return known[id(node)]
+
+    try:
+        return through(term)
+    except NotImplementedError:
+        return None
+
+
+def _chain_rule(node: Any, slope_of: Callable[[Term], Term]) -> Term:
+    args = node.args[1:] if isinstance(node, nodes.Expr_ifExpression) else node.args
+    slopes = [slope_of(each) for each in args]
+    moves = [type(each) not in native_types or each != 0 for each in slopes]
+    if not any(moves):
+        return 0
+    a, b = args[0], args[-1]
+    if isinstance(node, nodes.Expr_ifExpression):
+        return pyo.Expr_if(node.args[0], *slopes)
+    if node.is_named_expression_type() or isinstance(node, nodes.SumExpression):
+        return sum(slopes)
+    if isinstance(node, nodes.NegationExpression):
+        partials = [-1]
+    elif isinstance(node, nodes.ProductExpression):
+        partials = [b, a]
+    elif isinstance(node, nodes.DivisionExpression):
+        partials = [1 / b, -node / b]
+    elif isinstance(node, nodes.PowExpression):
+        partials = [b * a ** (b - 1) if moves[0] else 0, node * pyo.log(a) if moves[1] else 0]
+    elif (name := node.getname()) in ("exp", "log", "sqrt"):
+        partials = [{"exp": node, "log": 1 / a, "sqrt": 0.5 / node}[name]]
+    else:
+        raise NotImplementedError
+    return sum(partial * each for partial, each, moved in zip(partials, slopes, moves, strict=True) if moved)
+
+
 def outer_factor(term: Term) -> Term:
     """The constant that multiplies a whole expression from outside."""
-    if isinstance(term, NegationExpression):
+    if isinstance(term, nodes.NegationExpression):
         return outer_factor(term.args[0])
-    if isinstance(term, (ProductExpression, DivisionExpression)):
-        (left, right), divides = term.args, isinstance(term, DivisionExpression)
+    if isinstance(term, (nodes.ProductExpression, nodes.DivisionExpression)):
+        (left, right), divides = term.args, isinstance(term, nodes.DivisionExpression)
         if is_constant(right):
             return outer_factor(left) * (1 / right if divides else right)
         if is_constant(left) and not divides:
@@ -67,5 +112,3 @@ def outer_factor(term: Term) -> Term:
 
 def is_constant(term: Term) -> bool:
     return not variables_in(term)
-
-

@@ -8,10 +8,9 @@ from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
-from pyomo.core.expr import identify_variables
 
 from ..contract import Model, Solve, Term
-from ..evaluation import outer_factor, parts_of
+from ..evaluation import outer_factor, parts_of, variables_in
 from ..losses import LossTerms
 from ..objective import make_minimising
 from ..slack import add_list, limited_parts, slacks_of
@@ -51,7 +50,7 @@ class Instrument:
         own_ids = {id(variable) for variable in own}
 
         def uses_own(term: Any) -> bool:
-            return bool(own) and any(id(variable) in own_ids for variable in identify_variables(term))
+            return bool(own) and any(id(variable) in own_ids for variable in variables_in(term))
 
         objective = make_minimising(m)
         beta = math.nan if m.component("beta") is None else m.beta
@@ -81,13 +80,16 @@ def _first_losses(m: Model, objective: Term, capital: Term) -> list[LossTerms]:
     losses = [
         each
         for each in getattr(m, "loss_terms", ())
-        if any(variable is capital for variable in identify_variables(each.capital))
+        if any(variable is capital for variable in variables_in(each.capital))
     ]
     if len(losses) < 2:
         return losses
     charged = set(map(id, parts_of(objective)))
     # Distress may begin at a threshold, and ruin is still a deficit.
-    return sorted((each for each in losses if id(each.ruin) in charged), key=lambda each: each.capital is not m.capital[0])
+    return sorted(
+        (each for each in losses if id(each.ruin) in charged),
+        key=lambda each: each.capital is not m.capital[0],
+    )
 
 
 class PeriodModel:

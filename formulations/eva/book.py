@@ -53,4 +53,6 @@ def _with_measured_covariances(book: Book, inputs: Inputs, solution: Solution) -
         return found
 
     book = replace(book, line_covariance=matrix(variance), with_assets=with_assets[:count])
-    return book if _describes(book, solution) else replace(book, added=matrix(volatility**2) - book.covariance)
+    return (
+        book if _describes(book, solution) else replace(book, added=matrix(volatility**2) - book.covariance)
+    )

@@ -9,12 +9,10 @@ from collections.abc import Sequence
 from typing import Any
 
 import pyomo.core as pyo
-from pyomo.core.expr.calculus.derivatives import Modes, differentiate
-from pyomo.core.expr.calculus.diff_with_pyomo import DifferentiationException
 from pyomo.core.expr.compare import compare_expressions
 
 from ..contract import Answer, Model, Solve, Term
-from ..evaluation import is_constant, variables_in
+from ..evaluation import is_constant, slope, variables_in
 from ..wrapped_solve import RevisedSolve, Revision
 from .inputs import Inputs
 from .starts import TYPICAL_SHARE, Policy, first_policies
@@ -28,21 +26,18 @@ def following_edits(solve: Solve, *more: Revision) -> Solve:
     return solve if solve.trusted else RevisedSolve(solve, *revisions)
 
 
-def slopes(expression: Term, of: Sequence[Term]) -> list[Term] | None:
-    """In variables or named expressions. None where Pyomo has no rule, as for `Expr_if`."""
-    try:
-        return list(differentiate(expression, wrt_list=list(of), mode=Modes.reverse_symbolic))
-    except DifferentiationException:
-        return None
+def slopes(expression: Term, of: Sequence[Term], holding: Term = None) -> list[Term] | None:
+    found = [slope(expression, each, holding) for each in of]
+    return None if any(each is None for each in found) else found
 
 
 def has_all(m: Model, *names: str) -> bool:
     return all(m.component(name) is not None for name in names)
 
 
-def replace_if_unedited(named: Term, closed_form: Term, slope: Term) -> None:
+def replace_if_unedited(named: Term, closed_form: Term, derived: Term) -> None:
     if compare_expressions(named.expr, closed_form, include_named_exprs=False):
-        named.set_value(slope)
+        named.set_value(derived)
 
 
 def _has_variables(m: Model) -> bool:
@@ -100,9 +95,10 @@ def _state_the_aim(m: Model, inputs: Inputs) -> None:
     objective = next(m.component_data_objects(pyo.Objective, active=True), None)
     if objective is None:
         return
-    found = slopes(objective.expr, [m.eva]) if has_all(m, "eva", "money") else None
-    weight = found[0] if found and is_constant(found[0]) else 0
-    if found and weight is found[0] and not variables_in(objective.expr, besides=m.eva):
+    weight = slope(objective.expr, m.eva) if has_all(m, "eva", "money") else None
+    if weight is None or not is_constant(weight):
+        weight = 0
+    elif not variables_in(objective.expr, besides=m.eva):
         weight = pyo.Expr_if(int(objective.sense) * weight < 0, 1, -1) / m.money
         objective.set_value(weight * m.eva)
         objective.sense = pyo.maximize

@@ -146,7 +146,9 @@ def _note_sense(m: Model, inputs: Inputs) -> None:
 
 def _needed_book(inputs: Inputs, solution: Solution) -> Book:
     if (book := book_of(inputs, solution)) is None:
-        raise InputError(Fault("default_model", f'"exact" has no true sum of the lines to use: {_NO_TRUE_SUM}.'))
+        raise InputError(
+            Fault("default_model", f'"exact" has no true sum of the lines to use: {_NO_TRUE_SUM}.')
+        )
     return book
 
 

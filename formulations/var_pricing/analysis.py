@@ -28,8 +28,10 @@ _KNOWN = (*CONSTRAINTS, *_PRICING_RULES)
 
 
 def _derive_friction(m: Model, inputs: Inputs) -> None:
-    """The premium that makes up for a unit of capital, from the model's own EVA."""
-    if has_all(m, "friction", "discount", "premium") and (found := slopes(m.eva, [m.capital, m.premium])):
+    """The premium that makes up for a unit of capital, from the model's own EVA at the same solvency."""
+    if not has_all(m, "friction", "discount", "premium"):
+        return
+    if found := slopes(m.eva, [m.capital, m.premium], holding=m.component("cover")):
         charge = (1 - m.discount) * inputs.tax_rate + m.discount * inputs.agency_cost
         replace_if_unedited(m.friction, charge / (1 - inputs.tax_rate), -found[0] / found[1])
 
@@ -170,7 +172,9 @@ def _name_broken_limits(inputs: Inputs, answer: Answer, solve: Solve) -> Answer:
     names = [each.name for each in _own_limits(solve.model(inputs))]
     if not names:
         return answer
-    lifted = _priced(inputs, with_default_model(inputs, RevisedSolve(without_exact_put(solve), _lift_own_limits)))
+    lifted = _priced(
+        inputs, with_default_model(inputs, RevisedSolve(without_exact_put(solve), _lift_own_limits))
+    )
     if lifted.status != "optimal" or lifted.solution is None:
         return answer
     broken = [name for name, room in zip(names, lifted.solution["_room"], strict=True) if room < 0]
