@@ -27,7 +27,11 @@ def book_of(inputs: Inputs, solution: Solution) -> Book | None:
     if _describes(book, solution):
         return book
     book = _with_measured_covariances(book, inputs, solution)
-    return book if _describes(book, solution) and np.linalg.eigvalsh(book.covariance).min() > -1e-10 else None
+    if not _describes(book, solution) or np.linalg.eigvalsh(book.covariance).min() < -1e-10:
+        return None
+    modelled = solution["liability_variance"] - solution["covariance"]
+    modelled = modelled + solution["with_assets"] - solution["with_liabilities"]
+    return replace(book, drift_error=modelled - book.drifts)
 
 
 def _describes(book: Book, solution: Solution) -> bool:

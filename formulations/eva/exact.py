@@ -80,7 +80,7 @@ def _ruin_score(book: Book) -> float:
 def _line_factors(book: Book, count: int) -> list[float]:
     """The lines' shares of the put are ratios, which need fewer points than the put itself."""
     true = true_line_puts(book, count // 4)
-    drifts = book.volatility**2 - book.covariance @ book.weights
+    drifts = book.drifts + book.drift_error
     papers = np.array([put_ratio(book.cover * math.exp(drift), book.volatility) for drift in drifts])
     if true is None or book.weights @ true < _NEGLIGIBLE or papers.min() <= 0:
         return [1.0] * len(papers)

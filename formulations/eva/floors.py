@@ -6,13 +6,17 @@ first, so the second is a choice of lines to close, improved one step at a time.
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 
-from ..contract import Answer, Solve
+import pyomo.core as pyo
+
+from ..contract import Answer, Model, Solve
+from ..slack import slacks_of
 from .caps import shedding_ratios
-from .edits import binds_as_edited, policies_of, top_prices
+from .edits import binds_as_edited, can_probe, policies_of, top_prices
 from .inputs import Inputs
 from .limits import maximises_eva
-from .variants import member
+from .variants import member, volumes_of
 
 Lines = frozenset[int]
 
@@ -31,7 +35,7 @@ def best_under_floors(inputs: Inputs, solve: Solve, best_of: Callable[[Inputs, S
     tops, caps = top_prices(inputs, solve), [line.price_cap or math.inf for line in inputs.lines]
     floors = {i: line.price_floor for i, line in enumerate(inputs.lines) if line.price_floor is not None}
     floors = {i: floor for i, floor in floors.items() if not inputs.lines[i].closed}
-    if solve.trusted and any(floor > caps[i] for i, floor in floors.items()):
+    if any(floor > caps[i] and _conflict_stands(inputs, solve, i) for i, floor in floors.items()):
         return Answer("infeasible", message="A line's price floor is above its cap.")
     floors = {i: floor for i, floor in floors.items() if floor <= caps[i]}
 
@@ -69,6 +73,28 @@ def best_under_floors(inputs: Inputs, solve: Solve, best_of: Callable[[Inputs, S
                 best, closed = trial, choice
         if closed == before:
             return best
+
+
+@dataclass(frozen=True)
+class _NameRoom:
+    """`_room` is what a line's cap and floor leave between them, or NaN if an edit has removed either."""
+
+    line: str
+
+    def __call__(self, m: Model) -> None:
+        rules = [m.find_component(member(name, self.line)) for name in ("price_cap", "price_floor")]
+        stand = all(rule is not None and rule.active for rule in rules)
+        m._room = pyo.Expression(expr=sum(slacks_of(rules)) if stand else math.nan)
+
+
+def _conflict_stands(inputs: Inputs, solve: Solve, line: int) -> bool:
+    """Whether a floor above a cap is so in the model too, whatever the volume."""
+    if not can_probe(inputs, solve):
+        return solve.trusted
+    volume, amend = volumes_of(inputs.lines)[line], _NameRoom(inputs.lines[line].name)
+    room = solve.function(inputs, ("_room",), (volume,), amend=amend)
+    small, large = room(0.1)[0], room(3.0)[0]
+    return small < 0 and abs(small - large) < 1e-12
 
 
 def _barring_a_weak_insurer(

@@ -63,12 +63,16 @@ def _checked_at_full_size(answer: Answer, whole: Answer) -> Answer:
         return whole
     if whole.status != "optimal" or whole.solution is None:
         return answer
-    written = whole.outputs["liabilities"] > 1e-6 * whole.solution["money"]
     if answer.status == "optimal":
         better = not maximises_eva(whole.solution) or beats(whole, answer)
     else:
         better = answer.status == "infeasible" or whole.outputs["eva"] > 0
-    return whole if written and better else answer
+    return whole if _writes(whole.solution) and better else answer
+
+
+def _writes(solution: Solution) -> bool:
+    """A solver that heads for no business stops at a sliver, whose ratios mean nothing."""
+    return solution.status == "optimal" and solution["liabilities"] > 1e-6 * solution["money"]
 
 
 def _is_capped(inputs: Inputs, solve: Solve) -> bool:
@@ -218,6 +222,8 @@ def _best_if_any_pays(
     if first.status == "infeasible" or not maximises_eva(first):
         # An edited formulation may rule out a small book and allow a large one, or have another aim.
         whole = solve(inputs, starts=starts)
+        if first.status == "optimal" and first["_eva_weight"] and first["_aim"] <= 0 and not _writes(whole):
+            return write_nothing(inputs, policies, solve)
         return Answer.of(first if whole.status != "optimal" and first.status == "infeasible" else whole)
     if first.status == "optimal" and first["eva"] <= 0:
         return write_nothing(inputs, policies, solve)

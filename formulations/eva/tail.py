@@ -33,6 +33,8 @@ class Book:
     asset_variance: float
     added: Array = 0.0
     """What an edit to `volatility` adds to `covariance`. It belongs to neither lines nor assets."""
+    drift_error: Array = 0.0
+    """How far an edit to how risks combine has left the drifts in the model's (11) from `drifts`."""
 
     @functools.cached_property
     def covariance(self) -> Array:
@@ -44,6 +46,11 @@ class Book:
     def volatility(self) -> float:
         """Of assets over liabilities, if the lines are taken as one lognormal."""
         return float(np.sqrt(max(self.weights @ self.covariance @ self.weights, 0)))
+
+    @property
+    def drifts(self) -> Array:
+        """Of the log of assets over liabilities, with each line as the unit (μ_iΛ)."""
+        return self.volatility**2 - self.covariance @ self.weights
 
 
 @dataclass(frozen=True)

@@ -213,3 +213,11 @@ def test_an_alternative_without_an_answer_costs_only_its_row(edited):
     found = solve(edited((RAISING[0], "1e-3 * m.expected_raised**2")))
     assert found.tables["strategies"].strategy.tolist() == ["FR", "AC", "CW", "FA"]
     assert any(note.startswith("Strategy ACR is left out") for note in found.notes)
+
+
+def test_a_shadow_price_is_in_money_however_the_objective_is_scaled(edited_copy):
+    floor = ("    return m\n", "    m.floor = pyo.Constraint(expr=m.total_capital >= 450)\n    return m\n")
+    code = edited_copy("butsic", floor, ("/ stage.cost_range,", "* 10 / stage.cost_range,"))
+    (row,) = solve(code, periods=1, side_by_side=False).rows["constraints"]
+    # The cost of capital, less the CE chance of default 3.5 deviations out.
+    assert row["shadow_price"] == pytest.approx(0.02 - 0.000232629)

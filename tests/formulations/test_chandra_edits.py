@@ -273,3 +273,19 @@ def test_a_late_term_in_the_objective_is_followed_or_refused(edited):
     # At rest, a charge on capital moves it by the charge over the cost's curvature, which is c_a / a.
     fall = paper.rows["path"][85]["expected_capital"] - found.rows["path"][85]["expected_capital"]
     assert fall == pytest.approx(0.001 * paper.outputs["a"] / 0.01, rel=1e-4)
+
+
+def test_only_a_factor_inside_the_objectives_sum_is_a_cost(edited):
+    expected = solve("chandra", periods=6)
+    assert_same_results(solve(edited(("expr=sum(m.beta", "expr=100 * sum(m.beta")), periods=6), expected)
+    later = solve(edited(("m.beta**t *", "m.beta ** (t + 1) *")), periods=6)
+    assert later.outputs["expected_cost"] == pytest.approx(expected.outputs["expected_cost"] / 1.05)
+
+
+def test_a_stressed_loss_in_a_constraint_is_not_the_periods_loss(edited):
+    cost = '    @m.Expression(m.periods, doc="Holding'
+    stress = "ruin_and_shortfall(m, 'normal', 20, 8, m.capital[t])[0] <= 0.999"
+    code = edited((cost, f"    m.stress = pyo.Constraint(m.periods, rule=lambda m, t: {stress})\n{cost}"))
+    found, expected = (solve(each, periods=4).outputs for each in (code, "chandra"))
+    for name in ("ruin_probability", "expected_cost"):
+        assert found[name] == pytest.approx(expected[name], rel=1e-3)

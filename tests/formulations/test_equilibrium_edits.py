@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from optcap.runs import solve, sweep
+from optcap.runs import InputError, solve, sweep
 from optcap.runs.commands.new import new
 from optcap.runs.engine.target import open_target
 
@@ -117,3 +117,23 @@ def test_with_no_short_sales_an_untraded_policy_has_its_buyers_price(tmp_path):
     for table in ("prices", "policies", "capital_structure"):
         assert_same(found.tables[table], free.tables[table])
     assert found.tables["holdings"].units.min() >= -1e-9
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        ("/ market.money,\n        sense=pyo.maximize", "/ -7,\n        sense=pyo.minimize"),
+        (
+            "sum(m.holding[h, i] for h in m.households) == market.supply[number[i]]",
+            "100 * (market.supply[number[i]] - sum(m.holding[h, i] for h in m.households)) == 0",
+        ),
+    ],
+)
+def test_prices_are_the_closed_forms_however_the_program_is_scaled(tmp_path, edit):
+    assert solve(edited(tmp_path, *edit), NO_INSURERS).outputs["closed_form_gap"] < 1e-8
+
+
+def test_utilities_in_different_units_give_no_prices(tmp_path):
+    code = edited(tmp_path, "sum(m.mean_wealth[h] -", "sum(500 * aversion[h] * m.mean_wealth[h] -")
+    with pytest.raises(InputError, match="not market prices"):
+        solve(code, NO_INSURERS)

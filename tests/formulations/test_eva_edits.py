@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from optcap.runs import solve, sweep
+from optcap.runs import InputError, solve, sweep
 from optcap.runs.engine.target import open_target
 
 EXAMPLES = Path(__file__).parents[2] / "docs" / "examples"
@@ -59,6 +59,7 @@ EDITS = {
         "for i in m.lines: m.shared_risk[i].set_value(m.risk[i])",
         {"correlation": np.eye(5).tolist()},
     ),
+    "objective": ("m.objective.set_value(-10 * m.objective.expr); m.objective.sense = pyo.minimize", {}),
     "closed": ("m.volume['Motor'].fix(0)", {"lines.Motor.closed": True}),
     "put written afresh": ("m.put_ratio.set_value(exchange_put(m, m.cover, m.volatility))", {}),
     "ruin written afresh": (
@@ -103,6 +104,8 @@ CASES = [
     ("eva", "tax", "held"),
     *(("eva", edit, "exact") for edit in ("independence", "put written afresh", "ruin written afresh")),
     ("var-pricing", "tax", "plain"),
+    ("var-pricing", "closed", "plain"),
+    ("eva", "objective", "plain"),
     *(("eva", edit, "plain") for edit in ("agency", "expense", "aversion", "line risk", "hedge")),
 ]
 
@@ -214,3 +217,71 @@ def test_lines_may_have_any_names(tmp_path):
     lines[0]["price_floor"] = 400
     book = {"lines": lines, "correlation": np.eye(5).tolist()}
     assert_same(solve(edited(tmp_path, "pass"), book), solve("eva", book))
+
+
+def test_the_exact_put_follows_an_edited_volatility(tmp_path):
+    riskier = {f"lines.{line['name']}.cv": ((1 + line["cv"] ** 2) ** 1.44 - 1) ** 0.5 for line in LINES}
+    found = solve(edited(tmp_path, "scale(m.volatility, 1.2)"), default_model="exact", asset_volatility=0.05)
+    expected = solve("eva", riskier, default_model="exact", asset_volatility=0.06)
+    for name in ("capital", "eva", "default_ratio", "lognormal_default_ratio"):
+        assert found.outputs[name] == about(expected.outputs[name])
+    ratios = [each.tables["lines"].default_ratio for each in (found, expected)]
+    np.testing.assert_allclose(*ratios, rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "code", ["m.volatility.set_value(m.volatility.expr + 0.02)", "scale(m.liabilities, 1.05)"]
+)
+def test_exact_figures_are_withheld_where_there_is_no_true_sum(tmp_path, code):
+    result = solve(path := edited(tmp_path, code))
+    assert result.status == "optimal"
+    assert not {"exact_default_ratio", "exact_ruin_probability"} & result.outputs.keys()
+    with pytest.raises(InputError, match="no true sum"):
+        solve(path, default_model="exact")
+
+
+@pytest.mark.parametrize("given", [{"lines.CTP.price_floor": 335}, {"lines.*.max_margin": -0.02}])
+def test_a_charge_in_the_objective_decides_what_is_written(tmp_path, given):
+    code = "m.objective.set_value((m.eva - 0.3 * m.discount * m.capital) / m.money)"
+    found, expected = solve(edited(tmp_path, code), given), solve("eva", given, agency_cost=0.32)
+    np.testing.assert_allclose(found.tables["lines"].quantity, expected.tables["lines"].quantity, rtol=1e-6)
+
+
+def test_elasticities_follow_a_demand_curve_in_pieces(tmp_path):
+    code = "for p in m.price.values(): p.set_value(pyo.Expr_if(m.default_ratio < 1, 1.03 * p.expr, 0))"
+    assert_same(solve(edited(tmp_path, code)), solve("eva", EDITS["price"][1]))
+
+
+def test_a_copy_names_a_floor_above_a_cap_unless_its_edit_parts_them(tmp_path):
+    clash = {"lines.CTP.price_cap": 300, "lines.CTP.price_floor": 310}
+    assert_same(solve(edited(tmp_path, "pass"), clash), solve("eva", clash))
+    lower = "for i in m.price_floor: m.price_floor[i].set_value(m.price[i] / 280 >= 1)"
+    assert solve(edited(tmp_path, lower), clash).rows["lines"][4]["price"] == pytest.approx(300)
+
+
+def test_var_pricing_prices_own_constraints(tmp_path):
+    def with_levy(levy):
+        code = f"m.levy = pyo.Var(); m.set_levy = pyo.Constraint(expr=m.levy == {levy})\n"
+        code += "for each in m.expense.values(): each.set_value(each.expr + m.levy)\n"
+        code += "m.licence = pyo.Constraint(expr=m.capital / 1e5 >= 2)"
+        return edited(tmp_path, code, "var-pricing")
+
+    def eva_at(levy):
+        dearer = {f"lines.{line['name']}.expense": line["expense"] + levy for line in LINES}
+        return solve("var-pricing", dearer).outputs["eva"]
+
+    rows = solve(with_levy(0)).rows
+    levy, licence = rows["constraints"]
+    assert levy["shadow_price"] == pytest.approx((eva_at(0.01) - eva_at(-0.01)) / 0.02, rel=1e-4)
+    assert not licence["binding"]
+    held = solve("eva", capital=2e5).rows["rules"][0]
+    assert rows["strategy_1_constraints"][1]["shadow_price"] == pytest.approx(1e5 * held["shadow_price"])
+
+
+def test_var_pricing_has_nothing_to_adjust_or_to_choose(tmp_path):
+    limit = "m.spread = pyo.Constraint(expr=m.price['CTP'] / 310 >= 1)"
+    result = solve(edited(tmp_path, limit, "var-pricing"))
+    assert (result.status, result.rows["conflict"]) == ("infeasible", [{"rule": "spread"}])
+    choice = "m.spend = pyo.Var(bounds=(0, 1)); m.profit.set_value(m.profit.expr - 5000 * m.spend)"
+    with pytest.raises(InputError, match="spend: needs an equation"):
+        solve(edited(tmp_path, choice, "var-pricing"))
