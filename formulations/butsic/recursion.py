@@ -131,7 +131,8 @@ class SolvedStage:
         edges, entry_costs = self._edges(0.0, top), [0.0]
         if self.terms.strategy == "ACR":
             # The stage before this one pays for what is raised.
-            entry_costs.append(model.for_stage(self.periods_left + 1).raising_cost(ahead.high))
+            rate = model.for_stage(self.periods_left + 1).raising_cost(ahead.high)
+            entry_costs.append(rate * model.entry_weight(ahead.high) if rate > 0 else rate)
         size = max(period.points_per_piece, ahead.values.powers.shape[2] if ahead.values else 0)
 
         for widest in (False, True):

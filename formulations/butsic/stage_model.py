@@ -19,6 +19,7 @@ from .terms import EXPECTATIONS, IF_INSOLVENT, NEXT_COST, RAISED, Stage, Terms
 Array = Any
 _ARGUMENTS = ("low", "high", *(f"{name}.1" for name in EXPECTATIONS), "entry_cost", "cost_range")
 _DATES = ("periods_left", "years_left", "ce_loss")
+_WEIGHED = ("objective", "capital_cost")
 _PROBES = np.geomspace(1e-6, 1, 64)
 _NOTHING_AHEAD = np.zeros(len(EXPECTATIONS))
 
@@ -184,6 +185,22 @@ class StageModel:
                 )
             )
         return first
+
+    def entry_weight(self, state: float) -> float:
+        """What makes the objective weigh the cost of raising today's capital as it weighs `capital_cost`."""
+        if self.solve.trusted:
+            return 1.0
+        state = max(state, self.terms.state(0.1 * self._unit))
+        point = np.array([state]), np.zeros((len(EXPECTATIONS), 1))
+        in_objective, in_cost = (self.slopes(name, (NEXT_COST,), *point).item() for name in _WEIGHED)
+        free, charged = self.read(("objective",), *point, np.array([0.0, 1.0]))[0]
+        if free == charged:
+            problem = "must keep `stage.entry_cost * m.total_capital`, which sets strategy ACR's threshold."
+            raise InputError(Fault("m.objective", problem))
+        weight = (
+            float(in_objective / in_cost * self.terms.capital(state) / (charged - free)) if in_cost else 1.0
+        )
+        return weight if abs(weight - 1) > 1e-7 else 1.0
 
     def discount(self, state: float) -> float:
         """The model's own present value of a unit paid when no periods are left."""

@@ -22,7 +22,7 @@ _POLICY_TERMS = 6
 
 
 def following_edits(solve: Solve, *more: Revision) -> Solve:
-    revisions = (_leave_closed_lines_defined, _derive_slopes, _state_the_aim, *more)
+    revisions = (_leave_closed_lines_defined, _derive_slopes, _state_the_aim, _orient_consistency, *more)
     return solve if solve.trusted else RevisedSolve(solve, *revisions)
 
 
@@ -104,6 +104,14 @@ def _state_the_aim(m: Model, inputs: Inputs) -> None:
         objective.sense = pyo.maximize
     m._eva_weight = pyo.Expression(expr=weight, doc="For shadow prices")
     m._aim = pyo.Expression(expr=-int(objective.sense) * objective.expr, doc="For the choice between books")
+
+
+def _orient_consistency(m: Model, inputs: Inputs) -> None:
+    """The dual of `consistency`, times `_consistency_slope`, is what more default adds to the objective."""
+    found = None
+    if has_all(m, "consistency", "default_ratio") and not m.consistency.is_indexed():
+        found = slope(m.consistency.body, m.default_ratio, holding=m.component("put_ratio"))
+    m._consistency_slope = pyo.Expression(expr=1 if found is None else found, doc="For free capital")
 
 
 def policies_of(inputs: Inputs, solve: Solve) -> list[Policy]:

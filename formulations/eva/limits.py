@@ -153,7 +153,7 @@ def with_free_capital(
         return _capital_earns_a_credit(inputs)
     if not reachable:
         return Answer.of(solve(inputs, starts=starts))
-    default_pays = limit.dual("consistency") > 0
+    default_pays = limit.dual("consistency") * (1 if solve.trusted else limit["_consistency_slope"]) > 0
     if default_pays or len(starts) > 1 or any(line.price_cap for line in inputs.lines):
         # Each start may run off toward the limit, so hold capital at zero for a second opinion.
         finite = solve(inputs, starts=starts if default_pays else starts[1:] or starts)

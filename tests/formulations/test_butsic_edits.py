@@ -221,3 +221,16 @@ def test_a_shadow_price_is_in_money_however_the_objective_is_scaled(edited_copy)
     (row,) = solve(code, periods=1, side_by_side=False).rows["constraints"]
     # The cost of capital, less the CE chance of default 3.5 deviations out.
     assert row["shadow_price"] == pytest.approx(0.02 - 0.000232629)
+
+
+def test_the_raising_threshold_follows_the_weight_on_capital_cost(edited_copy):
+    given = {"strategy": "ACR", "periods": 3, "side_by_side": False, "prepaid_costs_are_capital": False}
+    code = edited_copy(
+        "butsic", ("m.expected_default + m.capital_cost", "m.expected_default + 2 * m.capital_cost")
+    )
+    found = solve(code, given, raising_cost=0.03).tables["stages"]
+    expected = solve("butsic", given, raising_cost=0.06, capital_cost_rate=0.04).tables["stages"]
+    for column in ("raise_below", "total_capital", "solvency_cost"):
+        assert found[column].to_numpy() == pytest.approx(expected[column].to_numpy(), nan_ok=True)
+    with pytest.raises(InputError, match="entry_cost"):
+        solve(edited_copy("butsic", (" + stage.entry_cost * m.total_capital", "")), given, raising_cost=0.03)

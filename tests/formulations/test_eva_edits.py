@@ -285,3 +285,8 @@ def test_var_pricing_has_nothing_to_adjust_or_to_choose(tmp_path):
     choice = "m.spend = pyo.Var(bounds=(0, 1)); m.profit.set_value(m.profit.expr - 5000 * m.spend)"
     with pytest.raises(InputError, match="spend: needs an equation"):
         solve(edited(tmp_path, choice, "var-pricing"))
+
+
+def test_free_capital_is_unbounded_however_consistency_is_written(tmp_path):
+    code = edited(tmp_path, "m.consistency.set_value(m.default_ratio >= m.put_ratio)")
+    assert_same(solve(code, agency_cost=0), solve("eva", agency_cost=0))
