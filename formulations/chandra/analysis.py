@@ -174,8 +174,7 @@ def _caveats(plan: FittedPlan, paper: Plan, answer: Answer) -> list[str]:
         ),
         "The exact cost does not call ruin_and_shortfall with just one loss, so ruin and the figures under "
         "random losses are on the inputs' distribution.": not plan.exact.has_loss,
-        "A factor outside the objective's sum is taken for scaling, and is left out of the costs. If it is a "
-        "real cost, put it inside the sum.": plan.model.rescaled,
+        plan.model.caution: bool(plan.model.caution),
         "The shadow prices are those of the plan on expected losses.": (
             _is_stochastic(plan.inputs) and "constraints" in answer.tables
         ),

@@ -19,6 +19,14 @@ from .plan import Plan
 Array = Any
 _DECISIONS = ("scaled_raised", "scaled_capital")
 _WIDTHS = (1, 4, 16, 64, 512)
+_RESCALED = (
+    "A factor outside the objective's sum is taken for scaling, and is left out of the costs. If it is a "
+    "real cost, put it inside the sum."
+)
+_PARTLY_SCALED = (
+    "Part of the objective is not divided by window.cost_unit, so a unit of it counts as a cost of {:.3g}. "
+    "If that part is in money, divide it too."
+)
 
 
 @dataclass(frozen=True)
@@ -116,10 +124,10 @@ class PeriodModel:
         self.cost_has_own_variables, losses = bool(facts[2]), facts[3:].reshape(-1, 3)
         self.has_loss = bool(len(losses)) and np.allclose(losses, losses[0], rtol=1e-12, atol=0)
         """Whether the cost names one distribution for the period's loss."""
-        self.unit, self.rescaled = (plan.cost_unit, False) if solve.trusted else self._read_unit()
-        """The cost per unit of the objective, and whether the analyst has put a factor on that."""
+        self.unit, self.caution = (plan.cost_unit, "") if solve.trusted else self._read_unit()
+        """The cost per unit of the objective, and any note on how that was read."""
 
-    def _read_unit(self) -> tuple[float, bool]:
+    def _read_unit(self) -> tuple[float, str]:
         """`cost_unit`, and any other factor outside the sum over the periods, only scale the program."""
         window, unit = self._window, self.plan.cost_unit
         if self.width == 1:  # with one term, a factor inside the sum would look like one outside it
@@ -130,7 +138,9 @@ class PeriodModel:
         )
         inside = not math.isclose(objective / scale, other / other_scale, rel_tol=1e-12)
         found = float((unit if inside else 1.0) / abs(scale))
-        return found, not (math.isclose(found, unit) or found == 1)
+        if inside and not math.isclose(objective / scale, 2 * other / other_scale, rel_tol=1e-9):
+            return found, _PARTLY_SCALED.format(found)
+        return found, "" if math.isclose(found, unit) or found == 1 else _RESCALED
 
     def _of(self, window: Any, names: tuple[str, ...]) -> Array:
         return self._solve.function(window, names, (), amend=Instrument())()

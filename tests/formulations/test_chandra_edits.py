@@ -289,3 +289,8 @@ def test_a_stressed_loss_in_a_constraint_is_not_the_periods_loss(edited):
     found, expected = (solve(each, periods=4).outputs for each in (code, "chandra"))
     for name in ("ruin_probability", "expected_cost"):
         assert found[name] == pytest.approx(expected[name], rel=1e-3)
+
+
+def test_a_term_left_outside_the_objectives_scaling_is_noted(edited):
+    code = edited(adding("m.objective.set_value(m.objective.expr + 0.01 * m.capital[0])"))
+    assert "not divided by window.cost_unit" in " ".join(solve(code, periods=1).notes)
