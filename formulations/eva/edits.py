@@ -100,6 +100,7 @@ def _state_the_aim(m: Model, inputs: Inputs) -> None:
         weight = 0
     elif not variables_in(objective.expr, besides=m.eva):
         weight = pyo.Expr_if(int(objective.sense) * weight < 0, 1, -1) / m.money
+        m._objective_as_written = pyo.Expression(expr=objective.expr, doc="For a SUMMARY that names it")
         objective.set_value(weight * m.eva)
         objective.sense = pyo.maximize
     m._eva_weight = pyo.Expression(expr=weight, doc="For shadow prices")

@@ -104,6 +104,9 @@ class CaseSolver:
         own_model = self.formulation.base is None and "constraints" not in answer.tables
         if own_model and answer.solution and answer.status == "optimal":
             report_additions(answer, answer.solution, known=())
+        named = self.formulation.base and self.formulation.summary.objective == "objective"
+        if named and answer.solution and answer.status == "optimal":
+            answer.outputs.setdefault("objective", answer.solution["objective"])
         return answer
 
     def result_of(self, answer: Answer, solver: str, unused: list[str]) -> Result:

@@ -116,6 +116,11 @@ def with_sensitivities(result: Result, calibration: Calibration, solved_by: Case
         for role, name in (("objective", summary.objective), ("capital", summary.capital))
         if name in result.outputs
     }
+    if "objective" not in roles:
+        note = (
+            f"There are no sensitivities: SUMMARY names `{summary.objective}`, which is not an output here."
+        )
+        return replace(result, notes=[*result.notes, note])
     names = [str(name) for name in roles.values()]
     levels = [result.outputs[name] for name in names]
     solver, rows, skipped = CaseSolver(solved_by.formulation, brief=True), list[Row](), 0

@@ -49,7 +49,9 @@ class Template:
         return problem.clip(x)
 
     def _find(self, name: str) -> Any:
-        name = self.program.objective_name if name == "objective" else name
+        if name == "objective":  # as the analyst wrote it, where `run` has put it in another form to solve
+            restated = self.model.component("_objective_as_written") is not None
+            name = "_objective_as_written" if restated else self.program.objective_name
         found = self.model.component(name)
         return self.model.find_component(name) if found is None and not name.isidentifier() else found
 

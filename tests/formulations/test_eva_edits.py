@@ -290,3 +290,9 @@ def test_var_pricing_has_nothing_to_adjust_or_to_choose(tmp_path):
 def test_free_capital_is_unbounded_however_consistency_is_written(tmp_path):
     code = edited(tmp_path, "m.consistency.set_value(m.default_ratio >= m.put_ratio)")
     assert_same(solve(code, agency_cost=0), solve("eva", agency_cost=0))
+
+
+def test_a_summary_may_name_a_rescaled_objective(edited_copy):
+    turned = ("m.eva / m.money, sense=pyo.maximize", "-m.eva / 1000, sense=pyo.minimize")
+    found = solve(edited_copy("eva", turned, ('"eva", maximise=True', '"objective", maximise=False'))).outputs
+    assert found["objective"] == pytest.approx(-67.30247)
