@@ -11,6 +11,7 @@ import pyomo.core as pyo
 from pyomo.core.expr import identify_variables
 
 from ..contract import Model, NoOptimum, Solution, Solve
+from ..evaluation import outer_factor
 from ..schema import Fault, InputError
 from .development import stages_per_year
 from .terms import EXPECTATIONS, IF_INSOLVENT, NEXT_COST, RAISED, Stage, Terms
@@ -18,6 +19,7 @@ from .terms import EXPECTATIONS, IF_INSOLVENT, NEXT_COST, RAISED, Stage, Terms
 Array = Any
 _ARGUMENTS = ("low", "high", *(f"{name}.1" for name in EXPECTATIONS), "entry_cost", "cost_range")
 _DATES = ("periods_left", "years_left", "ce_loss")
+_WEIGHED = ("objective", "capital_cost")
 _PROBES = np.geomspace(1e-6, 1, 64)
 _NOTHING_AHEAD = np.zeros(len(EXPECTATIONS))
 
@@ -53,6 +55,11 @@ def _accept_capital(m: Model) -> None:
     for constraint in list(m.component_data_objects(pyo.Constraint, active=True)):
         if all(each is m.position for each in identify_variables(constraint.expr, include_fixed=False)):
             constraint.deactivate()
+
+
+def _name_scale(m: Model) -> None:
+    objective = next(m.component_data_objects(pyo.Objective, active=True))
+    m._scale = pyo.Expression(expr=outer_factor(objective.expr))
 
 
 class StageModel:
@@ -151,6 +158,11 @@ class StageModel:
                 Fault("m.objective", f"must be divided by stage.cost_range as a whole. {advice}")
             )
 
+    def objective_scale(self) -> float:
+        """Any factor that the analyst has put on the whole objective, besides `cost_range`."""
+        scale = self.solve.function(self._at_point(0.0), ("_scale",), ("cost_range",), amend=_name_scale)
+        return abs(float(scale(1.0)[0]))
+
     def slopes(self, name: str, rows: tuple[int, ...], state: Array, expected: Array) -> Array:
         """How a result moves with each of some expectations: by `rows`, then by state."""
         step = 1e-5 * self._unit
@@ -173,6 +185,22 @@ class StageModel:
                 )
             )
         return first
+
+    def entry_weight(self, state: float) -> float:
+        """What makes the objective weigh the cost of raising today's capital as it weighs `capital_cost`."""
+        if self.solve.trusted:
+            return 1.0
+        state = max(state, self.terms.state(0.1 * self._unit))
+        point = np.array([state]), np.zeros((len(EXPECTATIONS), 1))
+        in_objective, in_cost = (self.slopes(name, (NEXT_COST,), *point).item() for name in _WEIGHED)
+        free, charged = self.read(("objective",), *point, np.array([0.0, 1.0]))[0]
+        if free == charged:
+            problem = "must keep `stage.entry_cost * m.total_capital`, which sets strategy ACR's threshold."
+            raise InputError(Fault("m.objective", problem))
+        weight = (
+            float(in_objective / in_cost * self.terms.capital(state) / (charged - free)) if in_cost else 1.0
+        )
+        return weight if abs(weight - 1) > 1e-7 else 1.0
 
     def discount(self, state: float) -> float:
         """The model's own present value of a unit paid when no periods are left."""

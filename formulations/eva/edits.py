@@ -9,39 +9,35 @@ from collections.abc import Sequence
 from typing import Any
 
 import pyomo.core as pyo
-from pyomo.core.expr import identify_variables
-from pyomo.core.expr.calculus.derivatives import Modes, differentiate
-from pyomo.core.expr.calculus.diff_with_pyomo import DifferentiationException
 from pyomo.core.expr.compare import compare_expressions
 
 from ..contract import Answer, Model, Solve, Term
+from ..evaluation import is_constant, slope, variables_in
+from ..wrapped_solve import RevisedSolve, Revision
 from .inputs import Inputs
 from .starts import TYPICAL_SHARE, Policy, first_policies
-from .variants import NO_VOLUME, VARIABLES, RevisedSolve, Revision, volumes_of
+from .variants import NO_VOLUME, VARIABLES, volumes_of
 
 _POLICY_TERMS = 6
 
 
 def following_edits(solve: Solve, *more: Revision) -> Solve:
-    revisions = (_leave_closed_lines_defined, _derive_slopes, _weigh_eva, *more)
+    revisions = (_leave_closed_lines_defined, _derive_slopes, _state_the_aim, _orient_consistency, *more)
     return solve if solve.trusted else RevisedSolve(solve, *revisions)
 
 
-def slopes(expression: Term, of: Sequence[Term]) -> list[Term] | None:
-    """In variables or named expressions. None where Pyomo has no rule, as for `Expr_if`."""
-    try:
-        return list(differentiate(expression, wrt_list=list(of), mode=Modes.reverse_symbolic))
-    except DifferentiationException:
-        return None
+def slopes(expression: Term, of: Sequence[Term], holding: Term = None) -> list[Term] | None:
+    found = [slope(expression, each, holding) for each in of]
+    return None if any(each is None for each in found) else found
 
 
 def has_all(m: Model, *names: str) -> bool:
     return all(m.component(name) is not None for name in names)
 
 
-def replace_if_unedited(named: Term, closed_form: Term, slope: Term) -> None:
+def replace_if_unedited(named: Term, closed_form: Term, derived: Term) -> None:
     if compare_expressions(named.expr, closed_form, include_named_exprs=False):
-        named.set_value(slope)
+        named.set_value(derived)
 
 
 def _has_variables(m: Model) -> bool:
@@ -91,12 +87,32 @@ def _derive_slopes(m: Model, inputs: Inputs) -> None:
             m._policies[i, number].set_value(term)
 
 
-def _weigh_eva(m: Model, inputs: Inputs) -> None:
-    """The objective's slope in `m.eva`, or zero unless it is EVA times a constant, plus other terms."""
-    aims = list(m.component_data_objects(pyo.Objective, active=True))
-    found = slopes(aims[0].expr, [m.eva]) if aims and has_all(m, "eva") else None
-    constant = found is not None and next(identify_variables(found[0]), None) is None
-    m._eva_weight = pyo.Expression(expr=found[0] if found and constant else 0, doc="For shadow prices")
+def _state_the_aim(m: Model, inputs: Inputs) -> None:
+    """An objective that only rescales EVA, or minimises its negative, is put back as the search expects it.
+
+    `_eva_weight` is the objective's slope in `m.eva`, or zero unless that is constant. More `_aim` is better.
+    """
+    objective = next(m.component_data_objects(pyo.Objective, active=True), None)
+    if objective is None:
+        return
+    weight = slope(objective.expr, m.eva) if has_all(m, "eva", "money") else None
+    if weight is None or not is_constant(weight):
+        weight = 0
+    elif not variables_in(objective.expr, besides=m.eva):
+        weight = pyo.Expr_if(int(objective.sense) * weight < 0, 1, -1) / m.money
+        m._objective_as_written = pyo.Expression(expr=objective.expr, doc="For a SUMMARY that names it")
+        objective.set_value(weight * m.eva)
+        objective.sense = pyo.maximize
+    m._eva_weight = pyo.Expression(expr=weight, doc="For shadow prices")
+    m._aim = pyo.Expression(expr=-int(objective.sense) * objective.expr, doc="For the choice between books")
+
+
+def _orient_consistency(m: Model, inputs: Inputs) -> None:
+    """The dual of `consistency`, times `_consistency_slope`, is what more default adds to the objective."""
+    found = None
+    if has_all(m, "consistency", "default_ratio") and not m.consistency.is_indexed():
+        found = slope(m.consistency.body, m.default_ratio, holding=m.component("put_ratio"))
+    m._consistency_slope = pyo.Expression(expr=1 if found is None else found, doc="For free capital")
 
 
 def policies_of(inputs: Inputs, solve: Solve) -> list[Policy]:

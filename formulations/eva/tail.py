@@ -31,16 +31,26 @@ class Book:
     line_covariance: Array
     with_assets: Array
     asset_variance: float
+    added: Array = 0.0
+    """What an edit to `volatility` adds to `covariance`. It belongs to neither lines nor assets."""
+    drift_error: Array = 0.0
+    """How far an edit to how risks combine has left the drifts in the model's (11) from `drifts`."""
 
     @functools.cached_property
     def covariance(self) -> Array:
         """Of the logs of each line over the assets."""
-        return self.line_covariance - np.add.outer(self.with_assets, self.with_assets) + self.asset_variance
+        with_assets = np.add.outer(self.with_assets, self.with_assets)
+        return self.line_covariance - with_assets + self.asset_variance + self.added
 
     @property
     def volatility(self) -> float:
         """Of assets over liabilities, if the lines are taken as one lognormal."""
         return float(np.sqrt(max(self.weights @ self.covariance @ self.weights, 0)))
+
+    @property
+    def drifts(self) -> Array:
+        """Of the log of assets over liabilities, with each line as the unit (μ_iΛ)."""
+        return self.volatility**2 - self.covariance @ self.weights
 
 
 @dataclass(frozen=True)
