@@ -241,6 +241,12 @@ def compare_default_models(inputs: Inputs, answer: Answer, solve: Solve) -> None
             "ruin keeps the drift that `liability_variance` and `asset_volatility` give."
         )
     if inputs.default_model != "exact":
+        if np.abs(book.drift_error).max() > 1e-9:
+            answer.notes.append(
+                "Your edit to how risks combine does not reach `with_liabilities` or `with_assets`, which "
+                "share the default put among the lines. The lines' default ratios may be a few per cent off "
+                'until you edit those too, or set default_model = "exact".'
+            )
         _add_true_figures(inputs, answer, book)
         return
     keys = tuple(f"tail_fit.put.{number + 1}" for number in range(len(inputs.lines) + 2))

@@ -229,6 +229,16 @@ def test_the_exact_put_follows_an_edited_volatility(tmp_path):
     np.testing.assert_allclose(*ratios, rtol=1e-4)
 
 
+def test_a_note_says_when_an_edit_does_not_reach_the_lines_shares_of_the_put(tmp_path):
+    def is_noted(code):
+        return any(
+            "does not reach `with_liabilities`" in note for note in solve(edited(tmp_path, code)).notes
+        )
+
+    assert is_noted("scale(m.liability_variance, 1.44)")
+    assert not is_noted("for i in m.lines: m.shared_risk[i].set_value(m.risk[i])")
+
+
 @pytest.mark.parametrize(
     "code", ["m.volatility.set_value(m.volatility.expr + 0.02)", "scale(m.liabilities, 1.05)"]
 )
