@@ -33,6 +33,11 @@ def _add_probes(m: Model, market: Market) -> None:
         objective.set_value(objective.expr + (-1 if objective.is_minimizing() else 1) * unused / market.money)
 
 
+def _one_if_unedited(scale: Array) -> Array:
+    """Without the rounding of a difference, so that an unedited copy gives the bundled model's prices."""
+    return np.where(abs(scale - 1) < 1e-9, 1.0, scale)
+
+
 class Clearing:
     """`holdings` has a row for each household, and other arrays follow `securities`."""
 
@@ -73,14 +78,14 @@ class Clearing:
                 "market prices. Write each household's utility as its certainty equivalent, in money."
             )
             raise InputError(Fault("m.objective", problem))
-        return float(1 / slopes.mean())
+        return self.market.money / float(_one_if_unedited(slopes.mean() * self.market.money))
 
     def _demand_per_unit(self) -> Array:
         """How far each `clearing` constraint moves when the households hold one more unit between them."""
         count, securities = self.holdings.shape
         steps = np.eye(securities)[:, None, :] * np.full((count, 1), _STEP / count)
         more, less = (self._at("_demand", self.holdings + sign * steps).diagonal() for sign in (1, -1))
-        return (more - less) / (2 * _STEP)
+        return _one_if_unedited((more - less) / (2 * _STEP))
 
     @cached_property
     def _is_limited(self) -> bool:
