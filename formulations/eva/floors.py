@@ -56,7 +56,10 @@ def best_under_floors(inputs: Inputs, solve: Solve, best_of: Callable[[Inputs, S
     # Under a demand curve with no highest price, some policies sell at any floor.
     optional = frozenset(i for i in floors.keys() - closed if tops[i] < math.inf)
     best, tried = with_closed(closed), {closed}
-    leaps = _barring_a_weak_insurer(inputs, solve, best_of, optional, best)
+    free = _weak_insurer(inputs, solve, best_of, best) if optional else None
+    if free and free.status == "optimal" and not free.outputs["liabilities"]:
+        return free  # selling nothing meets every floor
+    leaps = _barring(free, inputs, solve, optional) if free else []
     while True:
         binding = frozenset(i for i in optional - closed if may_bind(best, i))
         steps = [closed | {i} for i in sorted(binding)] + [closed | binding]
@@ -97,21 +100,24 @@ def _conflict_stands(inputs: Inputs, solve: Solve, line: int) -> bool:
     return small < 0 and abs(small - large) < 1e-12
 
 
-def _barring_a_weak_insurer(
-    inputs: Inputs, solve: Solve, best_of: Callable[[Inputs, Solve], Answer], floored: Lines, best: Answer
-) -> list[Lines]:
-    """Sets of lines worth closing although their floors are slack at `best`.
+def _weak_insurer(
+    inputs: Inputs, solve: Solve, best_of: Callable[[Inputs, Solve], Answer], best: Answer
+) -> Answer | None:
+    """The book with no floors, if it may beat `best` although the floors are slack there.
 
     An insurer that gambles, or sheds a capped line, has such a default ratio that its prices fall. A floor
     then bars that optimum even on a line of which it would sell nothing.
     """
     policies = policies_of(inputs, solve)
-    if not floored or not (any(p.gains_from_default for p in policies) or shedding_ratios(inputs, policies)):
-        return []
+    if not (any(p.gains_from_default for p in policies) or shedding_ratios(inputs, policies)):
+        return None
     free = best_of(inputs.replace(lines=[line.replace(price_floor=None) for line in inputs.lines]), solve)
-    rows = free.tables.get("lines")
-    if free.status not in ("inaccurate", "failed") and not beats(free, best):
-        return []
+    return free if free.status in ("inaccurate", "failed") or beats(free, best) else None
+
+
+def _barring(free: Answer, inputs: Inputs, solve: Solve, floored: Lines) -> list[Lines]:
+    """Sets of lines whose floors may be what bars the weak insurer, and so are worth closing."""
+    rows, policies = free.tables.get("lines"), policies_of(inputs, solve)
     below = frozenset(i for i in floored if rows and rows[i]["price"] < inputs.lines[i].price_floor)
     unsold = frozenset(i for i in below if rows and rows[i]["quantity"] <= 1e-9 * inputs.lines[i].market_size)
     averse = frozenset(i for i in floored if not policies[i].gains_from_default)

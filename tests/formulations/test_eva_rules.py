@@ -103,6 +103,10 @@ def test_a_floor_that_is_slack_for_a_safe_insurer_does_not_bar_a_better_gamble()
     assert reliability.outcome(335) == "optimal"
 
 
+def test_a_floor_on_a_capped_line_does_not_bar_writing_nothing():
+    assert reliability.outcome(12883) == "optimal"
+
+
 def test_giving_up_the_lines_most_averse_to_default_is_tried():
     assert reliability.outcome(898) == "optimal"
 
