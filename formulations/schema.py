@@ -124,7 +124,7 @@ def _words_in(annotation: Any) -> list[str]:
 
 
 @dataclass(frozen=True)
-class _AnyCase:
+class AnyCase:
     """Reads `TVaR` as the choice `tvar`."""
 
     words: tuple[str, ...]
@@ -157,7 +157,7 @@ class Record(BaseModel):
         super().__pydantic_init_subclass__(**options)
         for field in cls.model_fields.values():
             words = tuple(_words_in(field.annotation))
-            if words and (reader := BeforeValidator(_AnyCase(words))) not in field.metadata:
+            if words and (reader := BeforeValidator(AnyCase(words))) not in field.metadata:
                 field.metadata = [*field.metadata, reader]
 
     def replace(self, **changes: Any) -> Self:

@@ -10,25 +10,16 @@ from pydantic import BaseModel
 from ....data.inputs.calibration import Calibration
 from ....data.inputs.overrides import kind_of
 from ....formulations.column import Column, Diverged
-from ....formulations.schema import InputError, Record
+from ....formulations.schema import AnyCase, InputError, Record
 from ....solvers.block_newton import Array
 from ..parameters import split
 
 _ORIGIN = "this case"
 _INTERVAL_SCHEMAS = {
-    "float",
-    "int",
-    "str",
-    "bool",
-    "none",
-    "literal",
-    "is-instance",
-    "any",
-    "list",
-    "nullable",
+    *("float", "int", "str", "bool", "none", "literal", "is-instance", "any", "list", "dict", "nullable"),
+    *("default", "union", "tagged-union", "model", "model-fields", "model-field"),
+    *("dataclass", "dataclass-args", "dataclass-field", "definitions", "definition-ref"),
 }
-_INTERVAL_SCHEMAS |= {"default", "union", "tagged-union", "model", "model-fields", "model-field"}
-_INTERVAL_SCHEMAS |= {"definitions", "definition-ref"}
 _FEW = 8
 
 
@@ -50,12 +41,9 @@ def _has_only_limits(schema: type[Record]) -> bool:
         if not isinstance(node, dict):
             return True
         if isinstance(kind := node.get("type"), str):
-            runs_checks = getattr(node.get("function", {}).get("function"), "__name__", "") == "_run_checks"
-            if (
-                not (kind in _INTERVAL_SCHEMAS or runs_checks)
-                or node.get("multiple_of")
-                or node.get("post_init")
-            ):
+            function = node.get("function", {}).get("function")
+            is_ours = isinstance(function, AnyCase) or getattr(function, "__name__", "") == "_run_checks"
+            if not (kind in _INTERVAL_SCHEMAS or is_ours) or node.get("multiple_of") or node.get("post_init"):
                 return False
         skipped = ("function", "metadata", "default", "config") if isinstance(kind, str) else ()
         return all(plain(value) for key, value in node.items() if key not in skipped)

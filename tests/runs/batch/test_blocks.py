@@ -7,6 +7,7 @@ import pytest
 from optcap.runs import read_run, sweep
 from optcap.runs.batch.chunks import ChunkSolver
 from optcap.runs.commands.new import new
+from optcap.runs.engine.blocks.inputs import BlockInputs
 from optcap.runs.engine.blocks.side_effects import runs_in_blocks
 from optcap.runs.engine.case import CaseSolver
 from optcap.runs.engine.target import open_target
@@ -222,3 +223,14 @@ def test_a_sweep_resumes_between_blocks_with_the_same_files(own, in_process, tmp
     sweep(code, vary, out=tmp_path / "resumed")
     for name in ("results.csv", "constraints.csv"):
         assert (tmp_path / "resumed" / name).read_bytes() == (tmp_path / "whole" / name).read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("model", "key"),
+    [("eva", "agency_cost"), ("var-pricing", "agency_cost"), ("frictional", "capital_cost_rate")],
+)
+def test_a_block_of_a_bundled_model_is_checked_by_columns(monkeypatch, model, key):
+    rates = np.linspace(0.01, 0.05, 500)
+    inputs = BlockInputs(open_target(model)[1], {}, {key: rates})
+    monkeypatch.setattr(inputs, "_one_by_one", lambda _: pytest.fail("Each case was checked by itself."))
+    assert inputs.valid(np.arange(rates.size)).size == rates.size
