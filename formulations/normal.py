@@ -60,7 +60,8 @@ def cdf_of(z: Any) -> Any:
     if isinstance(z, float):
         return math.erfc(-z / math.sqrt(2)) / 2
     if isinstance(z, np.ndarray) and z.size < _FEW:
-        return np.reshape(list(map(math.erfc, (z.ravel() / -math.sqrt(2)).tolist())), z.shape) / 2
+        doubled = np.fromiter(map(math.erfc, (z.ravel() / -math.sqrt(2)).tolist()), float, z.size)
+        return doubled.reshape(z.shape) / 2
     tail = _upper_tail(np.abs(z), np.exp)
     return np.where(z <= 0, tail, 1 - tail)
 

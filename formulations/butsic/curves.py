@@ -65,6 +65,19 @@ def points_in(low: Array, high: Array, size: int) -> Array:
     return low[:, None] + (high - low)[:, None] * _shares(size)
 
 
+def points_between(edges: Array, size: int) -> Array:
+    """The same from the edges, which the stages of a run and the cases of a sweep mostly share."""
+    return _points_between(edges.tobytes(), size)
+
+
+@functools.lru_cache(maxsize=64)
+def _points_between(packed: bytes, size: int) -> Array:
+    edges = np.frombuffer(packed)
+    points = points_in(edges[:-1], edges[1:], size)
+    points.flags.writeable = False
+    return points
+
+
 @functools.cache
 def _shares(size: int) -> Array:
     return (basis(size)[0] + 1) / 2
@@ -83,7 +96,8 @@ def approximate(
     """Interpolate functions between the edges. If they are smooth, halve each piece until they fit it."""
     low, high, done = edges[:-1], edges[1:], []
     for halvings in range(_MOST_HALVINGS + 1):
-        values = functions(points_in(low, high, size).ravel()).reshape(-1, len(low), size)
+        points = points_in(low, high, size) if halvings else points_between(edges, size)
+        values = functions(points.ravel()).reshape(-1, len(low), size)
         rough = rough_pieces(values, floor) if smooth and halvings < _MOST_HALVINGS else np.zeros(0, bool)
         # With many rough pieces, what is left is rounding in the functions, which halving cannot cure.
         if not 0 < np.count_nonzero(rough) <= 64:

@@ -9,7 +9,7 @@ import numpy as np
 from ..contract import NoOptimum, Solution, Solve
 from ..schema import Fault, InputError
 from ..wording import amount
-from .curves import Curves, approximate, points_in, rough_pieces
+from .curves import Curves, approximate, points_between, rough_pieces
 from .development import NormalPeriod, Period, RunOff, check_size
 from .expectation import Ahead, expectations
 from .older_copies import charges_every_strategy
@@ -52,7 +52,8 @@ class SolvedStage:
             self.model = ahead.model.for_stage(self.periods_left, terms.ce_loss(added))
         else:
             self.model = StageModel(solve, terms, self.periods_left, terms.ce_loss(added))
-            self.model.check_objective()
+            if not solve.trusted:
+                self.model.check_objective()
         self._refund = 0.0
         if ahead.periods_left and charges_every_strategy(self.model):
             self._refund = self.model.raising_cost(ahead.low)
@@ -140,7 +141,7 @@ class SolvedStage:
                 further = self.terms.capital(edges[-1]) * 2.0 ** np.arange(1, _DOUBLINGS + 1)
                 edges = np.append(edges, [self.terms.state(capital) for capital in further])
             curves = approximate(self.expectations, edges, size, self._floor, period.smooth or size > 3)
-            states = points_in(curves.edges[:-1], curves.edges[1:], size)
+            states = points_between(curves.edges, size)
             entry = np.reshape(entry_costs, (-1, 1, 1)) if entry_costs[-1] > 0 else 0.0
             table = model.read((*_CARRIED, "objective"), states, curves.values, entry)
             table = table.reshape(len(table), -1, *states.shape)
@@ -165,10 +166,10 @@ class SolvedStage:
 
     def _edges(self, bottom: float, top: float) -> Array:
         """The pieces to begin with, from one state to just past another."""
-        period, ahead = self.period, self._ahead
+        period, kinks = self.period, self._ahead.kinks
         top = period.past(top)
         inner = period.edges(
-            ahead.kinks, ahead.kinks if period.smooth and period.volatility else ahead.breaks
+            kinks, kinks if period.smooth and period.volatility else self._ahead.breaks
         ).tolist()
         if period.lognormal:
             inner += range(4, int(top), 4)

@@ -69,8 +69,8 @@ class StageModel:
         blank = self._at_point(0.0)
         m = solve.model(blank)
         self.parts = _parts_of(m)
-        earlier = replace(blank, **{name: getattr(blank, name) + 1 for name in _DATES})
-        self._serves_every_stage = solve.model(earlier) is m
+        later = {name: getattr(blank, name) + 1 for name in _DATES}
+        self._serves_every_stage = solve.trusted or solve.model(replace(blank, **later)) is m
         self._functions: dict[tuple[str, ...], Callable[..., Array]] = {}
 
     def for_stage(self, periods_left: int, ce_loss: float = 0.0) -> "StageModel":
@@ -104,7 +104,7 @@ class StageModel:
         )
 
     def _at_point(self, state: float, expected: Any = _NOTHING_AHEAD, entry_cost: float = 0.0) -> Stage:
-        powers = np.reshape(expected, (-1, 1))
+        powers = expected.reshape(-1, 1)
         return self.stage(float(state), float(state), powers, float(entry_cost), 1e-3 * self._unit)
 
     def _evaluate(self, names: tuple[str, ...], *values: Array) -> Array:
