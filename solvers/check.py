@@ -10,6 +10,8 @@ from .program import Derivatives, Problem, Vector
 FEASIBLE = 1e-8
 ROUNDING = 1e-12
 """A violation this small, relative to its terms, is no evidence that constraints conflict."""
+CLEARLY_BROKEN = 1e-6
+"""A miss this large is a conflict however vast the terms, unless it is only their rounding."""
 STATIONARY = 1e-5
 SHORT_STEP = 1e-4
 NO_GAIN = 1e-8

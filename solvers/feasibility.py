@@ -6,13 +6,12 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from .check import ROUNDING, violations
+from .check import CLEARLY_BROKEN, ROUNDING, violations
 from .ipopt import instance, run
 from .linear_evidence import least_violation
 from .linear_program import LinearProgram
 from .program import Problem, Program, Vector, derivative_functions
 
-_CLEARLY_BROKEN = 1e-6
 _SPREADS = np.concatenate([np.geomspace(0.5, 100, 40), np.geomspace(200, 1e12, 40)])
 
 
@@ -41,7 +40,7 @@ def _elastic(program: Program) -> Any:
 def clearly_breaks(problem: Problem, x: Vector) -> bool:
     """Whether x misses a constraint by more than rounding, even if by little beside its terms."""
     at = problem.derivatives(x, np.zeros(problem.lower.size))
-    slight = problem.outside(at.rows[problem.n :]) <= _CLEARLY_BROKEN
+    slight = problem.outside(at.rows[problem.n :]) <= CLEARLY_BROKEN
     return not (slight | (violations(problem, at)[problem.n :] <= ROUNDING)).all()
 
 
@@ -92,8 +91,8 @@ def search_feasible(problem: Problem, starts: Sequence[Vector]) -> tuple[Vector 
         x = found["x"].full().ravel()[:n]
         broken = violations(problem, problem.derivatives(x, np.zeros(n + m))).max()
         # Among large terms, a small miss may be IPOPT's tolerance. It is a gap only if IPOPT says so too.
-        has_gap = float(found["f"]) > _CLEARLY_BROKEN and clearly_breaks(problem, x)
-        if broken <= _CLEARLY_BROKEN and not has_gap:
+        has_gap = float(found["f"]) > CLEARLY_BROKEN and clearly_breaks(problem, x)
+        if broken <= CLEARLY_BROKEN and not has_gap:
             return x, ()
         if solver.stats()["success"] and float(found["f"]) < least:
             least = float(found["f"])

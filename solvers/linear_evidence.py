@@ -4,14 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .check import FEASIBLE, ROUNDING, Check
+from .check import CLEARLY_BROKEN, FEASIBLE, ROUNDING, Check
 from .highs import Highs
 from .linear_program import LinearProgram, check_linear
 from .program import Vector
 from .result import Attempt
-
-_PLAIN_GAP = 1e-6
-"""Between limits, this is a conflict however vast their terms, unless it is only their rounding."""
 
 
 def _suggestions(program: LinearProgram) -> Iterator[Attempt]:
@@ -47,7 +44,7 @@ def least_violation(program: LinearProgram) -> tuple[Vector | None, Vector | Non
         x = suggestion.x[:n]
         broken = program.violations(x).max()
         y = check_linear(elastic, suggestion.x, suggestion.multipliers)[1] if broken > ROUNDING else None
-        if y is not None and y.any() and (broken > FEASIBLE or suggestion.x[n:].max() > _PLAIN_GAP):
+        if y is not None and y.any() and (broken > FEASIBLE or suggestion.x[n:].max() > CLEARLY_BROKEN):
             return None, np.concatenate([y[:n], y[elastic.n :] * program.row_sizes])
         if broken <= FEASIBLE:
             return x, None

@@ -69,8 +69,8 @@ class StageModel:
         blank = self._at_point(0.0)
         m = solve.model(blank)
         self.parts = _parts_of(m)
-        later = {name: getattr(blank, name) + 1 for name in _DATES}
-        self._serves_every_stage = solve.trusted or solve.model(replace(blank, **later)) is m
+        earlier = {name: getattr(blank, name) + 1 for name in _DATES}
+        self._serves_every_stage = solve.trusted or solve.model(replace(blank, **earlier)) is m
         self._functions: dict[tuple[str, ...], Callable[..., Array]] = {}
 
     def for_stage(self, periods_left: int, ce_loss: float = 0.0) -> "StageModel":
