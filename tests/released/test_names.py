@@ -4,17 +4,47 @@ import functools
 import importlib
 import inspect
 import json
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
-RELEASED = json.loads((Path(__file__).parent / "a69d273" / "names.json").read_text(encoding="utf-8"))
+RELEASED = {
+    (listing.parent.name, path): names
+    for listing in sorted(Path(__file__).parent.glob("*/names.json"))
+    for path, names in json.loads(listing.read_text(encoding="utf-8")).items()
+}
+
+# The libraries are loaded once. Each path is then imported by a child that has no part of optcap yet.
+FRESH_IMPORTS = """
+import importlib, os, sys
+import casadi, jinja2, matplotlib.figure, pandas, pyomo.environ, rich.progress, scipy.stats, typer, xlsxwriter
+
+for path in sys.argv[1:]:
+    if not (child := os.fork()):
+        assert not any(name.startswith("optcap") for name in sys.modules)
+        importlib.import_module(path)
+        os._exit(0)
+    if os.waitpid(child, 0)[1]:
+        sys.exit(path)
+"""
 
 
-@pytest.mark.parametrize("path", RELEASED)
-def test_released_names_import_and_take_their_arguments(path):
+@pytest.mark.parametrize("folder", ["data", "formulations", "runs", "solvers"])
+def test_each_released_path_imports_first_in_a_fresh_process(folder):
+    paths = sorted({path for _, path in RELEASED if path.split(".")[1] == folder})
+    scripts = [[FRESH_IMPORTS, *paths]] if hasattr(os, "fork") else [[f"import {path}"] for path in paths]
+    for script in scripts:
+        done = subprocess.run([sys.executable, "-c", *script], capture_output=True, encoding="utf-8")
+        assert (done.returncode, done.stderr) == (0, "")
+
+
+@pytest.mark.parametrize(("release", "path"), RELEASED)
+def test_released_names_import_and_take_their_arguments(release, path):
     module = importlib.import_module(path)
-    for name, arguments in RELEASED[path].items():
+    for name, arguments in RELEASED[release, path].items():
         found = functools.reduce(getattr, name.split("."), module)
         if arguments is None:
             continue

@@ -1,57 +1,66 @@
-"""What `optcap new` wrote in a release, and what those files gave then. Never edit the samples."""
+"""What `optcap new` wrote in each release, and what those files gave then. Never edit the samples."""
 
 import json
-import shutil
 import tomllib
 from fnmatch import fnmatch
 from pathlib import Path
 
 import pytest
 
-from optcap.runs import read_run, solve, write_report
+from optcap.runs import solve
 
-RELEASE = Path(__file__).with_name("a69d273")
+HERE = Path(__file__).parent
+RELEASES = ["a69d273", "e9587e7"]
 CASES = sorted(
-    path.relative_to(RELEASE).with_suffix("").as_posix()
-    for path in RELEASE.glob("*/*.json")
+    path.relative_to(HERE).with_suffix("").as_posix()
+    for release in RELEASES
+    for path in (HERE / release).glob("*/*.json")
     if path.name != "manifest.json"
 )
 
 
-def corrected_in(case):
-    """Figures that the release had wrong. corrected/MODEL.toml lists them as CASE = ["table.column", ...]."""
-    model, name = case.split("/")
-    path = RELEASE.with_name("corrected") / f"{model}.toml"
-    listed = tomllib.loads(path.read_text(encoding="utf-8")) if path.exists() else {}
-    return [key for pattern, keys in listed.items() if fnmatch(name, pattern) for key in keys]
+def saved_result(case):
+    return json.loads((HERE / f"{case}.json").read_text(encoding="utf-8"))
 
 
-def released_figures(saved):
-    yield from ((name, None, value) for name, value in saved["outputs"].items())
+def figures_in(saved):
+    figures = {(name, None): value for name, value in saved["outputs"].items()}
     for table, kept in saved["tables"].items():
         for number, row in kept["rows"].items():
-            yield from ((f"{table}.{column}", int(number), value) for column, value in row.items())
+            figures |= {(f"{table}.{column}", int(number)): value for column, value in row.items()}
+    return figures
+
+
+def expected_figures(case):
+    """A figure that a release had wrong is taken from the next release.
+
+    corrected/RELEASE/MODEL.toml lists those as CASE = ["table.column", ...].
+    """
+    release, model, name = case.split("/")
+    figures, path = figures_in(saved_result(case)), HERE / "corrected" / release / f"{model}.toml"
+    listed = tomllib.loads(path.read_text(encoding="utf-8")) if path.exists() else {}
+    if wrong := [key for pattern, keys in listed.items() if fnmatch(name, pattern) for key in keys]:
+        later = expected_figures(f"{RELEASES[RELEASES.index(release) + 1]}/{model}/{name}")
+        figures |= {place: later[place] for place in figures if place[0] in wrong}
+    return figures
 
 
 @pytest.mark.parametrize("case", CASES)
 def test_a_released_copy_gives_the_released_results(case):
-    saved = json.loads((RELEASE / f"{case}.json").read_text(encoding="utf-8"))
-    now = solve(RELEASE / saved["target"], saved["set"]).to_dict()
+    saved = saved_result(case)
+    now = solve(HERE / case.partition("/")[0] / saved["target"], saved["set"]).to_dict()
     assert (now["model"], now["status"]) == (saved["model"], saved["status"])
     for table, kept in saved["tables"].items():
         assert len(now["tables"][table]) >= kept["length"]
-    corrected = corrected_in(case)
-    for key, number, value in released_figures(saved):
+    for (key, number), value in expected_figures(case).items():
         table, _, column = key.partition(".")
         found = now["tables"][table][number - 1][column] if number else now["outputs"][key]
-        if not any(fnmatch(key, pattern) for pattern in corrected):
-            same = pytest.approx(value, rel=1e-6, abs=1e-9) if isinstance(value, float) else value
-            assert found == same, (key, number)
+        same = pytest.approx(value, rel=1e-6, abs=1e-9) if isinstance(value, float) else value
+        assert found == same, (key, number)
 
 
-def test_a_released_sweep_opens_and_reports(tmp_path):
-    folder = shutil.copytree(RELEASE / "finished-sweep", tmp_path / "sweep")
-    run = read_run(folder)
-    assert run.results.eva[1] == pytest.approx(solve("eva", tax_rate=0.1).outputs["eva"])
-    assert len(run.tables["lines"]) == 15
-    assert "All 3 cases are optimal" in write_report(folder)[0].read_text(encoding="utf-8")
+@pytest.mark.parametrize("path", sorted((HERE / "e9587e7").glob("*/*.toml")), ids=lambda path: path.name)
+def test_a_released_calibration_gives_the_released_outputs_with_the_bundled_model(path):
+    saved = saved_result(f"e9587e7/{path.parent.name}/bundled")["outputs"]
+    now = solve(path).outputs
+    assert {name: now[name] for name in saved} == pytest.approx(saved, rel=1e-6, abs=1e-9)

@@ -1,0 +1,398 @@
+"""The balance sheet and its allocations. This is valuation, so there is no program to solve.
+
+Every figure comes from this file: from `value_scenarios` for a table, and `value_lognormal` for `lines`.
+
+This is your copy. Edit its inputs or equations, then run `optcap solve allocation.py`.
+The calibration beside it with the same name supplies the numbers.
+"""
+
+import math
+import numpy as np
+from optcap.formulations.allocation.notes import labels_with_level, return_notes, scenario_notes
+from optcap.formulations.allocation.target import assets_with_put, least_assets
+from optcap.formulations.allocation.valuation import Array, Valuation
+from optcap.formulations.contract import Answer, NoOptimum, Output, Solve, Summary
+from optcap.formulations.correlation import Matrix, correlation_faults, joint_faults
+from optcap.formulations.events import Events, MOST_YEARS, event_faults, with_events
+from optcap.formulations.exchange import cover_for, put_ratio, put_slopes
+from optcap.formulations.normal import cdf_of, quantile
+from optcap.formulations.schema import BaseInputs, Fault, Faults, Frame, OneOrEach, Record, check, describe, each, length_faults, nth
+from optcap.formulations.tail import level_text, lower_quantile, probability_faults
+from optcap.formulations.wording import amount, percent
+from typing import Annotated
+
+BASE = "allocation"
+
+NOT_LINES = ("probability", "pricing_probability", "asset_return")
+
+Correlations = Annotated[OneOrEach, each(ge=-1, le=1)]
+
+
+class Line(Record):
+    ALTERNATIVES = (("cv", "volatility"),)
+
+    name: str = describe("Name of the line", "text", min_length=1)
+    expected_loss: float = describe("Expected loss, paid in a year", "money", gt=0)
+    cv: float | None = describe("Coefficient of variation of the loss", "fraction", default=None, ge=0, le=5)
+    volatility: float | None = describe(
+        "Or the standard deviation of its log", "fraction", default=None, ge=0, le=2
+    )
+
+
+class Inputs(BaseInputs):
+    ALTERNATIVES = (
+        ("assets", "target_default_ratio"),
+        *(
+            (table, name)
+            for table in ("scenarios", "events")
+            for name in ("lines", "correlation", "asset_volatility", "asset_liability_correlation")
+        ),
+        ("years", "lines"),
+    )
+    INSTEAD_OF_EXAMPLE = {"events": "scenarios"}
+
+    scenarios: Frame | None = describe(
+        "A column of losses per line; optionally probability, pricing_probability and gross asset_return",
+        "money",
+        special=NOT_LINES,
+        default=None,
+    )
+    events: Events | None = describe(
+        "A row per event, with its year and its loss by line; beside scenarios or in place of them",
+        "money",
+        default=None,
+    )
+    years: int | None = describe(
+        "Years that the events cover, those with no loss included", "count", default=None, ge=1, le=MOST_YEARS
+    )
+    lines: list[Line] | None = describe(
+        "Lognormal lines, in place of scenarios", default=None, min_length=1, max_length=500
+    )
+    correlation: Matrix | None = describe("Correlations of the lognormal lines", over="lines", default=None)
+    repair_correlation: bool = describe("Move an impossible matrix to the nearest one", "text", default=False)
+    asset_volatility: float | None = describe(
+        "With lognormal lines, the assets' volatility; riskless if left out",
+        "fraction",
+        default=None,
+        ge=0,
+        le=1,
+    )
+    asset_liability_correlation: Correlations | None = describe(
+        "With lognormal lines, their correlation with the assets; zero if left out",
+        over="lines",
+        default=None,
+    )
+    assets: float | None = describe("Value of the assets today", "money", default=None, ge=0)
+    target_default_ratio: float | None = describe(
+        "Or the default put per unit of liabilities that the assets must meet",
+        "fraction",
+        default=None,
+        ge=0,
+        lt=1,
+    )
+    risk_free_rate: float = describe("Risk-free rate, simple", "fraction", gt=-0.5, lt=1)
+    level: float = describe("Level of VaR and TVaR", "fraction", default=0.995, gt=0, lt=1)
+
+    @check
+    def _one_of_each_pair(self) -> Faults:
+        if (getattr(self, "assets", 0) is None) == (getattr(self, "target_default_ratio", 0) is None):
+            yield Fault("assets", "give it or target_default_ratio, and only one of them.")
+        if (self.scenarios is None and self.events is None) == (getattr(self, "lines", 0) is None):
+            yield Fault("scenarios", "give it or lines, and only one of them. `events` may stand in for it.")
+
+    @check
+    def _events_fall_in_the_years(self) -> Faults:
+        yield from event_faults(self.events, self.years, self.scenarios)
+        if self.years is not None and self.lines is not None:
+            yield Fault("years", "has no meaning without `events`. Remove it.")
+
+    @check
+    def _scenarios_are_possible(self) -> Faults:
+        if self.scenarios is None and self.events is None:
+            return
+        table, columns = ("scenarios", self.scenarios.columns) if self.scenarios else ("events", {})
+        for name in (name for name in NOT_LINES[:2] if name in columns):
+            yield from probability_faults(f"scenarios.{name}", columns[name])
+        if "asset_return" in columns and not (
+            columns["asset_return"].min() >= 0 and 0.5 < columns["asset_return"].mean() < 5
+        ):
+            yield Fault(
+                "scenarios.asset_return", "must be gross returns, none negative: write 1.05 for a gain of 5%."
+            )
+        losses = [column for name, column in columns.items() if name not in NOT_LINES]
+        chances = columns.get("pricing_probability", columns.get("probability"))
+        expected = [column.sum() if chances is None else column @ chances for column in losses]
+        expected += [column.sum() for column in self.events.lines.values()] if self.events else []
+        if not expected:
+            yield Fault(table, "has no column of losses. Add one for each line.")
+        elif sum(expected) <= 0:
+            yield Fault(table, "have no positive expected loss. Give losses as positive numbers.")
+        for name in ("correlation", "asset_volatility", "asset_liability_correlation"):
+            if getattr(self, name) is not None and self.lines is None:
+                yield Fault(name, f"has no meaning with `{table}`, which hold all the risk. Remove it.")
+
+    @check
+    def _lines_are_possible(self) -> Faults:
+        if self.lines is None:
+            return
+        for line in self.lines:
+            if (getattr(line, "cv", 0) is None) == (getattr(line, "volatility", 0) is None):
+                yield Fault(f"lines.{line.name}", "needs cv or volatility, and only one of them.")
+        yield from correlation_faults("correlation", self.correlation, self.lines)
+        given, count = self.asset_liability_correlation, len(self.lines)
+        if faults := list(length_faults("asset_liability_correlation", given, count, "lines")):
+            yield from faults
+        elif given is not None:
+            yield from joint_faults(
+                "asset_liability_correlation", self.correlation, [nth(given, i) for i in range(count)]
+            )
+
+
+SUMMARY = Summary("default_put", capital="assets", decisions=("assets",))
+
+OUTPUTS = {
+    "assets": Output("Assets", "money"),
+    "liabilities": Output("Liabilities before default", "money"),
+    "default_put": Output("Default put", "money"),
+    "default_ratio": Output("Default ratio", "fraction"),
+    "premium": Output("Fair premium", "money"),
+    "equity": Output("Equity", "money"),
+    "surplus": Output("Surplus", "money"),
+    "expected_return": Output("Expected return on equity", "fraction"),
+    "var": Output("VaR", "money"),
+    "tvar": Output("TVaR", "money"),
+    "expected_policyholder_deficit": Output("Expected policyholder deficit", "money"),
+    "ruin_probability": Output("Ruin probability (real)", "fraction"),
+    "expected_loss": Output("Expected loss (real)", "money"),
+    "level": Output("Level of VaR and TVaR", "fraction"),
+    "own_var": Output("Own VaR", "money"),
+    "co_tvar": Output("Co-TVaR", "money"),
+    "by_stand_alone_var": Output("Equity by own VaR", "money"),
+    "by_covariance": Output("Equity by covariance", "money"),
+    "by_liabilities": Output("Equity by liabilities", "money"),
+    "by_equal_return": Output("Equity for equal return", "money"),
+    "myers_read": Output("Myers-Read surplus", "money"),
+    "total": Output("Total", "money"),
+}
+
+TIE = 1e-12
+"""Amounts that differ by this share are equal, but for rounding."""
+
+
+def risk_free_growth(inputs: Inputs) -> float:
+    return 1 + inputs.risk_free_rate
+
+
+def tail_level(inputs: Inputs) -> float:
+    return inputs.level
+
+
+def default_ratio(default_put: float, liabilities: float) -> float:
+    return default_put / liabilities
+
+
+def value_scenarios(inputs: Inputs, scenarios: Frame) -> Valuation:
+    """It works a column at a time, so that memory stays near the table's size."""
+    columns, growth, level = scenarios.columns, risk_free_growth(inputs), tail_level(inputs)
+    lines = {name: column for name, column in columns.items() if name not in NOT_LINES}
+    total: Array = sum(lines.values())
+    returns = columns.get("asset_return", np.full(total.size, growth))
+    chances = columns["probability"] / columns["probability"].sum() if "probability" in columns else None
+    real = np.full(total.size, 1 / total.size) if chances is None else chances
+    pricing = columns.get("pricing_probability", real)
+    price = pricing / pricing.sum() / growth
+
+    def by_line(weights: Array) -> Array:
+        return np.array([column @ weights for column in lines.values()])
+
+    def share_lost(assets: float) -> Array:
+        """Lines rank equally, so each loses the same share of its claims: max(1 − A/L, 0)."""
+        deficit = total - assets * returns
+        return np.divide(deficit, total, out=np.zeros(total.size), where=deficit > TIE * abs(total))
+
+    def line_puts(assets: float) -> Array:
+        return by_line(price * share_lost(assets))
+
+    liabilities, assets, target = by_line(price), inputs.assets, inputs.target_default_ratio or 0.0
+    if assets is None:
+        guess = assets_with_put(target * liabilities.sum(), total, returns, price)
+        assets = least_assets(
+            lambda held: default_ratio(line_puts(held).sum(), liabilities.sum()), target, guess
+        )
+    default_put, lost = line_puts(assets), share_lost(assets)
+    failed = lost > 0
+
+    # With no default the marginal view is that of the scenario closest to it.
+    strain = np.where((price > 0) & (returns > 0), total / np.maximum(returns, 1e-100), -np.inf)
+    stressed = failed if price @ (failed * returns) > 0 else failed | (strain >= strain.max() * (1 - TIE))
+    excess = by_line(price * stressed) - liabilities * default_put.sum() / liabilities.sum()
+
+    var = lower_quantile(total, chances, level)
+    at_var = abs(total - var) <= TIE * sum(abs(column) for column in lines.values())
+    tail = real * ((total > var) & ~at_var)
+    # TVaR takes the part of the atom at VaR that it needs, and tied scenarios share it.
+    tail += real * at_var * max(1 - level - tail.sum(), 0) / (real @ at_var)
+
+    is_risky = np.ptp(total[real > 0]) > TIE * abs(total[real > 0]).max()
+    return Valuation(
+        names=list(lines),
+        assets=assets,
+        liabilities=liabilities,
+        default_put=default_put,
+        marginal_surplus=assets * excess / excess.sum() - liabilities if excess.sum() > 0 else -liabilities,
+        expected_asset_return=float(real @ returns),
+        expected_paid=by_line(real * (1 - lost)),
+        expected_deficit=float(real @ (total * lost)),
+        ruin_probability=float(real @ failed),
+        var=var,
+        own_var=np.array([lower_quantile(column, chances, level) for column in lines.values()]),
+        co_tvar=by_line(tail / tail.sum()),
+        covariance=by_line(real * (total - real @ total)) * is_risky,
+        notes=scenario_notes(list(lines), total.size, chances is not None, level)
+        + return_notes(growth * (price @ returns), growth),
+        level=level,
+    )
+
+
+def value_lognormal(inputs: Inputs, lines: list[Line]) -> Valuation:
+    """In closed form, with the sum of the lines taken as one lognormal.
+
+    The put by line is Sherris and van der Hoek's (2006), and marginal surplus is Myers and Read's (2001).
+    """
+    growth, asset_volatility = risk_free_growth(inputs), inputs.asset_volatility or 0.0
+    mean = np.array([line.expected_loss for line in lines])
+    sigma = np.array([line.volatility or math.sqrt(math.log1p((line.cv or 0) ** 2)) for line in lines])
+    covariance = np.array(inputs.correlation or [[1.0]]) * np.outer(sigma, sigma)
+    liabilities, weights = mean / growth, mean / mean.sum()
+    with_total = covariance @ weights
+    with_assets = sigma * asset_volatility * np.array(inputs.asset_liability_correlation or 0.0)
+    variance, total_with_assets = max(weights @ with_total, 0.0), weights @ with_assets
+    volatility = math.sqrt(max(variance + asset_volatility**2 - 2 * total_with_assets, 0.0))
+
+    def firm_put(assets: float) -> float:
+        return liabilities.sum() * put_ratio(assets / liabilities.sum(), volatility)
+
+    assets, target = inputs.assets, inputs.target_default_ratio or 0.0
+    if assets is None:
+        if volatility and not target:
+            reason = "a lognormal loss has no upper limit"
+            raise NoOptimum("infeasible", f"No assets meet target_default_ratio = 0: {reason}.")
+        guess = liabilities.sum() * (cover_for(target, volatility) if volatility else 1 - target)
+        assets = least_assets(lambda held: default_ratio(firm_put(held), liabilities.sum()), target, guess)
+    cover = assets / liabilities.sum()
+    drift = variance - total_with_assets + with_assets - with_total
+    puts = liabilities * np.array(
+        [put_ratio(cover * math.exp(shift), volatility) for shift in drift.tolist()]
+    )
+    # The lines' formulas overshoot the firm's by a per cent or so.
+    puts = puts * firm_put(assets) / puts.sum() if puts.sum() > 0 else puts
+
+    surplus, ruin = np.full(len(lines), cover - 1), float(cover < 1)
+    if volatility and cover:
+        delta, vega = put_slopes(cover, volatility)
+        # Far out, both slopes underflow, and their ratio tends to cover·log(cover)/volatility.
+        surplus -= (
+            drift / volatility * (vega / -delta if delta < -1e-290 else cover * math.log(cover) / volatility)
+        )
+        ruin = cdf_of((-math.log(cover) + (asset_volatility**2 - variance) / 2) / volatility)
+
+    level = tail_level(inputs)
+    z, total_sigma = quantile(level), math.sqrt(variance)
+    in_tail = mean * cdf_of(with_total / (total_sigma or 1.0) - z)
+    tvar = mean.sum() * cdf_of(total_sigma - z) / (1 - level)
+    return Valuation(
+        names=[line.name for line in lines],
+        assets=assets,
+        liabilities=liabilities,
+        default_put=puts,
+        marginal_surplus=surplus * liabilities,
+        expected_asset_return=growth,
+        expected_paid=(liabilities - puts) * growth,
+        expected_deficit=puts.sum() * growth,
+        ruin_probability=ruin,
+        var=mean.sum() * math.exp(z * total_sigma - variance / 2),
+        own_var=mean * np.exp(z * sigma - sigma**2 / 2),
+        co_tvar=tvar * in_tail / in_tail.sum(),
+        covariance=mean * (np.expm1(covariance) @ mean),
+        notes=["The sum of the lines is taken as one lognormal, which understates a far tail."]
+        * (len(lines) > 1),
+        level=level,
+    )
+
+
+def fair_premiums(value: Valuation) -> Array:
+    return value.liabilities - value.default_put
+
+
+def allocations(value: Valuation, equity: float) -> dict[str, tuple[str, Array]]:
+    """By method: the output that it adds up to, and the amount for each line."""
+
+    def equity_by(weights: Array) -> Array:
+        """In proportion to liabilities, if the method gives nothing to go on."""
+        weights = weights if abs(weights.sum()) > 1e-9 * abs(weights).sum() else value.liabilities
+        return equity * weights / weights.sum()
+
+    # A line earns the asset return on its equity, plus this. Equal returns need equity in proportion to it.
+    underwriting = fair_premiums(value) * value.expected_asset_return - value.expected_paid
+    underwriting *= abs(underwriting.sum()) > 1e-9 * value.liabilities.sum()
+    return {
+        "default_put": ("default_put", value.default_put),
+        "co_tvar": ("tvar", value.co_tvar),
+        "by_stand_alone_var": ("equity", equity_by(value.own_var)),
+        "by_covariance": ("equity", equity_by(value.covariance)),
+        "by_liabilities": ("equity", equity_by(value.liabilities)),
+        "by_equal_return": ("equity", equity_by(underwriting)),
+        "myers_read": ("surplus", value.marginal_surplus),
+    }
+
+
+def run(inputs: Inputs, solve: Solve) -> Answer:
+    """Value the balance sheet, then share the put, the tail and the capital among the lines."""
+    table = with_events(inputs.scenarios, inputs.events, inputs.years) if inputs.events else inputs.scenarios
+    value = value_scenarios(inputs, table) if table else value_lognormal(inputs, inputs.lines or [])
+    liabilities, default_put = value.liabilities.sum(), value.default_put.sum()
+    premiums = fair_premiums(value)
+    equity = value.assets - premiums.sum()
+    outputs = {
+        "assets": value.assets,
+        "liabilities": liabilities,
+        "default_put": default_put,
+        "default_ratio": default_ratio(default_put, liabilities),
+        "premium": premiums.sum(),
+        "equity": equity,
+        "surplus": value.assets - liabilities,
+        "var": value.var,
+        "tvar": value.co_tvar.sum(),
+        "expected_policyholder_deficit": value.expected_deficit,
+        "ruin_probability": value.ruin_probability,
+        "expected_loss": value.expected_paid.sum() + value.expected_deficit,
+        "level": value.level,
+    }
+    if equity > 1e-12 * liabilities:
+        outputs["expected_return"] = (
+            value.assets * value.expected_asset_return - value.expected_paid.sum()
+        ) / equity - 1
+
+    methods = allocations(value, equity)
+    columns = {"liabilities": value.liabilities, "premium": premiums, "own_var": value.own_var}
+    columns |= {method: amounts for method, (_, amounts) in methods.items()}
+    by_line = np.column_stack(list(columns.values())).tolist()
+    tables = {
+        "lines": [
+            {"name": name, **dict(zip(columns, row, strict=True))}
+            for name, row in zip(value.names, by_line, strict=True)
+        ],
+        "methods": [
+            {"method": method, "adds_up_to": total, "total": float(outputs[total])}
+            for method, (total, _) in methods.items()
+        ],
+    }
+    message = (
+        f"Assets of {amount(value.assets)} leave a default put of {amount(default_put)}, "
+        f"{percent(outputs['default_ratio'])} of liabilities, and equity of {amount(equity)}. "
+        f"At {level_text(value.level)}, VaR is {amount(outputs['var'])} "
+        f"and TVaR is {amount(outputs['tvar'])}."
+    )
+    return Answer(
+        "optimal", outputs, tables, message, value.notes, labels=labels_with_level(OUTPUTS, value.level)
+    )

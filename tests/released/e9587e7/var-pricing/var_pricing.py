@@ -1,0 +1,144 @@
+"""Cost-plus pricing on VaR capital, as a system of equations on the `eva` balance sheet.
+
+This is your copy. Edit its inputs or equations, then run `optcap solve var_pricing.py`.
+The calibration beside it with the same name supplies the numbers.
+"""
+
+import pyomo.core as pyo
+from optcap.formulations.contract import Answer, Model, Output, Solve, Summary, Term
+from optcap.formulations.eva import formulation as eva, inputs as eva_inputs
+from optcap.formulations.normal import quantile
+from optcap.formulations.schema import Fault, Faults, OneOrEach, check, describe, each, length_faults, nth
+from optcap.formulations.var_pricing.analysis import analyse
+from typing import Annotated, Literal
+
+BASE = "var-pricing"
+
+Rates = Annotated[OneOrEach, each(ge=0, lt=1)]
+
+
+class Line(eva_inputs.Line):
+    cost_of_capital: float | None = describe(
+        "This line's cost of capital under strategy 4", "fraction", default=None, ge=0, lt=1
+    )
+
+
+class Inputs(eva_inputs.Inputs):
+    lines: list[Line] = describe(  # type: ignore[assignment]
+        "Lines of business", min_length=1, max_length=eva_inputs.MOST_LINES
+    )
+    level: float = describe("Probability of solvency that sets the capital", "fraction", ge=0.8, le=0.999999)
+    cost_of_capital: Rates = describe(
+        "Return charged on allocated capital, for all lines (strategy 2) or each", "fraction", over="lines"
+    )
+    higher_cost_of_capital: float | None = describe(
+        "A higher common cost of capital, to compare (strategy 3)", "fraction", default=None, ge=0, lt=1
+    )
+    allocation_basis: Literal["var_less_mean", "var"] = describe(
+        "Share capital by each line's own VaR less its mean, or by its whole VaR",
+        "text",
+        default="var_less_mean",
+    )
+    net_of_risk_free: bool = describe(
+        "Take the risk-free return that capital earns off the cost of capital", "text", default=False
+    )
+
+    @check
+    def _costs_of_capital_fit_the_lines(self) -> Faults:
+        yield from length_faults("cost_of_capital", self.cost_of_capital, len(self.lines), "lines")
+        if self.allocation_basis != "var" and not any(line.cv for line in self.lines):
+            yield Fault("lines", "every cv is zero, so there is no VaR to share capital by.")
+
+    @check
+    def _no_rules(self) -> Faults:
+        rules = [
+            name
+            for name in ("capital", "max_default_ratio", "max_ruin_probability")
+            if getattr(self, name) is not None
+        ]
+        for line in self.lines:
+            rules += [
+                f"lines.{line.name}.{name}"
+                for name in ("price_cap", "price_floor")
+                if getattr(line, name) is not None
+            ]
+        for rule in rules:
+            yield Fault(
+                rule, "has no meaning here, where `level` sets capital and a formula sets prices. Remove it."
+            )
+
+
+SUMMARY = Summary("eva", capital="capital", decisions=("capital", "lines.price"))
+
+OUTPUTS = eva.OUTPUTS | {
+    "eva_forgone": Output("EVA given up against the optimum", "money"),
+    "allocated_capital": Output("Allocated capital", "money"),
+    "formula_price": Output("Formula price", "price"),
+    "cost_of_capital": Output("Cost of capital", "fraction"),
+    **{f"strategy_{number}": Output(f"Strategy {number}", "fraction") for number in (1, 2, 3, 4)},
+}
+
+
+def build(inputs: Inputs) -> Model:
+    """Find the volumes at which demand, VaR capital and the pricing formula agree."""
+    m = pyo.ConcreteModel("var-pricing")
+    eva.add_balance_sheet(m, inputs)
+    eva.add_default_put(m, inputs)
+    eva.add_results_by_line(m, inputs)
+    position = {row.name: number for number, row in enumerate(inputs.lines)}
+    written = [row.name for row in inputs.lines if not row.closed]
+    z = quantile(inputs.level)
+
+    m.solvency = pyo.Constraint(
+        expr=m.ruin_probability / (1 - inputs.level) == 1, doc="Assets cover claims with probability `level`"
+    )
+
+    @m.Expression(m.lines, doc="A policy's share of its line's own VaR, whole or above the mean")
+    def own_var(m: Model, i: str) -> Term:
+        mean = 1 if inputs.allocation_basis == "var_less_mean" else 0
+        return m.claim[i] * (pyo.exp(z * m.line_volatility[i] - m.line_volatility[i] ** 2 / 2) - mean)
+
+    m.capital_per_var = pyo.Expression(
+        expr=m.capital / sum(m.own_var[i] * m.quantity[i] for i in m.lines),
+        doc="Capital over the lines' own VaRs",
+    )
+
+    @m.Expression(m.lines, doc="Capital shared in proportion to each line's own VaR")
+    def allocated_capital(m: Model, i: str) -> Term:
+        return m.capital_per_var * m.own_var[i] * m.quantity[i]
+
+    # If you leave this alone, it follows your edits to tax and the costs of capital.
+    m.friction = pyo.Expression(
+        expr=((1 - m.discount) * inputs.tax_rate + m.discount * inputs.agency_cost) / (1 - inputs.tax_rate),
+        doc="Premium needed to cover the tax and agency cost of a unit of capital (δ)",
+    )
+
+    @m.Expression(m.lines, doc="Return charged on a unit of capital, at the year's end (k)")
+    def required_return(m: Model, i: str) -> Term:
+        earned = 1 / m.discount - 1 if inputs.net_of_risk_free else 0
+        return nth(inputs.cost_of_capital, position[i]) - earned
+
+    @m.Expression(m.lines, doc="Expense, claims less the line's default put, and the cost of its capital")
+    def formula_price(m: Model, i: str) -> Term:
+        charge = m.discount * m.required_return[i] + m.friction
+        claims = m.claim[i] * (1 - m.line_default_ratio[i])
+        return m.expense[i] + claims + charge * m.capital_per_var * m.own_var[i]
+
+    # A line either sells at the formula's price, or that price is above all that anyone will pay.
+    @m.Expression(written, doc="How far the formula's price is above the one that sells the volume")
+    def overpricing(m: Model, i: str) -> Term:
+        return (m.formula_price[i] - m.price[i]) / (m.max_price[i] * m.typical_share)
+
+    @m.Constraint(written, doc="All who will pay the formula's price are served")
+    def demand_is_met(m: Model, i: str) -> Term:
+        return m.overpricing[i] >= 0
+
+    m.objective = pyo.Objective(
+        expr=sum(m.volume[i] * m.overpricing[i] for i in written), doc="Zero when no overpriced line sells"
+    )
+    return m
+
+
+def run(inputs: Inputs, solve: Solve) -> Answer:
+    """Each pricing strategy, and the `eva` optimum beside them."""
+    return analyse(inputs, solve)
