@@ -1,5 +1,6 @@
 """Bundled calibrations, and everything that reads a user's files."""
 
-from .moved import keep_released_paths
+from .legacy import MOVED
+from .legacy.finder import keep_released_paths
 
-keep_released_paths()
+keep_released_paths(MOVED)

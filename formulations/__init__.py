@@ -1,5 +1,8 @@
 """Each model's inputs, Pyomo formulation and outputs. Nothing here names a solver or reads a file."""
 
+from ..data.legacy.finder import keep_released_paths
+from .legacy import MOVED
+
 MODELS = {
     "eva": "Capital and prices that maximise enterprise value added (Yow and Sherris)",
     "portfolio": "Capital, volumes, reinsurance and assets together, on your own scenarios",
@@ -10,3 +13,5 @@ MODELS = {
     "allocation": "The default put and capital by line, from scenarios or lognormal lines (Sherris 2007)",
     "equilibrium": "Prices of shares and insurance in a mean-variance economy (Sherris 2003)",
 }
+
+keep_released_paths(MOVED)

@@ -8,6 +8,8 @@ from typing import Any, Literal, Protocol
 # Pyomo builds its objects at run time, so these two names are for the reader, not the type checker.
 Model = Any
 Term = Any
+Array = Any
+"""A NumPy array. In a block of cases its entries may be `CaseValues`."""
 
 Status = Literal["optimal", "inaccurate", "infeasible", "unbounded", "failed"]
 Unit = Literal["money", "price", "fraction", "count", "number", "per money", "years", "text"]

@@ -9,10 +9,10 @@ from collections.abc import Callable
 
 import pyomo.core as pyo
 
+from ..data.errors import InputError
 from .contract import Model, Term
-from .mixes import Mix, Scenarios
-from .scenario_terms import ScenarioTerm, terms_of
-from .schema import InputError
+from .scenarios.mixes import Mix, Scenarios
+from .scenarios.terms import ScenarioTerm, terms_of
 
 __all__ = [
     "Mix",

@@ -1,12 +1,11 @@
 """Inputs that carry a unit and a description, and report every fault at once."""
 
-import difflib
 import functools
 import typing
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import (
     BaseModel,
@@ -21,33 +20,8 @@ from pydantic import (
     model_validator,
 )
 
+from ..data.errors import Fault, Faults, InputError, suggest
 from .contract import Unit
-
-MOST_FAULTS = 40
-
-
-class Fault(NamedTuple):
-    place: str
-    """The input's key, such as `lines.CTP.cv`, or a file."""
-    problem: str
-
-
-Faults = Iterator[Fault]
-
-
-class InputError(ValueError):
-    """Bad input. Each fault says where it is and how to fix it."""
-
-    def __init__(self, *faults: Fault | str) -> None:
-        super().__init__(*faults)
-        self.faults = [Fault("", fault) if isinstance(fault, str) else fault for fault in faults]
-
-    def __str__(self) -> str:
-        lines = [f"{place}: {problem}" if place else problem for place, problem in self.faults]
-        if len(lines) == 1:
-            return lines[0]
-        more = [f"and {len(lines) - MOST_FAULTS:,} more"] if len(lines) > MOST_FAULTS else []
-        return "\n  - ".join([f"{len(lines):,} faults in the input:", *lines[:MOST_FAULTS], *more])
 
 
 @dataclass(frozen=True, eq=False)
@@ -206,16 +180,6 @@ class BaseInputs(Record):
                 for name, count in Counter(filter(None, names)).items():
                     if count > 1:
                         yield Fault(table, f"{count} rows are named {name!r}. Give each its own name.")
-
-
-def suggest(word: str, known: Iterable[str]) -> str:
-    """The near match to a misspelt name, or else the choices."""
-    by_lower = {name.lower(): name for name in known}
-    near = difflib.get_close_matches(word.lower(), by_lower, n=1, cutoff=0.65)
-    near = near or [name for name in by_lower if len(word) > 2 and word.lower() in name]
-    if near:
-        return f"Did you mean {by_lower[near[0]]}?"
-    return f"Choose from {', '.join(list(by_lower.values())[:30])}."
 
 
 def types_in(annotation: Any) -> list[Any]:

@@ -3,10 +3,11 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from ..data.moved import keep_released_paths
+from ..data.legacy.finder import keep_released_paths
+from .legacy import MOVED
 
 if TYPE_CHECKING:
-    from ..formulations.schema import InputError
+    from ..data.errors import InputError
     from .commands.calibrate import calibrate
     from .commands.compare import compare
     from .commands.report import charts, write_report
@@ -29,7 +30,7 @@ __all__ = [
 
 # Loaded on first use, so that `optcap --help` imports no numerical library.
 _DEFINED_IN = {
-    "InputError": "..formulations.schema",
+    "InputError": "..data.errors",
     "Result": ".display.result",
     "calibrate": ".commands.calibrate",
     "compare": ".commands.compare",
@@ -53,4 +54,4 @@ def __getattr__(name: str) -> Any:
     return for_python(found)
 
 
-keep_released_paths()
+keep_released_paths(MOVED)

@@ -1,13 +1,14 @@
 """Solves any smooth Pyomo model, and checks the answer whatever the solver says of it."""
 
-from .driver import ALL_SOLVER_NAMES, SOLVER_NAMES, Auto, solve, solver_named
+from .backends.highs import Highs
+from .backends.ipopt import Ipopt
+from .backends.ipopt_exe import IpoptExe
+from .backends.pattern import Pattern
 from .errors import ModelError, OptionError, SolverError, SolverRefused, SolverUnavailable
-from .highs import Highs
-from .ipopt import Ipopt
-from .ipopt_exe import IpoptExe
-from .pattern import Pattern
-from .program import Program
-from .result import Result
+from .legacy import keep_released_paths
+from .optimality.result import Result
+from .strategies.driver import ALL_SOLVER_NAMES, SOLVER_NAMES, Auto, solve, solver_named
+from .translation.program import Program
 
 __all__ = [
     "ALL_SOLVER_NAMES",
@@ -27,3 +28,5 @@ __all__ = [
     "solve",
     "solver_named",
 ]
+
+keep_released_paths()

@@ -1,5 +1,7 @@
+import ast
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -37,6 +39,37 @@ def optcap(tmp_path):
         return done
 
     return run
+
+
+TOKEN = re.compile(r"""'[^'\n]*'|"[^"\n]*"|\d+\.?\d*(?:e[-+]?\d+)?|\w+|\S""")
+
+
+def tokens_in(code):
+    """Each with its place. A number or a string is its value, however it is spelt."""
+    for match in TOKEN.finditer(code):
+        is_literal = match[0][0].isdigit() or (len(match[0]) > 1 and match[0][0] in "'\"")
+        yield (repr(ast.literal_eval(match[0])) if is_literal else match[0]), *match.span()
+
+
+@pytest.fixture(scope="session")
+def edit_code():
+    """Makes (old, new) replacements in Python source, however that is laid out.
+
+    The source is first rewritten as `ast.unparse` writes it, so `old` has no comment or needless bracket.
+    """
+
+    def edit(source, *replacements):
+        code = ast.unparse(ast.parse(source)) + "\n"
+        for old, new in replacements:
+            wanted, tokens = [token for token, _, _ in tokens_in(old)], list(tokens_in(code))
+            texts, count = [token for token, _, _ in tokens], len(wanted)
+            firsts = [first for first in range(len(texts)) if texts[first : first + count] == wanted]
+            assert firsts, f"The source has no {old!r}"
+            for first in reversed(firsts):
+                code = code[: tokens[first][1]] + new.strip() + code[tokens[first + count - 1][2] :]
+        return code
+
+    return edit
 
 
 @pytest.fixture(scope="session")

@@ -1,24 +1,33 @@
 import ast
 import graphlib
 import importlib.util
-import itertools
 import tomllib
 from pathlib import Path
 
 import pytest
 
-from optcap.data.moved import MOVED
+from optcap import data, formulations, runs
 
 ROOT = Path(__file__).parents[1]
 MAY_IMPORT = {
-    "formulations": set(),
-    "solvers": set(),
-    "data": {"formulations"},
-    "runs": {"formulations", "solvers", "data"},
+    "formulations": ("data.errors", "data.legacy.finder"),
+    "solvers": (),
+    "data": ("formulations",),
+    "runs": ("formulations", "solvers", "data"),
 }
 ROOMS = {
-    "data": ["files", "shapes", "inputs"],
-    "runs": ["storage", "display", "engine", "batch", "commands", "benchmarks"],
+    "data": ["errors", "files", "shapes", "inputs", "printed", "legacy"],
+    "formulations": [
+        *("contract", "schema", "interface", "inspection", "distributions", "scenarios", "risk"),
+        *("reserving", "reinsurance", "rules", "toolkit"),
+        *("eva", "var_pricing", "frictional", "chandra", "butsic", "allocation", "equilibrium", "portfolio"),
+        "legacy",
+    ],
+    "solvers": [
+        *("errors", "watch", "translation", "optimality", "backends", "diagnosis", "strategies"),
+        *("many_cases", "cutting_planes", "legacy"),
+    ],
+    "runs": ["storage", "display", "engine", "batch", "commands", "benchmarks", "legacy"],
 }
 """From the lowest to the highest."""
 
@@ -41,9 +50,8 @@ def imported_by(path):
 @pytest.mark.parametrize("folder", MAY_IMPORT)
 def test_imports_run_one_way(folder):
     names = {name for path in (ROOT / folder).rglob("*.py") for name in imported_by(path)}
-    assert {name.split(".")[1] for name in names if name.startswith("optcap.")} - {folder} == MAY_IMPORT[
-        folder
-    ]
+    allowed = tuple(f"optcap.{place}" for place in (folder, *MAY_IMPORT[folder]))
+    assert {name for name in names if name.startswith("optcap.") and not name.startswith(allowed)} == set()
     assert folder != "formulations" or not any(
         name.startswith(("casadi", "pathlib", "pyomo.opt")) for name in names
     )
@@ -69,22 +77,28 @@ def import_graph():
 @pytest.mark.parametrize("folder", ROOMS)
 def test_lower_rooms_never_import_higher_ones(folder):
     graph = import_graph()
-    for lower, higher in itertools.combinations(ROOMS[folder], 2):
-        inside = [module for module in graph if module.startswith(f"optcap.{folder}.{lower}")]
-        upward = [
-            (module, name)
-            for module in inside
-            for name in graph[module]
-            if name == f"optcap.{folder}" or name.startswith(f"optcap.{folder}.{higher}")
-        ]
-        assert inside
-        assert upward == []
+    rank = {room: number for number, room in enumerate(ROOMS[folder])}
+    room_of = {
+        module: rank[module.split(".")[2]]
+        for module in graph
+        if module.startswith(f"optcap.{folder}.") and not module.endswith("__main__")
+    }
+    upward = [
+        (module, name)
+        for module, room in room_of.items()
+        for name in graph[module]
+        if name == f"optcap.{folder}" or room_of.get(name, room) > room
+    ]
+    assert room_of
+    assert upward == []
 
 
-@pytest.mark.parametrize("folder", ROOMS)
-def test_every_module_is_in_a_room(folder):
-    places = {path.relative_to(ROOT / folder).parts[0] for path in (ROOT / folder).rglob("*.py")}
-    assert places - {"__init__.py", "__main__.py", "moved.py", "printed"} == set(ROOMS[folder])
+def test_reading_a_file_needs_no_formulation():
+    reached = {name for module, names in import_graph().items() if ".data.files" in module for name in names}
+    assert reached
+    assert {
+        name for name in reached if not name.startswith(("optcap.data.files", "optcap.data.errors"))
+    } == set()
 
 
 def test_no_import_runs_in_a_circle():
@@ -93,7 +107,12 @@ def test_no_import_runs_in_a_circle():
 
 
 def test_moved_modules_lead_to_real_ones():
-    assert {f"optcap.{name}" for names in MOVED.values() for name in names} <= import_graph().keys()
+    assert {
+        f"optcap.{name}"
+        for top in (data, formulations, runs)
+        for names in top.MOVED.values()
+        for name in names
+    } <= import_graph().keys()
 
 
 def test_the_wheel_lists_every_folder():

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import ParseError
 
-from ...formulations.schema import Fault, InputError, suggest
+from ..errors import Fault, InputError, suggest
 from .cell_values import is_blank, is_dash, looks_numeric, tidy
 from .text import MEGABYTE, check_file, note, read_text
 from .xlsx_formats import column_number, is_xlsx, restore_cells

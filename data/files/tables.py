@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ...formulations.schema import Fault, InputError
+from ..errors import Fault, InputError
 from .cell_values import CellError, decimal_mark, is_blank, looks_numeric, tidy, to_number
 from .sheets import MOST_COLUMNS, WORKBOOKS, Grid, Workbook, cell_name, csv_grid, key_of, text_grid
 from .text import MEGABYTE, check_file, encoding_of, from_home, note

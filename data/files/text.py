@@ -8,7 +8,7 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from ...formulations.schema import Fault, InputError
+from ..errors import Fault, InputError
 
 MEGABYTE = 2**20
 MOST_TOML_BYTES = 10 * MEGABYTE

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from ...formulations import MODELS
-from ...formulations.correlation import nearest_correlation, smallest_eigenvalue
-from ...formulations.events import Events
-from ...formulations.schema import BaseInputs, Fault, InputError, about, frames_of, suggest, tables_of
-from ...formulations.wording import amount, listed
+from ...formulations.distributions.correlation import nearest_correlation, smallest_eigenvalue
+from ...formulations.interface.wording import amount, listed
+from ...formulations.scenarios.events import Events
+from ...formulations.schema import BaseInputs, about, frames_of, tables_of
+from ..errors import Fault, InputError, suggest
 from ..files.sheets import WORKBOOKS
 from ..files.tables import as_text
 from ..files.text import from_home, note, read_toml

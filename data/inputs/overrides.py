@@ -7,18 +7,9 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ...formulations.events import Events
-from ...formulations.schema import (
-    Fault,
-    Frame,
-    InputError,
-    Record,
-    about,
-    frames_of,
-    suggest,
-    tables_of,
-    types_in,
-)
+from ...formulations.scenarios.events import Events
+from ...formulations.schema import Frame, Record, about, frames_of, tables_of, types_in
+from ..errors import Fault, InputError, suggest
 from ..files.sheets import Grid
 from ..files.tables import Source, is_frame
 from ..files.text import note

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ...formulations.schema import Fault, InputError, Record, field_at, types_in
+from ...formulations.schema import Record, field_at, types_in
+from ..errors import Fault, InputError
 from ..files.cell_values import CellError, looks_numeric, to_number
 
 _NOT_TOML = object()

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ...formulations.schema import Fault, InputError, Record, about, field_at, tables_of, types_in
+from ...formulations.schema import Record, about, field_at, tables_of, types_in
+from ..errors import Fault, InputError
 from ..files.cell_values import CellError, is_blank
 from ..files.sheets import Grid, Workbook, key_of
 from ..files.tables import Table, as_text, read_table

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...formulations.schema import Fault, InputError, suggest
+from ..errors import Fault, InputError, suggest
 from ..files.sheets import Grid, key_of
 from ..files.tables import SUBTOTAL, Table, as_text, header_position, read_table
 

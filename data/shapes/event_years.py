@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from ...formulations.events import SAMPLE, WEIGHT
-from ...formulations.schema import Fault, InputError
-from ...formulations.wording import listed
+from ...formulations.contract import Array
+from ...formulations.interface.wording import listed
+from ...formulations.scenarios.events import SAMPLE, WEIGHT
+from ..errors import Fault, InputError
 from ..files.text import note
 from .headers import Role, is_from_oasis, role_of, squeezed
-from .survey import Array, Column, Survey
+from .survey import Column, Survey
 
 _MEAN_OF_SAMPLES = 2
 """Oasis's SampleType for the mean of the samples. Type 1 is the same mean, found by integration."""

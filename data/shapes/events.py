@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ...formulations.events import MOST_YEARS, SAMPLE, WEIGHT, YEAR, Events
-from ...formulations.schema import Fault, InputError
-from ...formulations.wording import listed
+from ...formulations.contract import Array
+from ...formulations.interface.wording import listed
+from ...formulations.scenarios.events import MOST_YEARS, SAMPLE, WEIGHT, YEAR, Events
+from ..errors import Fault, InputError
 from ..files.cell_values import is_blank
 from ..files.sheets import MOST_COLUMNS, key_of
 from ..files.tables import MOST_CELLS, is_sum_label
@@ -20,7 +21,7 @@ from .choices import codes_of, open_table
 from .event_years import sample_numbers, statistic_rows, year_column, year_numbers, year_weights
 from .headers import Role, names_a_calendar_year, names_any_loss, names_parts, role_of, squeezed
 from .summary_rows import without_statistics
-from .survey import Array, Column, Survey
+from .survey import Column, Survey
 
 _USUAL_HEADERS = ("year", "yearid", "year_id", "period", "event", "eventid", "event_id", "loss", "grossloss")
 _RESERVED = (YEAR, SAMPLE, WEIGHT, "probability", "pricing_probability", "asset_return")

@@ -1,11 +1,10 @@
 """Numbers that stand among losses, and look like something else."""
 
 import re
-from typing import Any
 
 import numpy as np
 
-Array = Any
+from ...formulations.contract import Array
 
 USUAL_POINTS = (2, 5, 10, 20, 25, 30, 50, 75, 80, 90, 100, 150, 200, 250, 500, 1000, 2000, 2500, 5000, 10000)
 """Return periods and percentiles."""

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...formulations.schema import Fault, InputError
+from ..errors import Fault, InputError
 from ..files.cell_values import CellError, decimal_mark, is_blank, looks_numeric, to_number
 from ..files.sheets import Grid, cell_name
 from ..files.tables import Source, as_text, is_frame, read_grid

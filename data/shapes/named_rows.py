@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ...formulations.schema import Fault, InputError, Record, suggest, types_in
+from ...formulations.schema import Record, types_in
+from ..errors import Fault, InputError, suggest
 from ..files.cell_values import looks_numeric
 from ..files.sheets import key_of
 from ..files.tables import Table, as_text, last_row_is_sum, read_table

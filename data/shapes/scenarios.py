@@ -7,8 +7,9 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from ...formulations.schema import Fault, Frame, InputError
-from ...formulations.wording import listed
+from ...formulations.interface.wording import listed
+from ...formulations.schema import Frame
+from ..errors import Fault, InputError
 from ..files.tables import last_row_is_sum
 from ..files.text import note
 from .choices import open_table

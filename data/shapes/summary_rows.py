@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 
-from ...formulations.schema import Fault, InputError
+from ..errors import Fault, InputError
 from ..files.sheets import key_of
 from ..files.tables import Table, as_text
 from ..files.text import note

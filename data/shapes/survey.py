@@ -5,12 +5,13 @@ import warnings
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import numpy as np
 
-from ...formulations.schema import Fault, InputError, suggest
-from ...formulations.wording import listed
+from ...formulations.contract import Array
+from ...formulations.interface.wording import listed
+from ..errors import Fault, InputError, suggest
 from ..files.cell_values import is_blank, is_dash, looks_numeric
 from ..files.sheets import key_of
 from ..files.tables import TOTAL, Table, as_text, last_row_is_sum
@@ -40,8 +41,6 @@ from .lookalikes import (
 )
 from .named_rows import header_key
 from .units import currency_in, refuse_mixed_currencies, scale_in
-
-Array = Any
 
 _FEW_ROWS = 4
 """Up to here, a column may count the rows, or add up to 1 or to the other columns, by chance."""

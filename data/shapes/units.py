@@ -3,8 +3,8 @@
 import re
 from collections.abc import Callable, Sequence
 
-from ...formulations.schema import Fault, InputError
-from ...formulations.wording import listed
+from ...formulations.interface.wording import listed
+from ..errors import Fault, InputError
 from ..files.cell_values import currency_of
 from ..files.sheets import key_of
 from ..files.tables import Table, as_text

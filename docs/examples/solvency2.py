@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 
 from optcap.formulations import portfolio
 from optcap.formulations.contract import Output
-from optcap.formulations.correlation import Matrix, correlation_faults
+from optcap.formulations.distributions.correlation import Matrix, correlation_faults
 from optcap.formulations.schema import Fault, Record, check, describe, suggest
 
 BASE = "portfolio"

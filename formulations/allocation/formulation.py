@@ -7,17 +7,17 @@ import math
 
 import numpy as np
 
-from ..contract import Answer, NoOptimum, Output, Solve, Summary
-from ..events import with_events
-from ..exchange import cover_for, put_ratio, put_slopes
-from ..normal import cdf_of, quantile
+from ..contract import Answer, Array, NoOptimum, Output, Solve, Summary
+from ..distributions.exchange import cover_for, put_ratio, put_slopes
+from ..distributions.normal import cdf_of, quantile
+from ..distributions.quantiles import level_text, lower_quantile
+from ..interface.wording import amount, percent
+from ..scenarios.events import with_events
 from ..schema import Frame
-from ..tail import level_text, lower_quantile
-from ..wording import amount, percent
 from .inputs import NOT_LINES, Inputs, Line
 from .notes import labels_with_level, return_notes, scenario_notes
 from .target import assets_with_put, least_assets
-from .valuation import Array, Valuation
+from .valuation import Valuation
 
 SUMMARY = Summary("default_put", capital="assets", decisions=("assets",))
 

@@ -2,22 +2,11 @@
 
 from typing import Annotated
 
-from ..correlation import Matrix, correlation_faults, joint_faults
-from ..events import MOST_YEARS, Events, event_faults
-from ..schema import (
-    BaseInputs,
-    Fault,
-    Faults,
-    Frame,
-    OneOrEach,
-    Record,
-    check,
-    describe,
-    each,
-    length_faults,
-    nth,
-)
-from ..tail import probability_faults
+from ...data.errors import Fault, Faults
+from ..distributions.correlation import Matrix, correlation_faults, joint_faults
+from ..distributions.quantiles import probability_faults
+from ..scenarios.events import MOST_YEARS, Events, event_faults
+from ..schema import BaseInputs, Frame, OneOrEach, Record, check, describe, each, length_faults, nth
 
 NOT_LINES = ("probability", "pricing_probability", "asset_return")
 

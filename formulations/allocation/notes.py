@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from ..contract import Output
-from ..tail import level_text
-from ..wording import listed, percent
+from ..distributions.quantiles import level_text
+from ..interface.wording import listed, percent
 
 _MOST_NAMES = 30
 _AT_THE_LEVEL = ("var", "tvar", "own_var", "co_tvar", "by_stand_alone_var")

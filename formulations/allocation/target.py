@@ -4,8 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..contract import NoOptimum
-from .valuation import Array
+from ..contract import Array, NoOptimum
 
 _CLOSE = 1e-10
 _MOST_DOUBLINGS = 200

@@ -2,9 +2,8 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
 
-Array = Any
+from ..contract import Array
 
 
 @dataclass(frozen=True)

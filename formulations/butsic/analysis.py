@@ -2,11 +2,11 @@
 
 import functools
 
+from ...data.errors import Fault, InputError
 from ..contract import Answer, NoOptimum, Solve
-from ..normal import pdf_of, quantile
-from ..schema import Fault, InputError
-from ..wording import amount
-from ..wrapped_solve import completed
+from ..distributions.normal import pdf_of, quantile
+from ..inspection.wrapped_solve import completed
+from ..interface.wording import amount
 from . import tables
 from .development import periods_of
 from .inputs import Inputs

@@ -1,7 +1,7 @@
 """What a board is told about a `butsic` answer."""
 
-from ..briefing import Briefing, Case, Mark, capital_change, cost_curve, range_sentence, rounded
-from ..wording import percent
+from ..interface.briefing import Briefing, Case, Mark, capital_change, cost_curve, range_sentence, rounded
+from ..interface.wording import percent
 
 FIGURES = (
     "total_capital",

@@ -3,12 +3,12 @@
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
-Array = Any
+from ..contract import Array
+
 _TOLERANCE = 1e-11
 _MOST_HALVINGS = 14
 

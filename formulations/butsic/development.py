@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from ..normal import cdf_of, pdf_of, quantile
-from ..schema import Fault, InputError
+from ...data.errors import Fault, InputError
+from ..contract import Array
+from ..distributions.normal import cdf_of, pdf_of, quantile
 from .inputs import Inputs
 from .quadrature import TAIL, Payoff, normal_expectations
 
-Array = Any
 MOST_OUTCOMES = 100_000
 _PIECE = 3.37
 """Standard deviations that one polynomial can span. A round number would put edges on round limits."""

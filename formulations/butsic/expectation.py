@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ..normal import cdf_of, pdf_of
+from ..contract import Array
+from ..distributions.normal import cdf_of, pdf_of
 from .curves import Curves
 from .development import NormalPeriod, NormalRunOff, Period
 from .quadrature import TAIL, shared_panels
 from .stage_model import StageModel
 from .terms import IF_SOLVENT, Terms
 
-Array = Any
 DEFAULT, CAPITAL_COST = 0, 1
 
 

@@ -6,17 +6,14 @@ is one policy, and after each period the loss is settled with its chance given t
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
-from ..contract import Solve
+from ..contract import Array, Solve
 from .development import Period, RunOff
 from .expectation import Ahead
 from .recursion import SolvedStage
 from .terms import Terms
-
-Array = Any
 
 
 @dataclass(frozen=True)

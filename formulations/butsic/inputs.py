@@ -3,8 +3,9 @@
 import math
 from typing import Annotated, Literal
 
-from ..schema import BaseInputs, Fault, Faults, OneOrEach, Record, check, describe, each, length_faults, nth
-from ..tail import probability_faults
+from ...data.errors import Fault, Faults
+from ..distributions.quantiles import probability_faults
+from ..schema import BaseInputs, OneOrEach, Record, check, describe, each, length_faults, nth
 
 MOST_STAGES = 2000
 _AVERSIONS = ("risk_aversion", "relative_risk_aversion", "current_capital")

@@ -3,16 +3,14 @@
 import functools
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ..contract import Model, Solution
+from ..contract import Array, Model, Solution
 from .curves import Curves, basis
 from .stage_model import StageModel
 
-Array = Any
 _POSITIONS = np.linspace(-1, 1, 129)
 
 

@@ -2,12 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from ..contract import NoOptimum, Row, Solution, Solve
-from ..wording import amount
+from ..contract import Array, NoOptimum, Row, Solution, Solve
+from ..interface.wording import amount
 from . import older_copies
 from .development import Period, nothing_left, periods_of
 from .horizon import first_stage_with_unknown_horizon
@@ -15,7 +14,6 @@ from .inputs import Inputs
 from .recursion import REPORTED, Recursion, Rule, SolvedStage
 from .terms import Terms
 
-Array = Any
 HEADLINE = ("total_capital", "ownership_capital", "expected_default", "capital_cost", "solvency_cost")
 _FIRST_PERIOD_ONLY = (*REPORTED[len(HEADLINE) :], "premium", "consumer_value")
 

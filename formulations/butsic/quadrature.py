@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
-from ..normal import pdf_of
+from ..contract import Array
+from ..distributions.normal import pdf_of
 
-Array = Any
 Payoff = Callable[[Array], Array]
 """Several payoffs at once. It is given a row of outcomes for each panel."""
 

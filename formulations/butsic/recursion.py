@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
-from ..contract import NoOptimum, Solution, Solve
-from ..schema import Fault, InputError
-from ..wording import amount
+from ...data.errors import Fault, InputError
+from ..contract import Array, NoOptimum, Solution, Solve
+from ..interface.wording import amount
 from .curves import Curves, approximate, points_between, rough_pieces
 from .development import NormalPeriod, Period, RunOff, check_size
 from .expectation import Ahead, expectations
@@ -17,7 +16,6 @@ from .optimum import Optimum, best_of_pieces, falls_to_the_end, solve_piece
 from .stage_model import StageModel
 from .terms import NEXT_COST, RAISED, Terms
 
-Array = Any
 Rule = Callable[[Sequence[Period], RunOff], float]
 """A state to hold, from the periods that are left and their total change."""
 

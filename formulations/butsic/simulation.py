@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .development import Array
+from ..contract import Array
 from .recursion import SolvedStage
 from .terms import IF_INSOLVENT, IF_SOLVENT, NEXT_CAPITAL, NEXT_COST, RAISED
 

@@ -10,13 +10,12 @@ import numpy as np
 import pyomo.core as pyo
 from pyomo.core.expr import identify_variables
 
-from ..contract import Model, NoOptimum, Solution, Solve
-from ..evaluation import outer_factor
-from ..schema import Fault, InputError
+from ...data.errors import Fault, InputError
+from ..contract import Array, Model, NoOptimum, Solution, Solve
+from ..inspection.evaluation import outer_factor
 from .development import stages_per_year
 from .terms import EXPECTATIONS, IF_INSOLVENT, NEXT_COST, RAISED, Stage, Terms
 
-Array = Any
 _ARGUMENTS = ("low", "high", *(f"{name}.1" for name in EXPECTATIONS), "entry_cost", "cost_range")
 _DATES = ("periods_left", "years_left", "ce_loss")
 _WEIGHED = ("objective", "capital_cost")

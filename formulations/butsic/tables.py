@@ -6,10 +6,10 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from ..additions import report_additions
+from ...data.errors import InputError
 from ..contract import Answer, NoOptimum, Row, Solve
-from ..schema import InputError
-from ..wording import percent
+from ..inspection.additions import report_additions
+from ..interface.wording import percent
 from .development import Period, RunOff, nothing_left, stages_per_year
 from .policy import HEADLINE, Policy
 from .simulation import simulate

@@ -1,13 +1,11 @@
 """From inputs to the full `chandra` answer."""
 
-from typing import Any
-
 import numpy as np
 
-from ..contract import Answer, Row, Solve
-from ..schema import Fault, InputError
-from ..wording import amount, listed, percent
-from ..wrapped_solve import completed
+from ...data.errors import Fault, InputError
+from ..contract import Answer, Array, Row, Solve
+from ..inspection.wrapped_solve import completed
+from ..interface.wording import amount, listed, percent
 from .fitting import FittedPlan
 from .inputs import Inputs, Period
 from .plan import Plan
@@ -18,7 +16,6 @@ from .shadow_prices import report_by_period
 from .simulation import simulate
 from .windows import Stretch, Windows
 
-Array = Any
 _BEYOND_CLOSED_FORM = ("min_capital", "max_ruin_probability", "max_raise", "max_payout", "shedding_cost")
 _FIRST_PERIOD = (
     "capital_raised",

@@ -1,8 +1,8 @@
 """What a board is told about a `chandra` answer."""
 
-from ..briefing import Briefing, Case, Mark, cost_curve, range_sentence, rounded, ruin_caveat
 from ..frictional.briefing import first_move
-from ..wording import percent
+from ..interface.briefing import Briefing, Case, Mark, cost_curve, range_sentence, rounded, ruin_caveat
+from ..interface.wording import percent
 
 FIGURES = ("capital_raised", "expected_capital", "target_capital", "ruin_probability", "expected_cost")
 TABLES = ("path",)

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..contract import NoOptimum, Solve
+from ...data.errors import Fault, InputError
+from ..contract import Array, NoOptimum, Solve
+from ..distributions.losses import Loss
 from ..frictional.analysis import FREE_CAPITAL
-from ..losses import Loss
-from ..schema import Fault, InputError
 from .inputs import Inputs
 from .late_edits import EARLY, late_changes
 from .limits import Limits, read_limits
@@ -18,7 +18,6 @@ from .plan import Plan
 from .target import Lowest, derivatives, falls_for_ever, lowest_point
 from .windows import first_window_length
 
-Array = Any
 _NO_TARGET = (
     "The exact cost has no lowest point for the second-order cost to be taken around. "
     'Check the edit to it, or set cost_model = "exact".'

@@ -7,7 +7,7 @@ result from these equations. Edit the exact cost: K* and the second-order cost a
 import pyomo.core as pyo
 
 from ..contract import Answer, Model, Output, Solve, Summary, Term
-from ..losses import ruin_and_shortfall
+from ..distributions.losses import ruin_and_shortfall
 from .analysis import analyse, finite_closed_form
 from .inputs import Inputs
 from .plan import Window

@@ -6,14 +6,12 @@ Every step is exact for quadratics, which is why the paper's own case comes out 
 
 import functools
 import math
-from typing import Any
 
 import numpy as np
 
-from ..losses import Loss
-from ..normal import pdf_of
-
-Array = Any
+from ..contract import Array
+from ..distributions.losses import Loss
+from ..distributions.normal import pdf_of
 
 _PER_UNIT = 16
 _HALF = np.cumsum(np.concatenate([np.ones(8 * _PER_UNIT), 1.15 ** np.arange(1, 88)])) / _PER_UNIT

@@ -2,7 +2,8 @@
 
 from typing import Annotated, Literal
 
-from ..schema import BaseInputs, Fault, Faults, OneOrEach, Record, check, describe, each, length_faults
+from ...data.errors import Fault, Faults
+from ..schema import BaseInputs, OneOrEach, Record, check, describe, each, length_faults
 
 MOST_PERIODS = 100_000
 

@@ -7,10 +7,10 @@ import numpy as np
 import pyomo.core as pyo
 
 from ..contract import Model, Solve
-from ..evaluation import number, values_of
-from ..losses import Sketch
-from ..objective import make_minimising
-from ..slack import limited_parts, slacks_of
+from ..distributions.losses import Sketch
+from ..inspection.evaluation import number, values_of
+from ..inspection.objective import make_minimising
+from ..inspection.slack import limited_parts, slacks_of
 from .inputs import Inputs
 from .plan import Plan
 

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-Array = Any
+from ..contract import Array
+
 Rows = Callable[[Array], Array]
 """Some expressions at points: from (opening, raised, capital) by point by period, to rows by the same."""
 

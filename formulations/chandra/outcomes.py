@@ -3,15 +3,15 @@
 import itertools
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from ..contract import Array
 from .fitting import FittedPlan
 from .grid import EDGES, NODES, Curve, Surprises, spread
 from .policy import LinearPolicy, Policy
 
-Array = Any
 _BAND_AND_QUARTILES = np.array([0.05, 0.95, 0.25, 0.75])
 _SETTLED = 1e-9
 _BATCH = 64

@@ -9,14 +9,13 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from ..contract import Model, Solve, Term
-from ..evaluation import outer_factor, parts_of, variables_in
-from ..losses import LossTerms
-from ..objective import make_minimising
-from ..slack import add_list, limited_parts, slacks_of
+from ..contract import Array, Model, Solve, Term
+from ..distributions.losses import LossTerms
+from ..inspection.evaluation import outer_factor, parts_of, variables_in
+from ..inspection.objective import make_minimising
+from ..inspection.slack import add_list, limited_parts, slacks_of
 from .plan import Plan
 
-Array = Any
 _DECISIONS = ("scaled_raised", "scaled_capital")
 _WIDTHS = (1, 4, 16, 64, 512)
 _RESCALED = (

@@ -7,11 +7,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..losses import Loss
+from ..contract import Array
+from ..distributions.losses import Loss
 from .inputs import Inputs, Period
 from .limits import Limits
-
-Array = Any
 
 
 @dataclass(frozen=True)

@@ -7,14 +7,13 @@ each period from the capital that the last loss left.
 import functools
 import itertools
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
 
+from ..contract import Array
 from .fitting import FittedPlan
 from .grid import FINE_NODES, NODES, Curve, Surprises, extended, refined
 
-Array = Any
 _SIZES = np.geomspace(1e-4, 1e7, 1000)
 _MOVES = np.concatenate([-_SIZES[::-1], [0.0], _SIZES])
 """In standard deviations of the loss. They crowd toward zero, where the cost of moving may have a corner."""

@@ -1,17 +1,15 @@
 """The figures under random losses: for the plan, for the stochastic policy, and one against the other."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
-from ..contract import Row
+from ..contract import Array, Row
 from .fitting import FittedPlan
 from .outcomes import Outcomes, follow, follow_around
 from .policy import LinearPolicy, NoPolicy, Policy
 from .windows import Windows, periods_to_fade
 
-Array = Any
 _POINTS = 41
 _NEGLIGIBLE = 1e-9
 """The discount factor beyond which periods are left out of a figure that is only a present value."""

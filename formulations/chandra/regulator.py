@@ -1,12 +1,9 @@
 """The closed-form policy: quadratic costs, no rules, and one adjustment cost."""
 
-from typing import Any
-
 import numpy as np
 
+from ..contract import Array
 from .plan import Plan
-
-Array = Any
 
 
 def stable_root(a: Array, beta: float) -> Array:

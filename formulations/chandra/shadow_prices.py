@@ -3,8 +3,8 @@
 import re
 from collections import defaultdict
 
-from ..additions import report_additions
 from ..contract import Answer, Row
+from ..inspection.additions import report_additions
 from .fitting import FittedPlan
 from .windows import Stretch
 

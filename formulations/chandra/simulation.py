@@ -1,17 +1,15 @@
 """One seeded run of losses, and the moves that it brings, as in the paper's Figures 4 to 6."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
+from ...data.errors import Fault, InputError
 from ..contract import Row
-from ..schema import Fault, InputError
 from .fitting import FittedPlan
 from .policy import Policy
 from .windows import Windows
 
-Array = Any
 Move = Callable[[int, float], tuple[float, float]]
 """From a period and its opening capital to the capital raised and the closing capital expected."""
 

@@ -1,13 +1,13 @@
 """The one-period optimum K* and the curvature there, found on the model's own cost."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..losses import Loss
+from ..contract import Array
+from ..distributions.losses import Loss
 
-Array = Any
 Cost = Callable[[Array], Array]
 """From capital to cost, with a column for each kind of period."""
 

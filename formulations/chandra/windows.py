@@ -5,17 +5,16 @@ Each window restarts the discounting, and its end, which cannot see what follows
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..contract import NoOptimum, Solution, Solve
-from ..schema import Fault, InputError
+from ...data.errors import Fault, InputError
+from ..contract import Array, NoOptimum, Solution, Solve
 from .period import Instrument
 from .plan import Plan
 from .regulator import stable_root
 
-Array = Any
 _LIGHTEST = 1e-7
 """The discount factor that bounds a window and its overlap when there are rules, since an
 interior-point solver cannot tell whether a limit binds in a period that weighs much less."""

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from ..additions import report_additions
-from ..contract import Answer, Row, Solve
-from ..wording import amount, listed, percent
-from ..wrapped_solve import completed
+from ..contract import Answer, Array, Row, Solve
+from ..inspection.additions import report_additions
+from ..inspection.wrapped_solve import completed
+from ..interface.wording import amount, listed, percent
 from .clearing import Clearing
-from .economy import Array, Economy, Security
+from .economy import Economy, Security
 from .inputs import Inputs
 from .insurers import Industry
 

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from ..contract import Model, NoOptimum, Solve
-from ..evaluation import parts_of
-from ..schema import Fault, InputError
-from ..wrapped_solve import RevisedSolve
-from .economy import Array, Economy, Market, Security
+from ...data.errors import Fault, InputError
+from ..contract import Array, Model, NoOptimum, Solve
+from ..inspection.evaluation import parts_of
+from ..inspection.wrapped_solve import RevisedSolve
+from .economy import Economy, Market, Security
 
 _SAME_HOLDING = 1e-6
 _STEP = 1e-4

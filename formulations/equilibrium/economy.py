@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..correlation import matrix_power
-from ..normal import even_scores
+from ..contract import Array
+from ..distributions.correlation import matrix_power
+from ..distributions.normal import even_scores
 from .inputs import Inputs
 
-Array = Any
 _SCENARIOS = 2**15
 
 

@@ -2,9 +2,10 @@
 
 from typing import Literal
 
-from ..correlation import Matrix, correlation_faults
-from ..schema import BaseInputs, Fault, Faults, Frame, Record, check, describe
-from ..tail import probability_faults
+from ...data.errors import Fault, Faults
+from ..distributions.correlation import Matrix, correlation_faults
+from ..distributions.quantiles import probability_faults
+from ..schema import BaseInputs, Frame, Record, check, describe
 
 
 class Household(Record):

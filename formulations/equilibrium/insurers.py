@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from ..contract import NoOptimum, Row
-from ..exchange import put_ratio
-from .economy import Array, Economy, Security
+from ..contract import Array, NoOptimum, Row
+from ..distributions.exchange import put_ratio
+from .economy import Economy, Security
 
 _POLICIES, _SHARES = "The industry: policies", "The industry: shares"
 

@@ -1,8 +1,8 @@
 """From inputs to the full `eva` answer."""
 
 from ..contract import Answer, NoOptimum, Solve
-from ..wording import amount, listed, percent
-from ..wrapped_solve import completed
+from ..inspection.wrapped_solve import completed
+from ..interface.wording import amount, listed, percent
 from .edits import following_edits
 from .exact import compare_default_models, with_default_model
 from .inputs import Inputs

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..contract import Solution
+from ..contract import Array, Solution
 from .inputs import Inputs
-from .tail import Array, Book
+from .tail import Book
 from .variants import NO_VOLUME, volumes_of
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..briefing import (
+from ..interface.briefing import (
     Briefing,
     Case,
     Curve,
@@ -14,7 +14,7 @@ from ..briefing import (
     ruin_caveat,
     traced,
 )
-from ..wording import listed, percent
+from ..interface.wording import listed, percent
 
 FIGURES = ("capital", "eva", "default_ratio", "ruin_probability", "premium")
 TABLES = ("lines",)

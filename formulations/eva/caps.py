@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from ..column import larger
 from ..contract import Start
-from ..exchange import cover_for
+from ..distributions.exchange import cover_for
+from ..interface.case_values import larger
 from .inputs import Inputs
 from .starts import TYPICAL_SHARE, Policy, as_arrays, rough_asset_volatility
 

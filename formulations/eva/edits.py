@@ -12,8 +12,8 @@ import pyomo.core as pyo
 from pyomo.core.expr.compare import compare_expressions
 
 from ..contract import Answer, Model, Solve, Term
-from ..evaluation import is_constant, slope, variables_in
-from ..wrapped_solve import RevisedSolve, Revision
+from ..inspection.evaluation import is_constant, slope, variables_in
+from ..inspection.wrapped_solve import RevisedSolve, Revision
 from .inputs import Inputs
 from .starts import TYPICAL_SHARE, Policy, first_policies
 from .variants import NO_VOLUME, VARIABLES, volumes_of

@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
+from ...data.errors import Fault, InputError
 from ..contract import Answer, Model, NoOptimum, Solution, Solve, Start, Term
-from ..exchange import put_ratio, put_slopes
-from ..normal import cdf, cdf_of, pdf_of, quantile
-from ..schema import Fault, InputError
-from ..wording import percent
-from ..wrapped_solve import RevisedBuild
+from ..distributions.exchange import put_ratio, put_slopes
+from ..distributions.normal import cdf, cdf_of, pdf_of, quantile
+from ..inspection.wrapped_solve import RevisedBuild
+from ..interface.wording import percent
 from .book import book_of
 from .inputs import Inputs
 from .tail import Book, Estimate, true_line_puts, true_tail

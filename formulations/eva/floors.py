@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import pyomo.core as pyo
 
 from ..contract import Answer, Model, Solve
-from ..slack import slacks_of
+from ..inspection.slack import slacks_of
 from .caps import shedding_ratios
 from .edits import binds_as_edited, can_probe, policies_of, top_prices
 from .inputs import Inputs

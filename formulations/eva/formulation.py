@@ -3,7 +3,7 @@
 import pyomo.core as pyo
 
 from ..contract import Answer, Model, Output, Solve, Summary, Term
-from ..normal import cdf
+from ..distributions.normal import cdf
 from .analysis import analyse
 from .inputs import Inputs
 

@@ -2,8 +2,9 @@
 
 from typing import Annotated, Any, ClassVar, Literal
 
-from ..correlation import Matrix, correlation_faults, joint_faults
-from ..schema import BaseInputs, Fault, Faults, OneOrEach, Record, check, describe, each, length_faults, nth
+from ...data.errors import Fault, Faults
+from ..distributions.correlation import Matrix, correlation_faults, joint_faults
+from ..schema import BaseInputs, OneOrEach, Record, check, describe, each, length_faults, nth
 
 MOST_LINES = 200
 

@@ -7,11 +7,11 @@ from typing import Any
 import pyomo.core as pyo
 from pyomo.core.expr import DivisionExpression
 
-from ..additions import report_additions
-from ..column import Column, exp
 from ..contract import Answer, Model, Solution, Solve, Start, Term
-from ..evaluation import parts_of, variables_in
-from ..wording import amount
+from ..inspection.additions import report_additions
+from ..inspection.evaluation import parts_of, variables_in
+from ..interface.case_values import CaseValues, exp
+from ..interface.wording import amount
 from .edits import top_prices
 from .exact import without_exact_put
 from .inputs import Inputs
@@ -65,8 +65,8 @@ def _without_dust(money: float, *values: float) -> dict[str, float]:
 
 
 def _plain(number: Any) -> Any:
-    """A Python float in place of NumPy's. A block's Column stays whole."""
-    return number if type(number) is Column else float(number)
+    """A Python float in place of NumPy's. A block's CaseValues stays whole."""
+    return number if type(number) is CaseValues else float(number)
 
 
 def cost_of_idle_capital(inputs: Inputs, solve: Solve, capital: float) -> dict[str, float]:

@@ -7,7 +7,7 @@ second peak close to the first, and a solver finds it only from near by.
 import numpy as np
 
 from ..contract import Start
-from ..normal import cdf_of, pdf_of
+from ..distributions.normal import cdf_of, pdf_of
 from .inputs import Inputs
 from .limits import capital_charge
 from .starts import TYPICAL_SHARE, Policy, as_arrays, rough_asset_volatility

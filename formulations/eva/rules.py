@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from ..additions import report_additions
 from ..contract import Answer, Row, Solution, Solve
-from ..wording import amount, listed
+from ..inspection.additions import report_additions
+from ..interface.wording import amount, listed
 from .edits import binds_as_edited
 from .inputs import Inputs
 from .limits import cost_of_idle_capital, eva_per_objective

@@ -9,10 +9,10 @@ from collections.abc import Callable, Sequence
 
 import pyomo.core as pyo
 
-from ..column import expm1, larger, log, smaller, sqrt
 from ..contract import Answer, LazyStarts, Model, Solution, Solve, Start
-from ..slack import slacks_of
-from ..wording import amount
+from ..inspection.slack import slacks_of
+from ..interface.case_values import expm1, larger, log, smaller, sqrt
+from ..interface.wording import amount
 from .caps import most_eva_beyond, shedding_books, shedding_ratios
 from .edits import binds_as_edited, can_probe, policies_of, slopes, top_prices
 from .floors import beats, best_under_floors

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from ..column import exp, log1p, sqrt
 from ..contract import Start
-from ..normal import cdf_of
+from ..distributions.normal import cdf_of
+from ..interface.case_values import exp, log1p, sqrt
 from .inputs import Inputs
 
 TYPICAL_SHARE = 0.05

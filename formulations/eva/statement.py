@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from ..column import larger
 from ..contract import Answer, Row, Solve
+from ..interface.case_values import larger
 from .edits import top_prices
 from .inputs import Inputs
 

@@ -8,14 +8,13 @@ import functools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from ..correlation import matrix_power
-from ..normal import cdf_of, even_scores, pdf_of
+from ..contract import Array
+from ..distributions.correlation import matrix_power
+from ..distributions.normal import cdf_of, even_scores, pdf_of
 
-Array = Any
 _BATCHES = 4
 _NODES = 24
 _SLICE = 2**18

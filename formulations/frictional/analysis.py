@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..additions import own_constraints, report_additions
 from ..contract import Answer, Solve
-from ..losses import Loss, rough_score
-from ..tail import lower_quantile
-from ..wording import amount, percent
-from ..wrapped_solve import completed
+from ..distributions.losses import Loss, rough_score
+from ..distributions.quantiles import lower_quantile
+from ..inspection.additions import own_constraints, report_additions
+from ..inspection.wrapped_solve import completed
+from ..interface.wording import amount, percent
 from .inputs import Inputs
 from .readings import cost_curve, cost_per_objective
 from .sample import Sample, name_parts, sample_of

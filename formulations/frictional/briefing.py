@@ -2,8 +2,8 @@
 
 import math
 
-from ..briefing import Briefing, Case, Mark, cost_curve, range_sentence, rounded, ruin_caveat
-from ..wording import percent
+from ..interface.briefing import Briefing, Case, Mark, cost_curve, range_sentence, rounded, ruin_caveat
+from ..interface.wording import percent
 
 FIGURES = (
     "capital_raised",

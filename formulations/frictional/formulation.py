@@ -3,7 +3,7 @@
 import pyomo.core as pyo
 
 from ..contract import Answer, Model, Output, Solve, Summary, Term
-from ..losses import ruin_and_shortfall
+from ..distributions.losses import ruin_and_shortfall
 from .analysis import analyse, quantile_rule
 from .inputs import Inputs
 

@@ -2,8 +2,9 @@
 
 from typing import Literal
 
-from ..schema import BaseInputs, Fault, Faults, Frame, check, describe
-from ..tail import probability_faults
+from ...data.errors import Fault, Faults
+from ..distributions.quantiles import probability_faults
+from ..schema import BaseInputs, Frame, check, describe
 
 
 class Inputs(BaseInputs):

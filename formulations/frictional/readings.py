@@ -8,7 +8,7 @@ import pyomo.core as pyo
 from pyomo.core.expr import identify_variables
 
 from ..contract import Answer, Model, Row, Solution, Solve
-from ..slack import limited_parts
+from ..inspection.slack import limited_parts
 from .inputs import Inputs
 from .sample import Sample
 

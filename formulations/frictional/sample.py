@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from ..contract import Answer, Model, Solution, Solve
-from ..losses import SamplePiece
-from ..objective import make_minimising
-from ..schema import Fault, Frame, InputError
-from ..slack import add_list, limited_parts, slacks_of
+from ...data.errors import Fault, InputError
+from ..contract import Answer, Array, Model, Solution, Solve
+from ..distributions.losses import SamplePiece
+from ..inspection.objective import make_minimising
+from ..inspection.slack import add_list, limited_parts, slacks_of
+from ..schema import Frame
 from .inputs import Inputs
 
-Array = Any
 MOST_PIECES = 200
 """With variables of the analyst's own, the model cannot be read without a solve, so every piece is solved."""
 _ARGUMENTS = ("scaled_capital", "distribution.ruin", "distribution.intercept")

@@ -3,12 +3,12 @@
 import math
 from typing import Any
 
-from ..additions import report_additions
 from ..contract import Answer, Model, Output, Row, Solve
-from ..evaluation import number
-from ..scenario_terms import Optimum
-from ..tail import level_text
-from ..wording import amount, listed, percent
+from ..distributions.quantiles import level_text
+from ..inspection.additions import report_additions
+from ..inspection.evaluation import number
+from ..interface.wording import amount, listed, percent
+from ..scenarios.terms import Optimum
 from .cautions import cautions, input_cautions
 from .levers import gain_by_lever, value_treaties
 from .plans import FIGURES, figures, measure_of, todays_decisions

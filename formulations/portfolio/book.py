@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..correlation import matrix_power
-from ..events import Events, Placement
-from ..mixes import PROBABILITY, Array, Mix, Scenarios, shuffled_ranks
+from ..contract import Array
+from ..distributions.correlation import matrix_power
+from ..scenarios.events import Events, Placement
+from ..scenarios.mixes import PROBABILITY, Mix, Scenarios, shuffled_ranks
 from ..schema import Frame
 
 SIMULATED_YEARS = 2**16

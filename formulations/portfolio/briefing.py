@@ -3,8 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
-from ..briefing import Briefing, Case, Curve, Mark, capital_change
-from ..wording import listed, percent
+from ..interface.briefing import Briefing, Case, Curve, Mark, capital_change
+from ..interface.wording import listed, percent
 
 FIGURES = ("capital", "eva", "required_capital", "solvency_ratio", "ruin_probability")
 TABLES = ("plan", "levers", "treaties", "lines")

@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from ..contract import Answer, Model
-from ..evaluation import number
-from ..mixes import Array
-from ..scenario_terms import Optimum, ScenarioTerm, terms_of
-from ..tail import level_text
-from ..wording import amount, listed, percent
+from ..contract import Answer, Array, Model
+from ..distributions.quantiles import level_text
+from ..inspection.evaluation import number
+from ..interface.wording import amount, listed, percent
+from ..scenarios.terms import Optimum, ScenarioTerm, terms_of
 from .book import Book, book_of, column_named
 from .treaties import overlaps, parts_of, recoveries_on_new_book
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..correlation import correlation_faults
-from ..events import event_faults
-from ..mixes import PROBABILITY
-from ..schema import Fault, Faults, suggest
-from ..tail import probability_faults
-from ..wording import listed
+from ...data.errors import Fault, Faults, suggest
+from ..distributions.correlation import correlation_faults
+from ..distributions.quantiles import probability_faults
+from ..interface.wording import listed
+from ..scenarios.events import event_faults
+from ..scenarios.mixes import PROBABILITY
 from .book import SIMULATED_YEARS, column_named
 from .treaties import MOST_OVERLAPS, count_overlaps, overlaps
 

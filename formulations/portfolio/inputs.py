@@ -4,8 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator
 
-from ..correlation import Matrix
-from ..events import MOST_YEARS, Events
+from ..distributions.correlation import Matrix
+from ..scenarios.events import MOST_YEARS, Events
 from ..schema import BaseInputs, Frame, Record, check, describe
 from . import faults
 

@@ -4,8 +4,8 @@ import math
 from typing import Any
 
 from ..contract import Answer, Model, Row
-from ..evaluation import number
-from ..scenario_terms import Optimum, terms_of
+from ..inspection.evaluation import number
+from ..scenarios.terms import Optimum, terms_of
 from .plans import figures, replaced, todays_decisions
 
 _BOUGHT = 1e-5

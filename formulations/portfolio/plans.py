@@ -9,8 +9,8 @@ import pyomo.core as pyo
 from pyomo.core.expr import identify_variables
 
 from ..contract import Model, Term
-from ..evaluation import number, values_of
-from ..scenario_terms import ScenarioTerm, terms_of
+from ..inspection.evaluation import number, values_of
+from ..scenarios.terms import ScenarioTerm, terms_of
 
 FIGURES = ("capital", "eva", "required_capital", "solvency_ratio", "ruin_probability", "default_ratio")
 

@@ -7,9 +7,9 @@ import numpy as np
 import pyomo.core as pyo
 
 from ..contract import Answer, Model, Row, Solve
-from ..evaluation import number
-from ..scenario_terms import Optimum
-from ..wording import amount, listed
+from ..inspection.evaluation import number
+from ..interface.wording import amount, listed
+from ..scenarios.terms import Optimum
 from .cautions import FEWEST_FOR_DENSITY, count_in_tail
 from .plans import figures, replaced
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from ..contract import Answer, Row
-from ..mixes import shuffled_ranks
-from ..scenario_terms import Optimum, terms_of
-from ..standard_errors import influences, standard_errors
-from ..wording import listed
+from ..interface.wording import listed
+from ..scenarios.mixes import shuffled_ranks
+from ..scenarios.standard_errors import influences, standard_errors
+from ..scenarios.terms import Optimum, terms_of
 from .plans import FIGURES, at_todays_plan, figures
 
 FEWEST_TO_SPLIT = 20

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..contract import Answer, Model
-from ..mixes import Mix
-from ..worst_scenarios import TIE, quantile, tail_weights
+from ..scenarios.mixes import Mix
+from ..scenarios.worst_scenarios import TIE, quantile, tail_weights
 from .plans import measure_of
 
 

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..mixes import Array, Mix
+from ..contract import Array
+from ..scenarios.mixes import Mix
 from .book import Book, column_named
 
 MOST_OVERLAPS = 500

@@ -5,7 +5,7 @@ from typing import Any
 
 import pyomo.core as pyo
 
-from ..additions import own_constraints, report_additions
+from ...data.errors import Fault, InputError
 from ..contract import Answer, Model, Solution, Solve, Term
 from ..eva import formulation as eva
 from ..eva.analysis import add_current_capital, formula_caveat
@@ -15,11 +15,11 @@ from ..eva.limits import write_nothing
 from ..eva.search import best_book
 from ..eva.statement import add_statement, drop_endless_prices, tidy_lines
 from ..eva.variants import CONSTRAINTS, NO_VOLUME, VARIABLES
-from ..evaluation import variables_in
-from ..schema import Fault, InputError
-from ..slack import add_list, slacks_of
-from ..wording import amount, listed
-from ..wrapped_solve import RevisedSolve, completed
+from ..inspection.additions import own_constraints, report_additions
+from ..inspection.evaluation import variables_in
+from ..inspection.slack import add_list, slacks_of
+from ..inspection.wrapped_solve import RevisedSolve, completed
+from ..interface.wording import amount, listed
 from .inputs import Inputs
 
 _TOKEN_VOLUME = 1e-5

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..briefing import Briefing, Case, Curve, Mark, rounded
-from ..wording import percent
+from ..interface.briefing import Briefing, Case, Curve, Mark, rounded
+from ..interface.wording import percent
 
 FIGURES = ("capital", "eva", "eva_forgone", "default_ratio", "ruin_probability", "premium")
 TABLES = ("strategies", "lines")

@@ -3,8 +3,8 @@
 import pyomo.core as pyo
 
 from ..contract import Answer, Model, Output, Solve, Summary, Term
+from ..distributions.normal import quantile
 from ..eva import formulation as eva
-from ..normal import quantile
 from ..schema import nth
 from .analysis import analyse
 from .inputs import Inputs

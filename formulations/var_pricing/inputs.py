@@ -2,8 +2,9 @@
 
 from typing import Annotated, Literal
 
+from ...data.errors import Fault, Faults
 from ..eva import inputs as eva_inputs
-from ..schema import Fault, Faults, OneOrEach, check, describe, each, length_faults
+from ..schema import OneOrEach, check, describe, each, length_faults
 
 Rates = Annotated[OneOrEach, each(ge=0, lt=1)]
 

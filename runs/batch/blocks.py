@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...formulations.schema import Record, field_at, types_in
-from ...solvers.block_newton import Array
+from ...solvers.translation.program import Array
 from ..engine.blocks.inputs import parts
 from .cases import CALIBRATION, LABEL, Cases
 

@@ -11,10 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from ...data.errors import Fault, InputError
 from ...data.files.tables import MOST_FILE_BYTES, Source, is_frame
 from ...data.files.text import check_file
 from ...data.inputs.overrides import kind_of
-from ...formulations.schema import Fault, Frame, InputError, Record
+from ...formulations.schema import Frame, Record
 from ..engine.recording import frame_digest
 from ..storage.disk import patiently
 from ..storage.json_values import array_digest, digest

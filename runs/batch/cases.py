@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from ...data.errors import Fault, InputError, suggest
 from ...data.files.cell_values import CellError, is_blank, is_dash
 from ...data.files.tables import SUM, Source, Table, is_frame, read_table
 from ...data.inputs.overrides import kind_of, parse_value, plain
 from ...data.inputs.values import as_typed
 from ...data.inputs.workbook import cell_value
 from ...data.shapes.named_rows import REMARKS, header_key
-from ...formulations.schema import Fault, InputError, Record, field_at, suggest, types_in
+from ...formulations.schema import Record, field_at, types_in
 from .case_tables import CaseTable, is_table
 
 MOST_CASES = 10_000_000

@@ -12,13 +12,13 @@ from typing import Any
 
 import numpy as np
 
+from ...data.errors import InputError
 from ...data.files.text import InputNote
 from ...data.inputs.calibration import Calibration
-from ...formulations.column import Column
 from ...formulations.contract import Row
-from ...formulations.schema import InputError
-from ...solvers.block_search import SeveralOptima
+from ...formulations.interface.case_values import CaseValues
 from ...solvers.errors import SolverUnavailable
+from ...solvers.many_cases.block_search import SeveralOptima
 from ..display.result import Result
 from ..engine.blocks.groups import solve_in_groups
 from ..engine.blocks.inputs import BlockInputs
@@ -104,7 +104,7 @@ def _tables(changes: Mapping[str, Any], result: Result) -> dict[str, list[Row]]:
 
 
 def _unwrapped(row: Row) -> Row:
-    return {name: cell.values if type(cell) is Column else cell for name, cell in row.items()}
+    return {name: cell.values if type(cell) is CaseValues else cell for name, cell in row.items()}
 
 
 def failure(reason: str) -> Result:

@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from types import SimpleNamespace
 from typing import Any
 
-from ...formulations.schema import Fault, InputError
+from ...data.errors import Fault, InputError
 from ...solvers.errors import SolverError
 from ..engine.own_code import code_digest
 from ..storage.disk import tell

@@ -5,8 +5,8 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
+from ...data.errors import Fault, InputError
 from ...data.inputs.calibration import Calibration
-from ...formulations.schema import Fault, InputError
 from ..engine.formulation import Formulation
 from ..engine.recording import full_inputs
 from ..engine.target import open_target

@@ -14,9 +14,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ...formulations.schema import InputError
+from ...data.errors import InputError
 from ...solvers import solver_named
-from ...solvers.ipopt_exe import find_program
+from ...solvers.backends.ipopt_exe import find_program
 from ..engine.blocks.side_effects import runs_in_blocks
 from ..engine.case import collect_notes
 from ..engine.recording import new_manifest, save_long_inputs

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
+from ...data.errors import Fault, InputError, suggest
 from ...data.files.tables import Source
 from ...data.files.text import read_toml
 from ...data.inputs.calibration import bundled
-from ...formulations.schema import Fault, InputError, suggest
 from ..engine.target import Target
 from ..storage.disk import write_whole
 

@@ -41,7 +41,7 @@ def main(heartbeat: Path) -> None:
         pickle.dump(message, answers)
         answers.flush()
 
-    from ...formulations.schema import InputError
+    from ...data.errors import InputError
     from ...solvers.errors import SolverError
     from ..engine.own_code import code_digest
     from .chunks import ChunkSolver

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ...solvers import SolverUnavailable
-from ...solvers.ipopt_exe import find_program
+from ...solvers.backends.ipopt_exe import find_program
 
 OPTCAP = [sys.executable, "-m", "optcap.runs"]
 

@@ -19,11 +19,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...data.errors import InputError
 from ...data.files.sheets import text_grid
 from ...data.shapes.triangles.reading import Choices, Triangle, read_triangle, triangle_table
-from ...formulations.butsic.back_test import BOUND, trial
-from ...formulations.butsic.chain_ladder import chain_ladder
-from ...formulations.schema import InputError
+from ...formulations.reserving.back_test import BOUND, trial
+from ...formulations.reserving.chain_ladder import chain_ladder
 from ..engine.case import collect_notes
 
 _CLAIMS = re.compile(

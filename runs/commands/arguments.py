@@ -9,8 +9,8 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any
 
+from ...data.errors import Fault, InputError
 from ...data.files.text import from_home
-from ...formulations.schema import Fault, InputError
 from ...solvers.errors import SolverError
 
 _OVERRIDE_AS_PLACE = re.compile(r"^--set: ")

@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
+from ...data.errors import Fault, InputError
 from ...data.files.text import from_home
 from ...data.inputs.toml_writer import comment, toml_pair
 from ...data.shapes.triangles.exclusions import excluded_ratios
 from ...data.shapes.triangles.reading import Choices, Triangle, read_triangle
-from ...formulations.butsic.back_test import back_test
-from ...formulations.butsic.chain_ladder import NO_TAIL, NoFactorError, Projection, Tail, chain_ladder
 from ...formulations.contract import Row
-from ...formulations.schema import Fault, InputError
-from ...formulations.wording import amount
+from ...formulations.interface.wording import amount
+from ...formulations.reserving.back_test import back_test
+from ...formulations.reserving.chain_ladder import NO_TAIL, NoFactorError, Projection, Tail, chain_ladder
 from ..display.result import Result
 from ..display.text_tables import text_table
 from ..engine.case import collect_notes

@@ -10,10 +10,10 @@ import numpy as np
 from ...data.shapes.triangles.calendar_labels import ADJECTIVES, PERIOD_NAMES
 from ...data.shapes.triangles.choices import some_of
 from ...data.shapes.triangles.reading import Triangle
-from ...formulations.butsic.back_test import BOUND, Trial
-from ...formulations.butsic.chain_ladder import NO_TAIL, Projection, Tail
 from ...formulations.contract import Output, Row
-from ...formulations.wording import amount
+from ...formulations.interface.wording import amount
+from ...formulations.reserving.back_test import BOUND, Trial
+from ...formulations.reserving.chain_ladder import NO_TAIL, Projection, Tail
 
 LABELS = {
     "expected_loss": Output("Chain-ladder reserve", "money"),

@@ -11,10 +11,10 @@ import numpy as np
 
 from ...data.files.text import note
 from ...formulations.contract import Row, Summary
-from ...formulations.wording import listed
+from ...formulations.interface.wording import listed
 from ...solvers import SolverRefused, SolverUnavailable
+from ...solvers.backends.ipopt_exe import find_program
 from ...solvers.errors import ProgramFailed
-from ...solvers.ipopt_exe import find_program
 from ...solvers.watch import watched
 from ..batch.cases import as_shown
 from ..batch.open_study import OpenStudy, case_inputs

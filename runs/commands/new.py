@@ -2,10 +2,11 @@
 
 from pathlib import Path
 
+from ...data.errors import Fault, InputError, suggest
 from ...data.inputs.toml_writer import calibration_text, write_frame
 from ...data.inputs.workbook import write_workbook
 from ...formulations import MODELS
-from ...formulations.schema import Fault, Frame, InputError, suggest
+from ...formulations.schema import Frame
 from ..engine.editable_copy import formulation_text, is_unedited_copy
 from ..engine.target import open_target
 

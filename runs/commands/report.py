@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ...formulations.schema import Fault, InputError
+from ...data.errors import Fault, InputError
 from ..display.charts.canvas import figures_of, note_missing_characters
 from ..display.charts.saved_run import charts_of, charts_of_table, charts_of_two
 from ..display.report.page import page, page_of_two

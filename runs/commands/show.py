@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from ...data.errors import InputError
 from ...data.inputs.calibration import Calibration
 from ...formulations.contract import Model, Row, Start
 from ...formulations.risk import write_out
-from ...formulations.scenario_terms import has_terms
-from ...formulations.schema import Frame, InputError, Record, about, tables_of
+from ...formulations.scenarios.terms import has_terms
+from ...formulations.schema import Frame, Record, about, tables_of
 from ...solvers import Auto
 from ..display.notation import equations, latex_text
 from ..engine.building import Builder

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ...data.inputs.calibration import Calibration, reminders_last
-from ...solvers.driver import choose_solver, unused_options
+from ...solvers.strategies.driver import choose_solver, unused_options
 from ...solvers.watch import OutOfTime, watched
 from ..display.progress import progress_line
 from ..display.result import Result

@@ -12,7 +12,7 @@ from typing import Any, TextIO
 from rich.console import Console
 from rich.text import Text
 
-from ...formulations.wording import listed
+from ...formulations.interface.wording import listed
 from ..storage.json_values import json_ready
 from .result import Result
 from .screen import lines_of, side_by_side

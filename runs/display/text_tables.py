@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ...formulations.contract import Output, Row
-from ...formulations.wording import amount, percent
+from ...formulations.interface.wording import amount, percent
 from .titles import capitalised, in_words
 
 SOLVER_LABELS = {

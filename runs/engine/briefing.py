@@ -11,12 +11,13 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
+from ...data.errors import InputError
 from ...data.inputs.calibration import Calibration
 from ...data.inputs.overrides import kind_of
-from ...formulations.briefing import Briefing, rounded
 from ...formulations.contract import Row, Summary
-from ...formulations.events import Events
-from ...formulations.schema import Frame, InputError, about, field_at
+from ...formulations.interface.briefing import Briefing, rounded
+from ...formulations.scenarios.events import Events
+from ...formulations.schema import Frame, about, field_at
 from ...solvers.errors import SolverError
 from ..display.result import Context, Result
 from ..display.text_tables import cell_text, title_of

@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from ...data.files.text import InputNote
-from ...formulations.additions import report_additions
-from ...formulations.column import Column
 from ...formulations.contract import Answer, Solve
+from ...formulations.inspection.additions import report_additions
+from ...formulations.interface.case_values import CaseValues
 from ...solvers import Auto, solver_named
-from ...solvers.result import Solver
+from ...solvers.optimality.result import Solver
 from ..display.result import Result
 from .formulation import Formulation
 from .solving import Engine
@@ -121,7 +121,7 @@ class CaseSolver:
             if missing := [name for name in self.formulation.own_outputs if name not in reported]:
                 notes.append(f"OUTPUTS names {', '.join(missing)}, and the model has nothing of that name.")
         outputs: dict[str, Any] = {
-            name: value if type(value) is Column else float(value)
+            name: value if type(value) is CaseValues else float(value)
             for name, value in answer.outputs.items()
             if abs(value) < math.inf
         }

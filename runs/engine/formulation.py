@@ -9,10 +9,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from ...data.errors import Fault, InputError, suggest
 from ...formulations import MODELS
 from ...formulations.contract import Answer, NoOptimum, Output, Solve, Summary
-from ...formulations.schema import BaseInputs, Fault, InputError, suggest
-from ...formulations.wrapped_solve import open_to_wrapping
+from ...formulations.inspection.wrapped_solve import open_to_wrapping
+from ...formulations.schema import BaseInputs
 from ...solvers.errors import ModelError, SolverError
 from ..storage.json_values import digest
 from .editable_copy import bundled_module

@@ -10,8 +10,8 @@ from pathlib import Path
 from pyomo.core.expr.relational_expr import RelationalExpression
 
 from ... import formulations
+from ...data.errors import Fault, InputError
 from ...formulations.contract import Model
-from ...formulations.schema import Fault, InputError
 from ...solvers.errors import ModelError
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
-from ...formulations.column import Column
+from ...formulations.interface.case_values import CaseValues
 from ...formulations.schema import Frame, about
 
 
@@ -86,8 +86,8 @@ def swap_numbers(inputs: Any, swap: Callable[[str, float], Any]) -> Any:
 
 
 def one_case(value: Any, case: int) -> Any:
-    """A copy with that case's number in place of each Column."""
-    if type(value) is Column:
+    """A copy with that case's number in place of each CaseValues."""
+    if type(value) is CaseValues:
         return value.values.item(case)
     if type(value) in (list, tuple):
         return type(value)(one_case(item, case) for item in value)

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from ...data.errors import InputError
 from ...data.inputs.calibration import Calibration
 from ...data.inputs.overrides import kind_of
 from ...formulations.contract import Output, Row
-from ...formulations.schema import InputError, about
+from ...formulations.schema import about
 from ..display.result import Result
 from ..display.text_tables import title_of
 from .case import CaseSolver, collect_notes

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 
 from ...formulations.contract import Model, Output, Row, Start
-from ...formulations.scenario_terms import has_terms
+from ...formulations.scenarios.terms import has_terms
 from ...solvers import Auto, ModelError, Pattern, Result
-from ...solvers.continuation import follow
-from ...solvers.driver import solve_problem
-from ...solvers.program import Problem, Program, Vector
-from ...solvers.result import Solver
-from ...solvers.search import best_of, scatter
-from ...solvers.sensitivity import expression_slopes
+from ...solvers.optimality.result import Solver
+from ...solvers.optimality.sensitivity import expression_slopes
+from ...solvers.strategies.continuation import follow
+from ...solvers.strategies.driver import solve_problem
+from ...solvers.strategies.search import best_of, scatter
+from ...solvers.translation.program import Problem, Program, Vector
 from .building import Builder, Builds, field_of
 from .cutting_planes.scenario_optimum import ScenarioOptimum, solve_with_scenarios
 from .parameters import numbers_in, split

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from ...data.errors import Fault, InputError, suggest
 from ...data.files.sheets import WORKBOOKS
 from ...data.files.text import MEGABYTE, from_home, note, read_text
 from ...data.inputs.calibration import Calibration, bundled, model_of, read_layers
 from ...formulations import MODELS
-from ...formulations.schema import Fault, InputError, suggest
 from .editable_copy import is_unedited_copy
 from .formulation import Formulation
 

@@ -9,8 +9,8 @@ import pyomo.core as pyo
 
 from ...formulations.contract import Model, Output, Row, Start
 from ...solvers import ModelError, Program
-from ...solvers.columns import ColumnFunction, Entries
-from ...solvers.program import Compiled, Problem, Vector
+from ...solvers.many_cases.columns import ColumnFunction, Entries
+from ...solvers.translation.program import Compiled, Problem, Vector
 
 
 def _members(component: Any) -> list[Any]:

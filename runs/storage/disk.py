@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
-from ...formulations.schema import Fault, InputError
+from ...data.errors import Fault, InputError
 
 LOCK_WAIT = 60.0
 """Seconds to wait for a file that another program holds."""

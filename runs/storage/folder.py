@@ -8,8 +8,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ...data.errors import Fault, InputError
 from ...formulations.contract import Output, Summary
-from ...formulations.schema import Fault, InputError
 from .csv_files import file_of, read_csv
 from .disk import blocks_of, explained, patiently
 from .json_values import digest

@@ -4,8 +4,8 @@ import io
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ...data.errors import Fault, InputError
 from ...data.files.cell_values import looks_numeric
-from ...formulations.schema import Fault, InputError
 from .csv_files import TEXT_COLUMNS, file_of, read_csv
 from .disk import patiently
 from .manifest import Manifest

@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from ...formulations.schema import Fault, InputError
+from ...data.errors import Fault, InputError
 from .disk import patiently, write_whole
 from .json_values import digest, json_ready
 

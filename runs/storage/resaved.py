@@ -9,10 +9,10 @@ from decimal import Decimal
 from itertools import zip_longest
 from pathlib import Path
 
+from ...data.errors import InputError
 from ...data.files.cell_values import CellError, tidy, to_number
 from ...data.files.sheets import cell_name
 from ...data.files.text import InputNote, encoding_of
-from ...formulations.schema import InputError
 from .disk import blocks_of, patiently
 
 _SAMPLE = 2**18

@@ -12,7 +12,7 @@ from itertools import zip_longest
 from pathlib import Path
 from typing import Any, Literal
 
-from ...formulations.schema import Fault, InputError
+from ...data.errors import Fault, InputError
 from .disk import (
     Checksum,
     blocks_of,

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TypeVar
 
-from ...formulations.schema import Fault, InputError
+from ...data.errors import Fault, InputError
 from .csv_files import file_of
 from .disk import explained, is_locked, patiently, tell
 from .manifest import Manifest, ManifestWriter

@@ -5,23 +5,22 @@ import pytest
 
 from optcap.runs.engine.editable_copy import formulation_text
 
-RELEASED = Path(__file__).parents[1] / "released" / "a69d273"
+RELEASED = Path(__file__).parents[1] / "released"
 
 
 @pytest.fixture
-def edited_copy(tmp_path):
-    """Writes a model's copy, new or as released, with each (old, new) text replaced."""
+def edited_copy(tmp_path, edit_code):
+    """Writes a model's copy, new or as a release wrote it, with each (old, new) piece of code replaced."""
 
-    def write(model, *replacements, released=False):
-        path = tmp_path / f"{model}.py"
+    def write(model, *replacements, released=None):
+        path = tmp_path / f"{model.replace('-', '_')}.py"
+        folder = RELEASED / ("a69d273" if released is True else released or "e9587e7") / model
         text = formulation_text(model, path.name)
         if released:
-            text = (RELEASED / model / path.name).read_text(encoding="utf-8")
-        for old, new in replacements:
-            assert old in text
-            text = text.replace(old, new)
-        path.write_text(text, encoding="utf-8")
-        shutil.copy(RELEASED / model / f"{model}.toml", tmp_path)
+            text = (folder / path.name).read_text(encoding="utf-8")
+        path.write_text(edit_code(text, *replacements), encoding="utf-8")
+        for numbers in (*folder.glob("*.toml"), *folder.glob("*.csv")):
+            shutil.copy(numbers, tmp_path)
         return path
 
     return write

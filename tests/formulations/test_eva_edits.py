@@ -16,7 +16,7 @@ HEAD = """
 import pyomo.environ as pyo
 from optcap.formulations import {package} as base
 from optcap.formulations.eva.formulation import exchange_put
-from optcap.formulations.normal import cdf
+from optcap.formulations.distributions.normal import cdf
 BASE = "{model}"
 def scale(named, factor):
     for each in named.values():

@@ -3,7 +3,7 @@ import pyomo.environ as pyo
 import pytest
 from scipy.stats import norm
 
-from optcap.formulations.normal import cdf, cdf_of
+from optcap.formulations.distributions.normal import cdf, cdf_of
 from optcap.solvers import Program
 
 

@@ -7,9 +7,9 @@ import pytest
 from scipy.optimize import linprog
 
 from optcap import solvers
+from optcap.data.errors import InputError
 from optcap.formulations.risk import Scenarios, expected_shortfall, mean, tvar, var, write_out
-from optcap.formulations.schema import InputError
-from optcap.formulations.worst_scenarios import WorstScenarios
+from optcap.formulations.scenarios.worst_scenarios import WorstScenarios
 from optcap.runs import compare, solve, sweep
 
 HEAD = """

@@ -5,9 +5,9 @@ import pyomo.environ as pyo
 import pytest
 
 from optcap.solvers import Auto, Program
-from optcap.solvers.block_newton import Block, converge, slopes
-from optcap.solvers.block_search import SeveralOptima, solve_block
-from optcap.solvers.driver import solve_problem
+from optcap.solvers.many_cases.block_newton import Block, converge, slopes
+from optcap.solvers.many_cases.block_search import SeveralOptima, solve_block
+from optcap.solvers.strategies.driver import solve_problem
 
 
 def with_parameters(count, variables=1, bounds=(None, None)):

@@ -7,9 +7,9 @@ import pyomo.environ as pyo
 import pytest
 
 from optcap.solvers import Program, solve
-from optcap.solvers.continuation import follow
-from optcap.solvers.result import Attempt
-from optcap.solvers.sensitivity import expression_slopes
+from optcap.solvers.optimality.result import Attempt
+from optcap.solvers.optimality.sensitivity import expression_slopes
+from optcap.solvers.strategies.continuation import follow
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@ import casadi as ca
 import numpy as np
 import pytest
 
-from optcap.solvers.columns import ColumnFunction
+from optcap.solvers.many_cases.columns import ColumnFunction
 
 
 @pytest.mark.parametrize("count", [1, 3, 2000])

@@ -7,7 +7,7 @@ import pytest
 
 from optcap.runs import solve
 from optcap.solvers import SolverUnavailable
-from optcap.solvers.ipopt_exe import find_program
+from optcap.solvers.backends.ipopt_exe import find_program
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ import pyomo.environ as pyo
 import pytest
 
 from optcap.solvers import Program, SolverRefused, solve
-from optcap.solvers.linear_program import LinearProgram, check_linear
+from optcap.solvers.optimality.linear_program import LinearProgram, check_linear
 
 
 def cvar(scenarios, seed=0):

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ....formulations.schema import Fault, InputError
+from ...errors import Fault, InputError
 from ...files.text import note
 from .calendar_labels import PERIOD_NAMES, PERIODS, unit_in
 from .choices import Choices

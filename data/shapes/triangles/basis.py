@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ....formulations.schema import Fault, InputError
-from ....formulations.wording import amount
+from ....formulations.interface.wording import amount
+from ...errors import Fault, InputError
 from ...files.text import note
 
 _INCREMENTAL = re.compile(

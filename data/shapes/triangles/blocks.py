@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ....formulations.schema import Fault, InputError
+from ...errors import Fault, InputError
 from ...files.cell_values import CellError, looks_numeric, to_number
 from ...files.sheets import Grid, cell_name
 from ...files.tables import as_text

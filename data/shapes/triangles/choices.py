@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ....formulations.schema import Fault, InputError
-from ....formulations.wording import listed
+from ....formulations.interface.wording import listed
+from ...errors import Fault, InputError
 from .calendar_labels import PERIODS, month_number
 
 GAPS = ("no-claims", "unknown")

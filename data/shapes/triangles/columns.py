@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....formulations.schema import Fault, InputError, suggest
+from ...errors import Fault, InputError, suggest
 from ...files.cell_values import is_blank, looks_numeric
 from ...files.sheets import key_of
 from ...files.tables import Table, as_text

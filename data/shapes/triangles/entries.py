@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ....formulations.schema import Fault, InputError
+from ...errors import Fault, InputError
 from ...files.cell_values import is_dash
 from ...files.tables import Table
 from ..units import refuse_mixed_currencies

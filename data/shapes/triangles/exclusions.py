@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ....formulations.schema import Fault, InputError
+from ...errors import Fault, InputError
 from .choices import option
 from .reading import Triangle
 from .time import read_label

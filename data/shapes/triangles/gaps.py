@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ....formulations.schema import Fault, InputError
+from ...errors import Fault, InputError
 from ...files.text import note
 from .calendar_labels import ADJECTIVES
 from .choices import some_of

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ....formulations.schema import Fault, InputError
+from ...errors import Fault, InputError
 from ...files.cell_values import is_blank
 from ...files.tables import Table, is_sum_label
 from .choices import option

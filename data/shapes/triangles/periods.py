@@ -7,7 +7,7 @@ import re
 
 import numpy as np
 
-from ....formulations.schema import Fault, InputError
+from ...errors import Fault, InputError
 
 Origin = tuple[float, ...]
 """Sorts in order of time."""

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ....formulations.schema import Fault, InputError
+from ...errors import Fault, InputError
 from ...files.tables import SUBTOTAL, Table, is_frame, read_table
 from ...files.text import note
 from .basis import Basis, settle_basis, stated_basis

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....formulations.schema import Fault, InputError
+from ...errors import Fault, InputError
 from ...files.cell_values import is_blank, looks_numeric
 from ...files.tables import Table, as_text, last_row_is_sum
 from ...files.text import note

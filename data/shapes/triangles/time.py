@@ -12,7 +12,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ....formulations.schema import Fault, InputError
+from ...errors import Fault, InputError
 from ...files.text import note
 from .ages import read_ages
 from .calendar_labels import PERIODS, Label, are_periods, month_number, read_labels, unit_in

@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from ....formulations.schema import Fault, InputError
+from ...errors import Fault, InputError
 from ...files.text import note
 from .calendar_labels import PERIOD_NAMES, PERIODS
 from .choices import Choices, option

@@ -59,7 +59,7 @@ def main() -> None:
     try:
         _run()
     except Exception as error:
-        from ....formulations.schema import InputError
+        from ....data.errors import InputError
         from ....solvers.errors import SolverError
         from ...display.terminal import say
 

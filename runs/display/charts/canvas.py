@@ -18,7 +18,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from ....data.files.text import note
 from ....formulations.contract import Output
-from ....formulations.wording import amount, percent
+from ....formulations.interface.wording import amount, percent
 from ..text_tables import cell_text, title_of, unit_of
 
 # Okabe and Ito's colours, which stay distinct under colour blindness.

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ....formulations.briefing import NEAR_BEST, rounded
+from ....formulations.interface.briefing import NEAR_BEST, rounded
 from .canvas import COLOURS, Canvas, short
 
 _POINTS = {

@@ -7,7 +7,7 @@ import numpy as np
 
 from ....data.inputs.values import plain
 from ....formulations.contract import Summary
-from ....formulations.wording import listed
+from ....formulations.interface.wording import listed
 from ..titles import mid_sentence
 from .canvas import COLOURS, Canvas, height_for
 

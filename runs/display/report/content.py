@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ....formulations.contract import Output, Row
-from ....formulations.wording import listed
+from ....formulations.interface.wording import listed
 from ...storage.folder import SavedRun
 from ..charts.study import key_outputs
 from ..text_tables import (

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from ....formulations.wording import percent
+from ....formulations.interface.wording import percent
 from ...storage.folder import SavedRun
 from ..text_tables import TextTable, cell_text, is_number, title_of, unit_of
 from ..titles import capitalised, in_words, input_title

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from ....formulations.wording import listed
+from ....formulations.interface.wording import listed
 from ...storage.folder import SavedRun
 from ..charts.study import drivers, is_sampled, key_outputs
 from ..text_tables import SOLVER_LABELS, TextTable, cell_text, is_number, text_table, title_of, unit_of

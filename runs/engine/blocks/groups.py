@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ....formulations.column import MANY, Column, Diverged
-from ....solvers.block_newton import Array
+from ....formulations.interface.case_values import MANY, CaseValues, Diverged
+from ....solvers.translation.program import Array
 from ...display.result import Result
 from ..case import CaseSolver
 from .inputs import BlockInputs, parts
@@ -18,7 +18,7 @@ FEWEST_CASES = 4
 
 
 class Group(NamedTuple):
-    """Cases that took the same way through `run`. The result has a Column wherever they differ."""
+    """Cases that took the same way through `run`. The result has CaseValues wherever they differ."""
 
     cases: Array
     result: Result
@@ -53,13 +53,13 @@ def solve_in_groups(
 
 
 def _is_whole(result: Result) -> bool:
-    """Whether every cell is a Column or a plain value, and no text needs each case's own number."""
+    """Whether every cell is CaseValues or a plain value, and no text needs each case's own number."""
     cells = [*result.notes, *(cell for rows in result.rows.values() for row in rows for cell in row.values())]
-    return not any(type(cell) is not Column and MANY in str(cell) for cell in cells)
+    return not any(type(cell) is not CaseValues and MANY in str(cell) for cell in cells)
 
 
 def _agrees_with_a_cold_solve(solver: CaseSolver, inputs: BlockInputs, group: Group) -> bool:
-    """One case of the group is solved alone, which would show up code that treats Columns otherwise."""
+    """One case of the group is solved alone, which would show up code that treats CaseValues otherwise."""
     position = group.cases.size // 3
     try:
         cold = solver(inputs.of_case(int(group.cases[position])))
@@ -67,7 +67,7 @@ def _agrees_with_a_cold_solve(solver: CaseSolver, inputs: BlockInputs, group: Gr
         return False
 
     def same(value: Any, alone: float) -> bool:
-        together = value.values[position] if type(value) is Column else value
+        together = value.values[position] if type(value) is CaseValues else value
         return math.isclose(together, alone, rel_tol=1e-6, abs_tol=1e-9 * largest)
 
     outputs, largest = group.result.outputs, np.abs([0, *cold.outputs.values()]).max()

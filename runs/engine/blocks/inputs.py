@@ -1,4 +1,4 @@
-"""The checked inputs of a block of cases, with a Column for each varied number."""
+"""The checked inputs of a block of cases, with CaseValues for each varied number."""
 
 import functools
 from collections.abc import Iterator, Mapping
@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
+from ....data.errors import InputError
 from ....data.inputs.calibration import Calibration
 from ....data.inputs.overrides import kind_of
-from ....formulations.column import Column, Diverged
-from ....formulations.schema import AnyCase, InputError, Record
-from ....solvers.block_newton import Array
+from ....formulations.interface.case_values import CaseValues, Diverged
+from ....formulations.schema import AnyCase, Record
+from ....solvers.translation.program import Array
 from ..parameters import split
 
 _ORIGIN = "this case"
@@ -52,8 +53,8 @@ def _has_only_limits(schema: type[Record]) -> bool:
 
 
 def _grafted(checked: Any, values: Any) -> Any:
-    """One case's checked inputs, with the Columns among the unchecked values put in their places."""
-    if type(values) is Column:
+    """One case's checked inputs, with the CaseValues among the unchecked values put in their places."""
+    if type(values) is CaseValues:
         return values
     if isinstance(checked, BaseModel) and isinstance(values, dict):
         fields = {name: _grafted(part, values.get(name)) for name, part in vars(checked).items()}
@@ -83,7 +84,7 @@ class BlockInputs:
 
     def of(self, cases: Array) -> Any:
         """For cases that `valid` returned."""
-        changes = {**self._shared, **{key: Column(values[cases]) for key, values in self._varied.items()}}
+        changes = {**self._shared, **{key: CaseValues(values[cases]) for key, values in self._varied.items()}}
         return _grafted(self._example, self._calibration.override(changes, _ORIGIN).values)
 
     def valid(self, cases: Array) -> Array:

@@ -1,4 +1,4 @@
-"""The `solve` function that a formulation is handed for a block of cases, whose varied inputs are Columns."""
+"""The `solve` function that a formulation is handed for a block of cases."""
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ....formulations.column import Column, Diverged, boxed, unboxed
 from ....formulations.contract import LazyStarts, Model, Row, Start, Status
-from ....formulations.scenario_terms import has_terms
+from ....formulations.interface.case_values import CaseValues, Diverged, boxed, unboxed
+from ....formulations.scenarios.terms import has_terms
 from ....solvers import Result
-from ....solvers.block_newton import Array, Block, Optima, slopes
-from ....solvers.block_search import solve_block, suits_blocks
-from ....solvers.driver import solve_problem
+from ....solvers.many_cases.block_newton import Block, Optima, slopes
+from ....solvers.many_cases.block_search import solve_block, suits_blocks
+from ....solvers.strategies.driver import solve_problem
+from ....solvers.translation.program import Array
 from ..building import Builder, field_of
 from ..parameters import numbers_in, one_case
 from ..solving import Engine, refuse_frozen
@@ -45,7 +46,7 @@ def _function(
 
 
 class BlockSolution:
-    """Implements `formulations.contract.Solution`, with a Column for each number."""
+    """Implements `formulations.contract.Solution`, with CaseValues for each number."""
 
     def __init__(self, template: Template, block: Block, solved: Solved, frozen: frozenset[str]) -> None:
         self.status: Status = "optimal"
@@ -63,7 +64,7 @@ class BlockSolution:
 
     @property
     def objective(self) -> Any:
-        return Column(self._block.program.sign * self._optima.objective)
+        return CaseValues(self._block.program.sign * self._optima.objective)
 
     def __getitem__(self, name: str) -> Any:
         values = boxed(self._values((name,)))
@@ -73,10 +74,10 @@ class BlockSolution:
         values = self._read(
             "report", lambda: self._template.column_report(self._optima.x, self._block.p) + 0.0
         )
-        return self._template.lay_out(map(Column, values))
+        return self._template.lay_out(map(CaseValues, values))
 
     def _marginal(self, row: int | None) -> Any:
-        return 0.0 if row is None else Column(0.0 - self._block.program.sign * self._optima.y[row])
+        return 0.0 if row is None else CaseValues(0.0 - self._block.program.sign * self._optima.y[row])
 
     def dual(self, constraint: str) -> Any:
         duals = [self._marginal(row) for row in self._template.rows(constraint)]
@@ -88,7 +89,7 @@ class BlockSolution:
 
     def block_variables(self) -> dict[str, Any]:
         names = self._template.block_variables
-        return dict(zip(names, map(Column, self._values(names)), strict=True)) if names else {}
+        return dict(zip(names, map(CaseValues, self._values(names)), strict=True)) if names else {}
 
     def function(self, names: tuple[str, ...], arguments: tuple[str, ...]) -> Callable[..., Any]:
         refuse_frozen(self._template, arguments, self._frozen)
@@ -98,7 +99,7 @@ class BlockSolution:
         if field_of(key) in self._frozen:
             return np.nan
         expression, parameter = self._template.component(of), self._template.keys[key]
-        return Column(
+        return CaseValues(
             self._read(("slope", key, of), lambda: slopes(self._block, self._optima, expression, parameter))
         )
 
@@ -123,7 +124,7 @@ class BlockEngine:
             if frozen and field_of(key) in frozen:
                 # This parts the cases, as each value has its own model.
                 numbers[position] = float(numbers[position])
-        p = [number.values * 1.0 if type(number) is Column else number for number in numbers]
+        p = [number.values * 1.0 if type(number) is CaseValues else number for number in numbers]
         return template, Block(template.program, [*p, *template.own_parameters], self._count), frozen
 
     def __call__(
@@ -152,7 +153,7 @@ class BlockEngine:
                 raise Diverged
             self.trail.append(Solved(solve_block(block, cold)))
         solved, self.calls = self.trail[self.calls], self.calls + 1
-        if not Column(solved.optima.found):
+        if not CaseValues(solved.optima.found):
             raise Diverged
         self.unused |= dict.fromkeys(variable.name for variable in template.program.unused)
         return BlockSolution(template, block, solved, frozen)

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.core as pyo
 
-from ....formulations.scenario_terms import ScenarioTerm, terms_of
+from ....formulations.scenarios.terms import ScenarioTerm, terms_of
 from ....solvers import ModelError
-from ....solvers.program import Problem, Vector
+from ....solvers.translation.program import Problem, Vector
 from ..template import Template
 
 _FAR = 1e5

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ....solvers import Result
-from ....solvers.program import Vector
+from ....solvers.translation.program import Vector
 from .master import Cuts, Slots
 
 MARGIN = 1e-7

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ....solvers import Result
-from ....solvers.program import Vector
+from ....solvers.translation.program import Vector
 from .planes import MARGIN, NARROWEST, Planes
 from .refinement import Refinement, ended
 

@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from ....solvers import Ipopt, Result
-from ....solvers.check import FEASIBLE, Check
-from ....solvers.driver import solve_problem
-from ....solvers.duality import check_by_duality
-from ....solvers.feasibility import search_feasible
-from ....solvers.program import Problem, Vector
-from ....solvers.quadratic_step import QuadraticStep
-from ....solvers.result import Attempt, Status
-from ....solvers.verdict import judge
+from ....solvers.diagnosis.feasibility import search_feasible
+from ....solvers.diagnosis.verdict import judge
+from ....solvers.optimality.check import FEASIBLE, Check
+from ....solvers.optimality.duality import check_by_duality
+from ....solvers.optimality.quadratic_step import QuadraticStep
+from ....solvers.optimality.result import Attempt, Status
+from ....solvers.strategies.driver import solve_problem
+from ....solvers.translation.program import Problem, Vector
 from ....solvers.watch import current_watch
 from .master import Master
 from .planes import Planes

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from ....formulations.contract import Model, Start
-from ....formulations.evaluation import values_of
+from ....formulations.inspection.evaluation import values_of
 from ....solvers import Auto, Ipopt, Result
-from ....solvers.check import SHORT_STEP, STATIONARY
-from ....solvers.driver import solve_problem
-from ....solvers.duality import DualityCheck, relative_violations
-from ....solvers.program import Vector
-from ....solvers.result import Attempt, Solver
-from ....solvers.search import best_of, scatter
-from ....solvers.verdict import judge
+from ....solvers.diagnosis.verdict import judge
+from ....solvers.optimality.check import SHORT_STEP, STATIONARY
+from ....solvers.optimality.duality import DualityCheck, relative_violations
+from ....solvers.optimality.result import Attempt, Solver
+from ....solvers.strategies.driver import solve_problem
+from ....solvers.strategies.search import best_of, scatter
+from ....solvers.translation.program import Vector
 from ..template import Template
 from .master import Master
 from .planes import Planes

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from optcap.data.shapes.triangles.reading import Choices, read_triangle
-from optcap.formulations.butsic.chain_ladder import chain_ladder
+from optcap.formulations.reserving.chain_ladder import chain_ladder
 from optcap.runs import InputError
 from optcap.runs.engine.case import collect_notes
 

@@ -1,7 +1,7 @@
 import pytest
 
+from optcap.data.errors import InputError
 from optcap.formulations.portfolio import Inputs
-from optcap.formulations.schema import InputError
 from optcap.runs import solve
 from optcap.runs.engine.target import open_target
 

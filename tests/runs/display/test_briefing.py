@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-from optcap.formulations.briefing import near_best
+from optcap.formulations.interface.briefing import near_best
 from optcap.runs import InputError, charts, compare, read_run, solve, sweep, write_report
 
 MOTOR = {

@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import minimize
 
 from optcap.formulations import MODELS
-from optcap.formulations.exchange import put_ratio
+from optcap.formulations.distributions.exchange import put_ratio
 from optcap.runs import InputError, compare, read_run, solve, sweep
 from optcap.runs.commands.new import new
 from optcap.runs.commands.show import Listing

@@ -1,0 +1,1 @@
+"""Distributions, their quantiles and options on them, and correlation matrices."""

@@ -1,0 +1,1 @@
+"""Reading figures, slack and an analyst's additions from a built model."""

@@ -1,0 +1,139 @@
+"""Wrappers around `solve`: ours, which revise each model, and an analyst's, which may offer only a call.
+
+Theirs may change the inputs or the model on the way. So whatever it lacks is answered for the program
+that it would have had solved, which is found by calling it and stopping the call when it arrives.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from typing import Any
+
+from ..contract import Model, Solution, Solve
+
+Revision = Callable[[Model, Any], None]
+"""Changes a built model, given the inputs that it was built from."""
+
+
+@dataclass(frozen=True)
+class RevisedBuild:
+    """Two that are made alike are equal, so their translated model is kept from case to case."""
+
+    build: Callable[[Any], Model]
+    revisions: tuple[Revision, ...]
+
+    def __call__(self, inputs: Any) -> Model:
+        m = self.build(inputs)
+        if hasattr(m, "component"):  # anything else is reported by the caller as no model
+            for revise in self.revisions:
+                revise(m, inputs)
+        return m
+
+
+class RevisedSolve:
+    """The same `Solve`, with revisions made to every model that it builds."""
+
+    def __init__(self, solve: Solve, *revisions: Revision) -> None:
+        self._solve = solve
+        self.build: Callable[[Any], Model] = RevisedBuild(solve.build, revisions)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._solve, name)
+
+    def __call__(self, inputs: Any, **how: Any) -> Solution:
+        return self._solve(inputs, **{"build": self.build, **how})
+
+    def function(
+        self, inputs: Any, names: tuple[str, ...], arguments: tuple[str, ...], **how: Any
+    ) -> Callable[..., Any]:
+        return self._solve.function(inputs, names, arguments, **{"build": self.build, **how})
+
+    def evaluate(self, inputs: Any, names: tuple[str, ...], variable: str, values: Any) -> Any:
+        return self.function(inputs, names, (variable,))(values)
+
+
+class _Arrived(BaseException):
+    """Carries a call's inputs and keywords back out, past any `except Exception` in the wrapper."""
+
+
+class _Innermost:
+    """The `solve` that an analyst's `run` is handed."""
+
+    def __init__(self, solve: Solve) -> None:
+        self._solve, self.only_asking = solve, False
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._solve, name)
+
+    def __call__(self, inputs: Any, **how: Any) -> Solution:
+        if self.only_asking:
+            raise _Arrived(inputs, how)
+        return self._solve(inputs, **how)
+
+    def function(self, *arguments: Any, **how: Any) -> Callable[..., Any]:
+        return self._solve.function(*arguments, **how)
+
+
+_IN_USE: ContextVar[_Innermost | None] = ContextVar("solve", default=None)
+
+
+@contextmanager
+def open_to_wrapping(solve: Solve) -> Iterator[Any]:
+    token = _IN_USE.set(innermost := _Innermost(solve))
+    try:
+        yield innermost
+    finally:
+        _IN_USE.reset(token)
+
+
+class _Completed:
+    """Implements `contract.Solve`."""
+
+    trusted = False
+
+    def __init__(self, wrapper: Any, innermost: _Innermost, inputs: Any) -> None:
+        self._wrapper, self._innermost, self._latest = wrapper, innermost, inputs
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._wrapper if hasattr(self._wrapper, name) else self._innermost, name)
+
+    def __call__(self, inputs: Any, *, near: bool = False, **how: Any) -> Solution:
+        self._latest = inputs
+        return self._wrapper(inputs, **how)
+
+    def _arriving(self, inputs: Any, **how: Any) -> tuple[Any, dict[str, Any]]:
+        self._innermost.only_asking = True
+        try:
+            self._wrapper(inputs, **how)
+        except _Arrived as arrived:
+            inputs, how = arrived.args
+        finally:
+            self._innermost.only_asking = False
+        return inputs, {name: how.get(name) for name in ("amend", "build")}
+
+    @property
+    def build(self) -> Callable[[Any], Model]:
+        """The wrapper's stand-in, unless it revises any `build` it is given, and so would do it twice."""
+        own = self._innermost.build
+        if self._arriving(self._latest, build=own)[1]["build"] is not own:
+            return own
+        return self._arriving(self._latest)[1]["build"] or own
+
+    def model(self, inputs: Any) -> Model:
+        inputs, how = self._arriving(inputs)
+        return self._innermost.look_up(inputs, **how)[1].model
+
+    def function(
+        self, inputs: Any, names: tuple[str, ...], arguments: tuple[str, ...], **how: Any
+    ) -> Callable[..., Any]:
+        inputs, how = self._arriving(inputs, **how)
+        return self._innermost.function(inputs, names, arguments, **how)
+
+
+def completed(solve: Any, inputs: Any) -> Solve:
+    """`solve` with all that `contract.Solve` lists. One whose class has `function` is taken to be whole."""
+    innermost = _IN_USE.get()
+    if innermost and not hasattr(type(solve), "function"):
+        solve = _Completed(solve, innermost, inputs)
+    return solve

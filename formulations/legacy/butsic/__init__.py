@@ -1,0 +1,3 @@
+"""Released names and copies of `butsic`."""
+
+MOVED: dict[str, list[str]] = {}

@@ -1,0 +1,3 @@
+"""Released names and copies of `equilibrium`."""
+
+MOVED: dict[str, list[str]] = {}

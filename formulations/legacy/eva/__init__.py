@@ -1,0 +1,3 @@
+"""Released names and copies of `eva` and `var-pricing`."""
+
+MOVED: dict[str, list[str]] = {}

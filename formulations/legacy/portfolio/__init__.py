@@ -1,0 +1,3 @@
+"""Released names and copies of `portfolio`."""
+
+MOVED: dict[str, list[str]] = {}

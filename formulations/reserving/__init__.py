@@ -1,0 +1,1 @@
+"""Reserves from a claims triangle: the chain ladder and its back-test."""

@@ -1,0 +1,1 @@
+"""Simulated years: events, mixes of columns, their tails and their standard errors."""

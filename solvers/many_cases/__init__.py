@@ -1,0 +1,1 @@
+"""A block of cases of one program, solved together."""

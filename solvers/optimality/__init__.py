@@ -1,0 +1,1 @@
+"""Residuals, Newton steps, duals and sensitivities: what makes a point an optimum."""
