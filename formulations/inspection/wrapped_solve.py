@@ -122,6 +122,8 @@ class _Completed:
 
     def model(self, inputs: Any) -> Model:
         inputs, how = self._arriving(inputs)
+        if not any(how.values()):
+            return self._innermost.model(inputs)
         return self._innermost.look_up(inputs, **how)[1].model
 
     def function(

@@ -7,6 +7,9 @@ from pathlib import Path
 
 from ... import formulations
 
+FORMAT = 2
+"""The version of what a model expects from its copy. Earlier releases wrote none."""
+
 _ADVICE = """
 This is your copy. Edit its inputs or equations, then run `optcap solve {file}`.
 The calibration beside it with the same name supplies the numbers.
@@ -49,7 +52,8 @@ def formulation_text(model: str, file: str) -> str:
     return (
         f'"""{about}\n{_ADVICE.format(file=file)}"""\n\n'
         + "\n".join(imports)
-        + f'\n\nBASE = "{model}"\n\n{body}\n'
+        + f'\n\nBASE = "{model}"\n'
+        + f"FORMAT = {FORMAT}  # tells optcap how to read this file, so leave it as it is\n\n{body}\n"
     )
 
 

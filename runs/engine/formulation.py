@@ -13,10 +13,11 @@ from ...data.errors import Fault, InputError, suggest
 from ...formulations import MODELS
 from ...formulations.contract import Answer, NoOptimum, Output, Solve, Summary
 from ...formulations.inspection.wrapped_solve import open_to_wrapping
+from ...formulations.legacy.adapters import adapted
 from ...formulations.schema import BaseInputs
 from ...solvers.errors import ModelError, SolverError
 from ..storage.json_values import digest
-from .editable_copy import bundled_module
+from .editable_copy import FORMAT, bundled_module
 from .formulation_errors import explain, refuse_unattached_constraints
 from .local_modules import LocalModules, ModuleText
 from .own_code import formulations_digest
@@ -86,6 +87,11 @@ class Formulation:
         return self.part("BASE") if self.path else self.name
 
     @cached_property
+    def is_current(self) -> bool:
+        """False for an analyst's file without the line `FORMAT = 2`, such as a copy by an earlier release."""
+        return self.path is None or getattr(self._modules[0], "FORMAT", None) == FORMAT
+
+    @cached_property
     def schema(self) -> type[BaseInputs]:
         schema = self.part("Inputs", NoInputs)
         if not (isinstance(schema, type) and issubclass(schema, BaseInputs)):
@@ -128,6 +134,8 @@ class Formulation:
         return digest([self.source, modules, formulations_digest()])
 
     def run(self, inputs: Any, solve: Solve) -> Answer:
+        if self.base and not self.is_current:
+            solve = adapted(self.base, solve)
         with self.blame(), open_to_wrapping(solve) if self.path else nullcontext(solve) as handed:
             try:
                 answer = self.part("run", _solve_once)(inputs, handed)

@@ -1,0 +1,22 @@
+"""Finding the adapter through which a model runs the copies that earlier releases made of it."""
+
+import functools
+import importlib.util
+import pkgutil
+
+from ..contract import Solve
+
+
+@functools.cache
+def _adapter_of(model: str) -> str | None:
+    package = importlib.util.find_spec(f"{__package__}.{model.replace('-', '_')}")
+    if package is None:
+        return None
+    modules = pkgutil.iter_modules(package.submodule_search_locations or [])
+    return f"{package.name}.adapter" if any(module.name == "adapter" for module in modules) else None
+
+
+def adapted(model: str, solve: Solve) -> Solve:
+    """`solve` as `legacy/<model>/adapter.py` adapts it, if the model has one."""
+    adapter = _adapter_of(model)
+    return importlib.import_module(adapter).adapted(solve) if adapter else solve
