@@ -18,6 +18,7 @@ from ..files.sheets import MOST_COLUMNS, key_of
 from ..files.tables import MOST_CELLS, is_sum_label
 from ..files.text import note
 from .choices import codes_of, open_table
+from .event_details import event_days, event_perils
 from .event_years import sample_numbers, statistic_rows, year_column, year_numbers, year_weights
 from .headers import Role, names_a_calendar_year, names_any_loss, names_parts, role_of, squeezed
 from .summary_rows import without_statistics
@@ -60,10 +61,16 @@ def read_events(value: Any, role: str, folder: Path, known: Collection[str] = ()
             f"cannot have a line named {taken[0]!r}. Rename it, or leave it out with {role}.ignore."
         )
     used = [year, *survey.having(Role.SAMPLE, Role.WEIGHT), *([line] if line else [])]
-    survey.note_left_out(used)
     first_rows = np.unique(event_of_row, return_index=True)[1]
+    days = event_days(survey, year, first_rows)
+    perils, peril_names = event_perils(survey, event_of_row, first_rows)
+    used += [column for column in survey.columns if squeezed(column.name) in ("day", "peril")]
+    survey.note_left_out(used)
     columns = {name: values[first_rows] for name, values in when.items()} | by_event
-    return Events(_with_last_sample(survey, columns))
+    columns = _with_last_sample(survey, columns)
+    added = (0, len(columns[YEAR]) - len(first_rows))
+    days, perils = (None if each is None else np.pad(each, added, "edge") for each in (days, perils))
+    return Events(columns, days=days, perils=perils, peril_names=peril_names)
 
 
 def _is_written_once(survey: Survey, year: Column) -> bool:

@@ -200,7 +200,8 @@ class Survey:
         if role in (Role.LOSS, Role.UNCLEAR, Role.LABEL, Role.SCENARIO, Role.ROW) and column.words:
             if all(map(_RETURN_PERIOD.match, column.words)):
                 return Role.EXCEEDANCE
-            if all(word.casefold() in self.known for word in column.words):
+            names = self.known - {header.casefold() for header in self.table.headers}
+            if all(word.casefold() in names for word in column.words):
                 return Role.LINE
             if all(names_a_perspective(word) and not subject_of(word) for word in column.words):
                 return Role.VIEW

@@ -38,6 +38,26 @@ class Events(Frame):
     There may also be a `year_weight`, and a `sample` from 1 if each year was simulated several times.
     """
 
+    days: Array | None = None
+    """Each event's day, which gives its order within its year. None unless every event has one."""
+    perils: Array | None = None
+    """Each event's peril, as a position in `peril_names`. None unless every event has one."""
+    peril_names: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if any(each is not None and len(each) != self.length for each in (self.days, self.perils)):
+            raise ValueError("Events need one day and one peril for each row, or none.")
+
+    @property
+    def stored(self) -> dict[str, Array]:
+        taken = {name.casefold() for name in self.columns}
+        details = {}
+        if self.days is not None:
+            details["event_day" if "day" in taken else "day"] = self.days
+        if self.perils is not None:
+            details["peril_name" if "peril" in taken else "peril"] = np.array(self.peril_names)[self.perils]
+        return self.columns | details
+
     @property
     def lines(self) -> dict[str, Array]:
         return {name: column for name, column in self.columns.items() if name not in (YEAR, SAMPLE, WEIGHT)}
