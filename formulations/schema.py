@@ -54,6 +54,22 @@ def describe(
     return Field(description=description, json_schema_extra=extra, **field)
 
 
+Sense = Literal["at_least", "at_most", "equal"]
+
+
+def describe_rule(
+    description: str, unit: Unit, sense: Sense, *, figure: str = "", constraint: str = "", **field: Any
+) -> Any:
+    """An input that is a rule's limit. With a default of None, leaving it out lifts the rule.
+
+    `figure` names the output that it limits, and `constraint` the constraint that imposes it. In a row of a
+    table they are a column of the result's table, and a constraint that is indexed by the rows' names.
+    """
+    described = describe(f"Rule: {description}", unit, **{"default": None, **field})
+    described.json_schema_extra["rule"] = {"sense": sense, "figure": figure, "constraint": constraint}
+    return described
+
+
 OneOrEach = float | list[float]
 """An input that is one number for all, or a list with one each."""
 
@@ -125,6 +141,8 @@ class Record(BaseModel):
     )
     ALTERNATIVES: ClassVar[tuple[tuple[str, ...], ...]] = ()
     """Inputs that say the same thing. Overriding one of a group drops the others."""
+    IS_A_RULE: ClassVar[bool] = False
+    """Whether each row is a rule, which is then known by the row's name."""
 
     @classmethod
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
@@ -220,7 +238,7 @@ def field_at(schema: type[Record], key: str) -> tuple[type[Record], str]:
 
 
 def about(schema: type[Record], name: str, what: str) -> Any:
-    """The `unit` or `over` of an input, if it was described with one."""
+    """The `unit`, `over` or `rule` of an input, if it was described with one."""
     extra = schema.model_fields[name].json_schema_extra
     return extra.get(what) if isinstance(extra, dict) else None
 

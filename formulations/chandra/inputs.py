@@ -3,7 +3,7 @@
 from typing import Annotated, Literal
 
 from ...data.errors import Fault, Faults
-from ..schema import BaseInputs, OneOrEach, Record, check, describe, each, length_faults
+from ..schema import BaseInputs, OneOrEach, Record, check, describe, describe_rule, each, length_faults
 
 MOST_PERIODS = 100_000
 
@@ -50,15 +50,15 @@ class Inputs(BaseInputs):
     periods: int | None = describe(
         "Horizon; may be left out with lists", "count", default=None, ge=1, le=MOST_PERIODS
     )
-    min_capital: float | None = describe("Rule: the least expected closing capital", "money", default=None)
-    max_ruin_probability: float | None = describe(
-        "Rule: the highest ruin probability in any period", "fraction", default=None, ge=1e-12, lt=1
+    min_capital: float | None = describe_rule("the least expected closing capital", "money", "at_least")
+    max_ruin_probability: float | None = describe_rule(
+        "the highest ruin probability in any period", "fraction", "at_most", ge=1e-12, lt=1
     )
-    max_raise: float | None = describe(
-        "Rule: the most that can be raised in a period", "money", default=None, ge=0
+    max_raise: float | None = describe_rule(
+        "the most that can be raised in a period", "money", "at_most", ge=0
     )
-    max_payout: float | None = describe(
-        "Rule: the most that can be paid out in a period", "money", default=None, ge=0
+    max_payout: float | None = describe_rule(
+        "the most that can be paid out in a period", "money", "at_most", ge=0
     )
     cost_model: Literal["quadratic", "exact"] = describe(
         "The paper's second-order cost of capital and distress, or the exact one", "text", default="quadratic"

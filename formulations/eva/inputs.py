@@ -4,7 +4,7 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from ...data.errors import Fault, Faults
 from ..distributions.correlation import Matrix, correlation_faults, joint_faults
-from ..schema import BaseInputs, OneOrEach, Record, check, describe, each, length_faults, nth
+from ..schema import BaseInputs, OneOrEach, Record, check, describe, describe_rule, each, length_faults, nth
 
 MOST_LINES = 200
 
@@ -26,8 +26,12 @@ class Line(Record):
     )
     default_sensitivity: float | None = describe("This line's own γ", default=None, le=0)
     asset_liability_correlation: float | None = describe("This line's own ρ_iV", default=None, ge=-1, le=1)
-    price_cap: float | None = describe("Rule: the highest price allowed", "price", default=None, gt=0)
-    price_floor: float | None = describe("Rule: the lowest price allowed", "price", default=None, ge=0)
+    price_cap: float | None = describe_rule(
+        "the highest price allowed", "price", "at_most", figure="price", constraint="price_cap", gt=0
+    )
+    price_floor: float | None = describe_rule(
+        "the lowest price allowed", "price", "at_least", figure="price", constraint="price_floor", ge=0
+    )
     closed: bool = describe("Write none of this line", "text", default=False)
 
 
@@ -58,15 +62,34 @@ class Inputs(BaseInputs):
     lines: list[Line] = describe("Lines of business", min_length=1, max_length=MOST_LINES)
     correlation: Matrix | None = describe("Correlations of the lines (ρ_ij)", over="lines", default=None)
     repair_correlation: bool = describe("Move an impossible matrix to the nearest one", "text", default=False)
-    capital: float | None = describe("Rule: capital subscribed is held at this", "money", default=None, ge=0)
+    capital: float | None = describe_rule(
+        "capital subscribed is held at this",
+        "money",
+        "equal",
+        figure="capital",
+        constraint="held_capital",
+        ge=0,
+    )
     current_capital: float | None = describe(
         "Capital held today, to compare with the best", "money", default=None, ge=0
     )
-    max_default_ratio: float | None = describe(
-        "Rule: the highest default ratio allowed", "fraction", default=None, ge=1e-12, lt=1
+    max_default_ratio: float | None = describe_rule(
+        "the highest default ratio allowed",
+        "fraction",
+        "at_most",
+        figure="default_ratio",
+        constraint="default_rule",
+        ge=1e-12,
+        lt=1,
     )
-    max_ruin_probability: float | None = describe(
-        "Rule: the highest risk-neutral ruin probability allowed", "fraction", default=None, ge=1e-12, lt=1
+    max_ruin_probability: float | None = describe_rule(
+        "the highest risk-neutral ruin probability allowed",
+        "fraction",
+        "at_most",
+        figure="ruin_probability",
+        constraint="ruin_rule",
+        ge=1e-12,
+        lt=1,
     )
     default_model: Literal["lognormal", "exact"] = describe(
         "The sum of the lines as one lognormal, as in the paper, or exact", "text", default="lognormal"

@@ -4,7 +4,7 @@ from typing import Literal
 
 from ...data.errors import Fault, Faults
 from ..distributions.quantiles import probability_faults
-from ..schema import BaseInputs, Frame, check, describe
+from ..schema import BaseInputs, Frame, check, describe, describe_rule
 
 
 class Inputs(BaseInputs):
@@ -28,8 +28,14 @@ class Inputs(BaseInputs):
         "Frictional cost per unit of closing capital (c_c)", "fraction", ge=0, lt=1
     )
     distress_cost_rate: float = describe("Cost per unit of closing deficit (c_f)", "fraction", ge=0, le=5)
-    max_ruin_probability: float | None = describe(
-        "Rule: the highest ruin probability allowed", "fraction", default=None, ge=1e-12, lt=1
+    max_ruin_probability: float | None = describe_rule(
+        "the highest ruin probability allowed",
+        "fraction",
+        "at_most",
+        figure="ruin_probability",
+        constraint="ruin_rule",
+        ge=1e-12,
+        lt=1,
     )
 
     @check

@@ -6,7 +6,7 @@ from pydantic import BeforeValidator
 
 from ..distributions.correlation import Matrix
 from ..scenarios.events import MOST_YEARS, Events
-from ..schema import BaseInputs, Frame, Record, check, describe
+from ..schema import BaseInputs, Frame, Record, check, describe, describe_rule
 from . import faults
 
 
@@ -98,16 +98,36 @@ class Inputs(BaseInputs):
         "Measure of required capital: var or tvar", "text", default="var"
     )
     level: float = describe("Level of that measure", "fraction", default=0.995, gt=0, lt=1)
-    min_solvency_ratio: float | None = describe(
-        "Rule: least capital over required capital", "fraction", default=None, gt=0, le=20
+    min_solvency_ratio: float | None = describe_rule(
+        "least capital over required capital",
+        "fraction",
+        "at_least",
+        figure="solvency_ratio",
+        constraint="solvency_rule",
+        gt=0,
+        le=20,
     )
-    max_ruin_probability: float | None = describe(
-        "Rule: greatest chance of a deficit", "fraction", default=None, gt=0, lt=1
+    max_ruin_probability: float | None = describe_rule(
+        "greatest chance of a deficit",
+        "fraction",
+        "at_most",
+        figure="ruin_probability",
+        constraint="ruin_rule",
+        gt=0,
+        lt=1,
     )
-    max_default_ratio: float | None = describe(
-        "Rule: greatest default put per unit of liabilities", "fraction", default=None, gt=0, lt=1
+    max_default_ratio: float | None = describe_rule(
+        "greatest default put per unit of liabilities",
+        "fraction",
+        "at_most",
+        figure="default_ratio",
+        constraint="default_rule",
+        gt=0,
+        lt=1,
     )
-    capital: float | None = describe("Rule: hold capital at this amount", "money", default=None, ge=0)
+    capital: float | None = describe_rule(
+        "hold capital at this amount", "money", "equal", figure="capital", constraint="held_capital", ge=0
+    )
     frontier: bool = describe("Also trace EVA against the solvency ratio", "text", default=False)
 
     # A check ends at the first bad input that it needs, so each covers as little as it can.

@@ -14,8 +14,11 @@ from typing import Any
 from ...data.errors import InputError
 from ...data.inputs.calibration import Calibration
 from ...data.inputs.overrides import kind_of
-from ...formulations.contract import Row, Summary
+from ...formulations.contract import Answer, Row, Summary
 from ...formulations.interface.briefing import Briefing, rounded
+from ...formulations.rules.pricing import effect_of
+from ...formulations.rules.rule import Rule, rules_of
+from ...formulations.rules.ruled_case import RuledCase
 from ...formulations.scenarios.events import Events
 from ...formulations.schema import Frame, about, field_at
 from ...solvers.errors import SolverError
@@ -57,6 +60,12 @@ class SolvedCase:
         if result.status != "optimal":
             return None
         return SolvedCase(calibration, self.solvers, result.outputs, result.rows)
+
+    def optimum_for(self, inputs: Any) -> Answer:
+        """Without figures unless there is an optimum."""
+        self.solvers[True].engine.begin_case()
+        answer = self.solvers[True].what_if(inputs)
+        return answer if answer.status == "optimal" else Answer(answer.status)
 
 
 @dataclass(frozen=True)
@@ -145,19 +154,21 @@ class _Wording:
         self._case, self._summary, self._labels = case, summary, result.labels
         self._names = [name for name in (summary.objective, summary.capital) if name and name in case.outputs]
         self._numbers = dict(keyed_numbers(case.inputs))
-        rules = (key for key in self._numbers if self._about(key)[1].startswith("Rule:"))
-        self._rules = sorted(rules, key=lambda key: "." in key)  # the firm's own, before those of one line
-        self.holds_capital = summary.capital in self._rules
+        self._rules = rules_of(case.inputs)
+        self._ruled = RuledCase(case.inputs, Answer("optimal", case.outputs), case.optimum_for, summary)
+        self.holds_capital = any(rule.key == summary.capital for rule in self._rules)
 
-    def _about(self, key: str) -> tuple[str, str]:
-        """An input's unit and description."""
-        owner, name = field_at(self._case.calibration.schema, key)
-        return about(owner, name, "unit") or "number", owner.model_fields[name].description or ""
+    def _unit(self, key: str) -> str:
+        return about(*field_at(self._case.calibration.schema, key), "unit") or "number"
 
-    def _moves(self, before: Mapping[str, float], after: Mapping[str, float]) -> dict[str, float]:
-        moves = {name: after[name] - before[name] for name in self._names if name in before and name in after}
-        noise = 1e-10 * max((abs(before[name]) for name in moves), default=0)  # for a figure that is zero
-        return {name: move for name, move in moves.items() if abs(move) > noise + 1e-7 * abs(before[name])}
+    def _moves_to(self, after: Mapping[str, float]) -> dict[str, float]:
+        before = self._case.outputs
+        return self._noticeable({name: after[name] - before[name] for name in self._names if name in after})
+
+    def _noticeable(self, moves: Mapping[str, float]) -> dict[str, float]:
+        sizes = {name: abs(self._case.outputs[name]) for name in moves}
+        noise = 1e-10 * max(sizes.values(), default=0)  # for a figure that is zero
+        return {name: move for name, move in moves.items() if abs(move) > noise + 1e-7 * sizes[name]}
 
     def _said(self, moves: Mapping[str, float]) -> str:
         titles = {name: mid_sentence(re.split(r",| \(", title_of(name, self._labels))[0]) for name in moves}
@@ -168,14 +179,15 @@ class _Wording:
         return " and ".join(parts) or "changes nothing"
 
     def rules(self) -> list[str]:
-        case, keys = self._case, self._rules
-        named = keys if len(keys) <= _MOST_RULES else self._dearest(keys)
-        sentences = [self._rule(key) for key in named]
-        # When one rule is lifted another may take over, so their costs do not add up.
-        free = case.again(dict.fromkeys(keys)) if len(keys) > 1 else None
-        if free and (moves := self._moves(free.outputs, case.outputs)):
+        rules = self._rules
+        named = rules if len(rules) <= _MOST_RULES else self._dearest()
+        sentences = [
+            self._held_capital(rule) if rule.key == self._summary.capital else self._rule(rule)
+            for rule in named
+        ]
+        if len(rules) > 1 and (moves := self._noticeable(effect_of(self._ruled, rules))):
             sentences.append(f"Against no rules at all, the whole set {self._said(moves)}.")
-        others = len(keys) - len(named)
+        others = len(rules) - len(named)
         more = [f"The appendix lists {others} more {'rules' if others > 1 else 'rule'}."] * bool(others)
         binding = {
             row["constraint"]: None for row in self._case.tables.get("constraints", ()) if row["binding"]
@@ -187,48 +199,48 @@ class _Wording:
         )
         return sentences + more + own
 
-    def _dearest(self, keys: list[str]) -> list[str]:
-        """Of many rules, such as a cap on each price, those that the model's table shows to cost most."""
-        rows = {row.get("rule"): row for row in self._case.tables.get("rules", ())}
-        costs = {key: rows.get(key, {}).get("eva_cost") or 0 for key in keys}
-        in_force = [key for key in keys if costs[key] or rows.get(key, {}).get("binding", True)]
-        return sorted(in_force or keys[:1], key=lambda key: -costs[key])[:_MOST_RULES]
+    def _dearest(self) -> list[Rule]:
+        """Of many rules, such as a cap on each price, those that the table `rules` shows to cost most."""
+        by_name = {row.get("rule"): row for row in self._case.tables.get("rules", ())}
+        rows = {rule: by_name.get(rule.name, {}) for rule in self._rules}
+        costs = {rule: row.get("eva_cost") or row.get("rule_cost") or 0 for rule, row in rows.items()}
+        in_force = [rule for rule, row in rows.items() if costs[rule] or row.get("binding", True)]
+        return sorted(in_force or self._rules[:1], key=lambda rule: -costs[rule])[:_MOST_RULES]
 
-    def _rule(self, key: str) -> str:
-        case, limit, unit = self._case, self._numbers[key], self._about(key)[0]
-        if key == self._summary.capital:
-            return self._held_capital(key)
-        sentence = f"{input_title(key)} of {cell_text(limit, unit)}"
-        if lifted := case.again({key: None}):
-            moves = self._moves(lifted.outputs, case.outputs)
+    def _rule(self, rule: Rule) -> str:
+        limit, unit = rule.limit, rule.unit
+        title = f"{input_title(rule.key)} of" if rule.name == rule.key else f"{rule.name}, with its limit of"
+        sentence = f"{title} {cell_text(limit, unit)}"
+        if effect := effect_of(self._ruled, [rule]):
+            moves = self._noticeable(effect)
             sentence += f": this rule {self._said(moves)}." if moves else ": this rule costs nothing today."
         else:
-            sentence += ": without this rule there is no best plan."
+            sentence += ": without this rule there is no best plan." if rule.optional else "."
         if not limit:
             return sentence
-        is_ceiling = re.search(r"(^|\.)max_[^.]*$|_cap$", key) is not None
+        is_ceiling = rule.sense == "at_most"
         share = 0.01 if unit == "price" else 0.2 if unit == "fraction" and is_ceiling else 0.1
         tighter = float(f"{limit + _round_step(limit, share) * (-1 if is_ceiling else 1):.12g}")
-        stepped = case.again({key: tighter})
-        effect = self._said(self._moves(case.outputs, stepped.outputs)) if stepped else "leaves no best plan"
-        return f"{sentence} Moving it from {cell_text(limit, unit)} to {cell_text(tighter, unit)} {effect}."
+        stepped = self._case.again({rule.key: tighter})
+        said = self._said(self._moves_to(stepped.outputs)) if stepped else "leaves no best plan"
+        return f"{sentence} Moving it from {cell_text(limit, unit)} to {cell_text(tighter, unit)} {said}."
 
-    def _held_capital(self, key: str) -> str:
-        sentence = f"Capital is held at {cell_text(self._numbers[key])}, and was not chosen."
-        if (free := self._case.again({key: None})) is None:
+    def _held_capital(self, rule: Rule) -> str:
+        sentence = f"Capital is held at {cell_text(rule.limit)}, and was not chosen."
+        if not (effect := effect_of(self._ruled, [rule])):
             return sentence
-        moves = self._moves(self._case.outputs, free.outputs)
-        moves.pop(key, None)
-        best = rounded(free.outputs[key])
+        best = rounded(self._case.outputs[rule.key] - effect.pop(rule.key))
+        moves = self._noticeable({name: -move for name, move in effect.items()})
         return f"{sentence} The best capital is {best}, and moving to it {self._said(moves)}."
 
     def _groups(self, choices: tuple[str, ...]) -> dict[str, dict[str, float]]:
         """The assumptions, with a column of a table or a whole list as one."""
         groups: dict[str, dict[str, float]] = {}
+        limits = {rule.key for rule in self._rules}
         for key, number in self._numbers.items():
             name, kind = key.partition(".")[0], kind_of(self._case.calibration.schema, key.partition(".")[0])
             field_name = key.rpartition(".")[2] if kind == "rows" else name
-            is_choice = field_name in choices or _NOT_ASSUMPTIONS.match(field_name) or key in self._rules
+            is_choice = field_name in choices or _NOT_ASSUMPTIONS.match(field_name) or key in limits
             if number and kind != "matrix" and not is_choice:
                 groups.setdefault(f"{name}.*.{field_name}" if kind == "rows" else name, {})[key] = number
         return groups
@@ -236,11 +248,11 @@ class _Wording:
     def _nudge_in_words(self, changes: Mapping[str, Any]) -> str:
         """Only money is "1% more", which for a rate of 5% would read as 6%."""
         key, *others = changes
-        if key not in self._numbers or (others and self._about(key)[0] == "money"):
+        if key not in self._numbers or (others and self._unit(key) == "money"):
             return f"{_NUDGE:.0%} more than assumed"
         if others:
             return f"{1 + _NUDGE:g} times the figures assumed"
-        new, old = (cell_text(number, self._about(key)[0]) for number in (changes[key], self._numbers[key]))
+        new, old = (cell_text(number, self._unit(key)) for number in (changes[key], self._numbers[key]))
         return f"{new} in place of {old}"
 
     def assumptions(self, formulation: Formulation) -> list[str]:
@@ -257,7 +269,7 @@ class _Wording:
             moved = case.again(changes)
             if time.process_time() - began > SLOW_SOLVE and not effects:
                 return ["This case is slow to solve, so its assumptions were not tried one by one."]
-            effects[group] = self._moves(case.outputs, moved.outputs) if moved else {}
+            effects[group] = self._moves_to(moved.outputs) if moved else {}
 
         def weight(group: str) -> float:
             return sum(abs(move / (case.outputs[name] or math.inf)) for name, move in effects[group].items())

@@ -5,18 +5,24 @@ import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ...data.errors import InputError
 from ...data.files.text import InputNote
 from ...formulations.contract import Answer, Solve
 from ...formulations.inspection.additions import report_additions
 from ...formulations.interface.case_values import CaseValues
-from ...solvers import Auto, solver_named
+from ...formulations.rules.conflicts import name_conflict
+from ...formulations.rules.pricing import price_rules
+from ...formulations.rules.rule import rules_of
+from ...formulations.rules.ruled_case import RuledCase
+from ...solvers import Auto, SolverError, solver_named
 from ...solvers.optimality.result import Solver
 from ..display.result import Result
 from .formulation import Formulation
-from .solving import Engine
+from .solving import Engine, Ledger
 
 
 @contextmanager
@@ -66,7 +72,8 @@ class CaseSolver:
     def __call__(self, inputs: Any, warm: bool = False) -> Result:
         began = time.perf_counter()
         self.engine.begin_case(warm)
-        answer = self.answer = self.run(inputs, self.engine)
+        answer = self.run(inputs, self.engine)
+        answer = self.answer = self._with_rules_priced(inputs, answer)
         solved = self.engine.ledger.results
         if halted := next((result for result in solved if result.halted), None):
             # A solve that the user's options cut short is not an alternative that lost.
@@ -103,10 +110,46 @@ class CaseSolver:
         answer = self.formulation.run(inputs, solve)
         own_model = self.formulation.base is None and "constraints" not in answer.tables
         if own_model and answer.solution and answer.status == "optimal":
-            report_additions(answer, answer.solution, known=())
+            report_additions(
+                answer,
+                answer.solution,
+                known={rule.constraint.partition("[")[0] for rule in rules_of(inputs)},
+            )
         named = self.formulation.base and self.formulation.summary.objective == "objective"
         if named and answer.solution and answer.status == "optimal":
             answer.outputs.setdefault("objective", answer.solution["objective"])
+        return answer
+
+    def what_if(self, inputs: Any) -> Answer:
+        """The bare answer for other inputs. Its solves are no part of the case in hand."""
+        engine = self.engine
+        before = engine.ledger, engine.brief, engine.what_if
+        engine.ledger, engine.brief, engine.what_if = Ledger(), True, True
+        try:
+            answer = self.run(inputs, engine)
+            halted = any(result.halted for result in engine.ledger.results)
+            return Answer("failed") if halted else answer
+        except (InputError, SolverError) as error:
+            return Answer("failed", message=str(error))
+        finally:
+            engine.ledger, engine.brief, engine.what_if = before
+
+    def _with_rules_priced(self, inputs: Any, answer: Answer) -> Answer:
+        """For a model whose `run` has not priced its rules, or named their conflict, in a way of its own."""
+        summary, solved = self.formulation.summary, self.engine.ledger.results
+        if self.engine.brief or answer.tables.keys() & {"rules", "conflict"}:
+            return answer
+        if summary.objective == "objective" and solved:
+            summary = replace(summary, maximise=solved[0].problem.program.sign < 0)
+        case = RuledCase(inputs, answer, self.what_if, summary)
+        if answer.status == "infeasible":
+            return name_conflict(case, rules_of(inputs))
+        if (
+            answer.status == "optimal"
+            and summary.maximise is not None
+            and summary.objective in answer.outputs
+        ):
+            price_rules(case, rules_of(inputs))
         return answer
 
     def result_of(self, answer: Answer, solver: str, unused: list[str]) -> Result:

@@ -14,6 +14,7 @@ from ...formulations import MODELS
 from ...formulations.contract import Answer, NoOptimum, Output, Solve, Summary
 from ...formulations.inspection.wrapped_solve import open_to_wrapping
 from ...formulations.legacy.adapters import adapted
+from ...formulations.legacy.rules import declare_described_rules
 from ...formulations.schema import BaseInputs
 from ...solvers.errors import ModelError, SolverError
 from ..storage.json_values import digest
@@ -97,6 +98,8 @@ class Formulation:
         if not (isinstance(schema, type) and issubclass(schema, BaseInputs)):
             problem = "must be a subclass of optcap.formulations.schema.BaseInputs."
             raise InputError(Fault(f"{self.path}: Inputs", problem))
+        if not self.is_current:
+            declare_described_rules(schema, bundled_module(self.base).Inputs if self.base else None)
         return schema
 
     @cached_property
