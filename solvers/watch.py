@@ -20,6 +20,8 @@ from .errors import SolverError
 _TICK = 0.2
 _GRACE = 0.5
 """Seconds past the limit after which code that never looks at the watch is interrupted."""
+_WIND_DOWN = 30.0
+"""Seconds allowed for working out a plan's figures, once the search for a better one has been stopped."""
 _OVERDUE = getattr(signal, "SIGUSR1", None) or getattr(signal, "SIGBREAK")  # noqa: B009
 
 
@@ -28,12 +30,20 @@ class OutOfTime(BaseException):
 
 
 class Watch:
-    def __init__(self, time_limit: float | None = None, outer: "Watch | None" = None) -> None:
+    def __init__(
+        self, time_limit: float | None = None, outer: "Watch | None" = None, keep_plan: bool = False
+    ) -> None:
         self.time_limit, self._outer = time_limit, outer
         self._began = time.monotonic()
+        self.keep_plan = keep_plan
+        """Whether a search over whole numbers that is stopped may return its best plan so far."""
+        self.stopped_by = ""
+        """What stopped such a search: `the time limit` or `Ctrl-C`."""
         self.programs = 0
         """How many have been begun."""
         self.activity = ""
+        self.search = ""
+        """How far a search over whole numbers has come."""
         self._stop: BaseException | None = None
         self._shielded = False
 
@@ -42,12 +52,16 @@ class Watch:
         return time.monotonic() - self._began
 
     @property
+    def _allowed(self) -> float:
+        return math.inf if self.time_limit is None else self.time_limit + _WIND_DOWN * bool(self.stopped_by)
+
+    @property
     def seconds_left(self) -> float:
-        own = math.inf if self.time_limit is None else self.time_limit - self.seconds
+        own = self._allowed - self.seconds
         return min(own, self._outer.seconds_left) if self._outer else own
 
     def reason_to_stop(self) -> BaseException | None:
-        if self._stop is None and self.time_limit is not None and self.seconds >= self.time_limit:
+        if self._stop is None and self.seconds >= self._allowed:
             self._stop = OutOfTime(
                 f"The time limit of {self.time_limit:g} s was reached before an answer. Allow more time."
             )
@@ -56,6 +70,17 @@ class Watch:
     def stop_if_due(self) -> None:
         if reason := self.reason_to_stop():
             raise reason
+
+    def wind_down(self, stop: BaseException) -> bool:
+        """Set a stop aside, so that the best plan so far can be reported. False if the stop must stand.
+
+        That is done once, so a second Ctrl-C ends the solve.
+        """
+        if not self.keep_plan or self.stopped_by or (self._outer and self._outer.reason_to_stop()):
+            return False
+        self.stopped_by = "the time limit" if isinstance(stop, OutOfTime) else "Ctrl-C"
+        self._stop = None
+        return True
 
     @contextmanager
     def shielding(self) -> Iterator[None]:
@@ -92,16 +117,18 @@ def current_watch() -> Watch:
 
 
 @contextmanager
-def watched(time_limit: float | None = None, show: Callable[[Watch], None] | None = None) -> Iterator[Watch]:
+def watched(
+    time_limit: float | None = None, show: Callable[[Watch], None] | None = None, keep_plan: bool = False
+) -> Iterator[Watch]:
     """Raises OutOfTime or KeyboardInterrupt. Another thread calls `show` a few times a second."""
     outer = _current.get()
-    if outer and time_limit is None and show is None:
+    if outer and time_limit is None and show is None and not keep_plan:
         outer.stop_if_due()
         yield outer
         return
     if time_limit is not None and not (isinstance(time_limit, (int, float)) and time_limit > 0):
         raise SolverError(f"The time limit must be a number of seconds above 0, not {time_limit!r}.")
-    watch = Watch(time_limit, outer)
+    watch = Watch(time_limit, outer, keep_plan)
     has_signals = threading.current_thread() is threading.main_thread()
     with ExitStack() as stack:
         stack.callback(_current.reset, _current.set(watch))

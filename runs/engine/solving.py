@@ -175,6 +175,9 @@ class Engine:
     def _solve_with_scenarios(
         self, template: Template, numbers: list[float], starts: Sequence[Start]
     ) -> Solution:
+        if (free := template.problem(numbers).free_integers).size:
+            name = template.program.row_names[free[0]]
+            raise ModelError(f"{name} is not continuous, which a model with scenario terms needs. Fix it.")
         optimum = solve_with_scenarios(template, numbers, starts, self.starts, self.solver)
         self.ledger.results.append(optimum.result)
         self.ledger.unused |= dict.fromkeys(variable.name for variable in template.program.unused)

@@ -32,6 +32,9 @@ class SeveralOptima(BaseException):
 
 
 def suits_blocks(program: Program) -> bool:
+    """A block carries optima from case to case, which would carry their whole numbers along too."""
+    if program.integers.size:
+        return False
     return program.n + program.m <= MOST_ROWS and second_order(program).instructions <= _MOST_INSTRUCTIONS
 
 

@@ -16,6 +16,8 @@ _MOST_COMPILED = 40
 
 def follow(problem: Problem, x: Vector, multipliers: Vector) -> Result | None:
     """The optimum next to a neighbour's. None unless it meets the first- and second-order conditions."""
+    if problem.program.integers.size:
+        return None  # no local condition shows that a neighbour's whole numbers are still the best
     if multipliers.size <= _MOST_COMPILED and (result := _with_same_limits_binding(problem, x, multipliers)):
         return result
     with np.errstate(all="ignore"):

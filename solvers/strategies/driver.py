@@ -14,7 +14,7 @@ from ..backends.ipopt import Ipopt
 from ..backends.ipopt_exe import IpoptExe
 from ..backends.options import GivenOptions
 from ..backends.pattern import Pattern
-from ..errors import OptionError, SolverError, UnknownOption
+from ..errors import ModelError, OptionError, SolverError, UnknownOption
 from ..optimality.check import Check
 from ..optimality.result import Result, Solver, Status
 from ..optimality.suffixes import fill_suffixes
@@ -131,6 +131,14 @@ def solve(
 
 def solve_problem(problem: Problem, solver: Solver | Auto, starts: Sequence[Vector]) -> Result:
     """The best answer from the given starts."""
+    if problem.free_integers.size:
+        name = problem.program.row_names[problem.free_integers[0]]
+        raise ModelError(f"{name} is not continuous. Fix it, or give it a real domain.")
+    return solve_relaxation(problem, solver, starts)
+
+
+def solve_relaxation(problem: Problem, solver: Solver | Auto, starts: Sequence[Vector]) -> Result:
+    """The best answer from the given starts, with the integers free to take any value within their limits."""
     began = time.perf_counter()
     with watched() as watch, np.errstate(all="ignore"):
         watch.programs += 1

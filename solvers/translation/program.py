@@ -1,5 +1,6 @@
 """A Pyomo model translated once, and the same model with one set of numbers."""
 
+import copy
 from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -16,6 +17,7 @@ from .hessian import lagrangian_hessian
 from .translate import Translator
 
 Vector = NDArray[np.float64]
+Positions = NDArray[np.intp]
 Array = Any
 """Of any shape and type."""
 
@@ -23,6 +25,8 @@ Array = Any
 DENSE_LIMIT = 250
 # Above this many variables, the check calls IPOPT's derivatives, as a copy would take too much memory.
 _SHARING_LIMIT = 50
+# An integer's upper limit of 0.3 / 0.1 is 3, though it is computed as a little less.
+_LIMIT_ROUNDING = 1e-9
 _NOTHING = ca.SX(1, 1)
 
 
@@ -96,6 +100,11 @@ class Program:
         limits = [(v.lower, v.upper) for v in self.variables] + [(low, high) for low, _, high in parts]
         self.lower = self._column([-np.inf if low is None else low for low, _ in limits], "a lower limit")
         self.upper = self._column([np.inf if high is None else high for _, high in limits], "an upper limit")
+        self.integers: Positions = np.flatnonzero([not v.is_continuous() for v in self.variables])
+        """The positions in x of the Binary and Integer variables."""
+        if whole := self.integers.tolist():
+            self.lower[whole] = ca.ceil(self.lower[whole] - _LIMIT_ROUNDING)
+            self.upper[whole] = ca.floor(self.upper[whole] + _LIMIT_ROUNDING)
         self.parameters = list(translate.parameters)
         self.p = translate.symbols(self.parameters)
         self.y = ca.SX.sym("y", self.m)
@@ -276,13 +285,30 @@ def _in_declared_order(model: Any, used: list[Any]) -> tuple[list[Any], list[Any
 
 
 class Problem:
-    """A program at one value of its parameters: what a solver is handed."""
+    """A program at one value of its parameters: what a solver is handed.
+
+    Its limits, values and derivatives are those of the continuous relaxation.
+    """
 
     def __init__(self, program: Program, p: Vector) -> None:
         self.program, self.p, self.n = program, p, program.n
         limits = program.limits(p)
         self.lower, self.upper = limits[: limits.size // 2], limits[limits.size // 2 :]
         self.equal = self.lower == self.upper
+
+    @property
+    def free_integers(self) -> Positions:
+        """Those that are still to be chosen. A problem with none is continuous."""
+        integers = self.program.integers
+        return integers[self.lower[integers] < self.upper[integers]]
+
+    def with_limits(self, rows: Positions, lower: Vector, upper: Vector) -> "Problem":
+        """The same problem with other limits on some rows, such as `program.integers`."""
+        other = copy.copy(self)
+        other.lower, other.upper = self.lower.copy(), self.upper.copy()
+        other.lower[rows], other.upper[rows] = lower, upper
+        other.equal = other.lower == other.upper
+        return other
 
     def outside(self, bodies: Vector) -> Vector:
         """How far each constraint is beyond its limits: negative if it is within them."""

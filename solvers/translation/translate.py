@@ -133,8 +133,11 @@ class Translator(nodes.StreamBasedExpressionVisitor):
         if leaf.is_constant() or not (leaf.is_variable_type() or leaf.is_parameter_type()):
             return float(leaf())  # a unit counts as 1, as it does for Pyomo's own solvers
         if leaf.is_variable_type() and not leaf.fixed:
-            if not leaf.is_continuous():
-                raise ModelError(f"{leaf.name} is not continuous. Fix it, or give it a real domain.")
+            if not (leaf.is_continuous() or _takes_every_whole_number(leaf)):
+                raise ModelError(
+                    f"{leaf.name} is not continuous, Binary or Integer. Fix it, or give it one of those "
+                    "domains. To choose from a list of values, use a Binary variable for each."
+                )
             self.variables.append(leaf)
         else:
             self.parameters.append(leaf)
@@ -166,6 +169,14 @@ class Translator(nodes.StreamBasedExpressionVisitor):
                 "x = up - down with two variables >= 0; for a maximum, add a variable above each term."
             )
         return extreme(ca.vertcat(*arguments)) if extreme else _KINKED[name](arguments[0])
+
+
+def _takes_every_whole_number(variable: Any) -> bool:
+    """Between its bounds. A domain such as {0, 2, 5} or {0.5, 1.5} does not."""
+    if variable.ctype.__name__ != "Var":
+        return False
+    first, _, step = variable.domain.get_interval() or (None, None, None)
+    return step == 1 and (first is None or first == int(first))
 
 
 def _brief(node: Any) -> str:

@@ -47,9 +47,11 @@ def test_what_cannot_be_translated_is_named(body, named):
         solve(with_constraint(body))
 
 
-def test_an_integer_variable_is_refused():
+@pytest.mark.parametrize("domain", [{0, 2, 5}, {0.5, 1.5}])
+def test_a_domain_with_gaps_is_refused(domain):
     m = with_constraint(lambda m: m.x)
-    m.x.domain = pyo.Integers
+    m.allowed = pyo.Set(initialize=sorted(domain))
+    m.x.domain = m.allowed
     with pytest.raises(ModelError, match="x is not continuous"):
         solve(m)
 
