@@ -92,7 +92,7 @@ class Solution(Protocol):
 class Solve(Protocol):
     """Builds a program from inputs and solves it, with whichever solver the user chose.
 
-    An analyst's wrapper around one needs only the call: `wrapped_solve.completed` supplies the rest.
+    To change what it is given, wrap it in a `WrappedSolve`.
     """
 
     brief: bool

@@ -1,6 +1,9 @@
 """Chandra and Sherris, many periods: the capital path when adjusting capital has a cost."""
 
+from .. import toolkit
+from ..toolkit import *
 from .formulation import OUTPUTS, SUMMARY, build, closed_form, run
 from .inputs import Inputs
 
 __all__ = ["OUTPUTS", "SUMMARY", "Inputs", "build", "closed_form", "run"]
+__all__ += toolkit.__all__

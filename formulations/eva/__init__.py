@@ -1,9 +1,12 @@
 """Yow and Sherris: the capital and prices that maximise enterprise value added."""
 
+from .. import toolkit
+from ..toolkit import *
 from .formulation import OUTPUTS, SUMMARY, build, run
 from .inputs import Inputs
 
 IN_BLOCKS = True
-"""A sweep may hand `run` many cases at once, as Columns."""
+"""A sweep may hand `run` many cases at once, with CaseValues for each number that varies."""
 
 __all__ = ["OUTPUTS", "SUMMARY", "Inputs", "build", "run"]
+__all__ += toolkit.__all__

@@ -1,8 +1,4 @@
-"""Wrappers around `solve`: ours, which revise each model, and an analyst's, which may offer only a call.
-
-Theirs may change the inputs or the model on the way. So whatever it lacks is answered for the program
-that it would have had solved, which is found by calling it and stopping the call when it arrives.
-"""
+"""Wrappers around `solve`, which change the inputs or the model of every program on its way."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -53,89 +49,57 @@ class RevisedSolve:
         return self.function(inputs, names, (variable,))(values)
 
 
-class _Arrived(BaseException):
-    """Carries a call's inputs and keywords back out, past any `except Exception` in the wrapper."""
+class WrappedSolve:
+    """For an analyst's `run`: the same `Solve`, with the inputs of every program changed on their way.
 
+    A subclass may also override `__call__`, to see each solution. To change the model, define `build`.
+    """
 
-class _Innermost:
-    """The `solve` that an analyst's `run` is handed."""
+    trusted = False
 
-    def __init__(self, solve: Solve) -> None:
-        self._solve, self.only_asking = solve, False
+    def __init__(self, solve: Solve, change: Callable[[Any], Any] = lambda inputs: inputs) -> None:
+        """`change` is given what `build` would be, and returns what `build` is to have in its place."""
+        self._solve, self._change = solve, change
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._solve, name)
 
     def __call__(self, inputs: Any, **how: Any) -> Solution:
-        if self.only_asking:
-            raise _Arrived(inputs, how)
-        return self._solve(inputs, **how)
-
-    def function(self, *arguments: Any, **how: Any) -> Callable[..., Any]:
-        return self._solve.function(*arguments, **how)
-
-
-_IN_USE: ContextVar[_Innermost | None] = ContextVar("solve", default=None)
-
-
-@contextmanager
-def open_to_wrapping(solve: Solve) -> Iterator[Any]:
-    token = _IN_USE.set(innermost := _Innermost(solve))
-    try:
-        yield innermost
-    finally:
-        _IN_USE.reset(token)
-
-
-class _Completed:
-    """Implements `contract.Solve`."""
-
-    trusted = False
-
-    def __init__(self, wrapper: Any, innermost: _Innermost, inputs: Any) -> None:
-        self._wrapper, self._innermost, self._latest = wrapper, innermost, inputs
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._wrapper if hasattr(self._wrapper, name) else self._innermost, name)
-
-    def __call__(self, inputs: Any, *, near: bool = False, **how: Any) -> Solution:
-        self._latest = inputs
-        return self._wrapper(inputs, **how)
-
-    def _arriving(self, inputs: Any, **how: Any) -> tuple[Any, dict[str, Any]]:
-        self._innermost.only_asking = True
-        try:
-            self._wrapper(inputs, **how)
-        except _Arrived as arrived:
-            inputs, how = arrived.args
-        finally:
-            self._innermost.only_asking = False
-        return inputs, {name: how.get(name) for name in ("amend", "build")}
-
-    @property
-    def build(self) -> Callable[[Any], Model]:
-        """The wrapper's stand-in, unless it revises any `build` it is given, and so would do it twice."""
-        own = self._innermost.build
-        if self._arriving(self._latest, build=own)[1]["build"] is not own:
-            return own
-        return self._arriving(self._latest)[1]["build"] or own
+        return self._solve(self._change(inputs), **how)
 
     def model(self, inputs: Any) -> Model:
-        inputs, how = self._arriving(inputs)
-        if not any(how.values()):
-            return self._innermost.model(inputs)
-        return self._innermost.look_up(inputs, **how)[1].model
+        return self._solve.model(self._change(inputs))
 
     def function(
         self, inputs: Any, names: tuple[str, ...], arguments: tuple[str, ...], **how: Any
     ) -> Callable[..., Any]:
-        inputs, how = self._arriving(inputs, **how)
-        return self._innermost.function(inputs, names, arguments, **how)
+        return self._solve.function(self._change(inputs), names, arguments, **how)
+
+    def evaluate(self, inputs: Any, names: tuple[str, ...], variable: str, values: Any) -> Any:
+        return self._solve.evaluate(self._change(inputs), names, variable, values)
+
+
+def _refuse(wrapper: Any, inputs: Any) -> Solve:
+    raise TypeError(
+        "`run` wraps `solve` in an object that passes on only some of its calls, so some figures would miss "
+        "your change. Use WrappedSolve(solve, change) from optcap.formulations.toolkit."
+    )
+
+
+_COMPLETE: ContextVar[Callable[[Any, Any], Solve]] = ContextVar("complete")
+
+
+@contextmanager
+def partial_wrappers(complete: Callable[[Any, Any], Solve] = _refuse) -> Iterator[None]:
+    """While a formulation runs, a wrapper that lacks part of `contract.Solve` is refused, or completed."""
+    token = _COMPLETE.set(complete)
+    try:
+        yield
+    finally:
+        _COMPLETE.reset(token)
 
 
 def completed(solve: Any, inputs: Any) -> Solve:
     """`solve` with all that `contract.Solve` lists. One whose class has `function` is taken to be whole."""
-    innermost = _IN_USE.get()
-    if innermost and not hasattr(type(solve), "function"):
-        solve = _Completed(solve, innermost, inputs)
-    return solve
+    complete = _COMPLETE.get(None)
+    return complete(solve, inputs) if complete and not hasattr(type(solve), "function") else solve

@@ -10,7 +10,10 @@ MOVED = {
     "formulations.slack": ["formulations.inspection.slack"],
     "formulations.additions": ["formulations.inspection.additions"],
     "formulations.objective": ["formulations.inspection.objective"],
-    "formulations.wrapped_solve": ["formulations.inspection.wrapped_solve"],
+    "formulations.wrapped_solve": [
+        "formulations.inspection.wrapped_solve",
+        "formulations.legacy.probes.wrappers",
+    ],
     "formulations.normal": ["formulations.distributions.normal"],
     "formulations.losses": ["formulations.distributions.losses"],
     "formulations.exchange": ["formulations.distributions.exchange"],

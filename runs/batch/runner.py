@@ -17,7 +17,6 @@ from typing import Any
 from ...data.errors import InputError
 from ...solvers import solver_named
 from ...solvers.backends.ipopt_exe import find_program
-from ..engine.blocks.side_effects import runs_in_blocks
 from ..engine.case import collect_notes
 from ..engine.recording import new_manifest, save_long_inputs
 from ..storage.disk import hash_of
@@ -71,7 +70,7 @@ def run_study(
     manifest = new_manifest("sweep", opened.formulation, opened.base, settings)
     manifest.update(title=study.title or manifest["title"], notes=notes, warnings=[], lost=[])
 
-    suits_blocks = len(opened.cases) >= _FEWEST_FOR_BLOCKS and runs_in_blocks(opened.formulation)
+    suits_blocks = len(opened.cases) >= _FEWEST_FOR_BLOCKS and opened.formulation.runs_in_blocks
 
     with claim(folder, manifest) as existing:
         sweep = _Sweep(opened.cases, folder, existing or manifest, began)

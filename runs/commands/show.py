@@ -44,9 +44,7 @@ class _Interceptor(Engine):
 
 def first_program(formulation: Formulation, inputs: Any) -> Model:
     """The first Pyomo model that a solve would hand to a solver, if there is one."""
-    engine = _Interceptor(
-        formulation.part("build"), formulation.outputs, Auto(), trusted=formulation.path is None
-    )
+    engine = _Interceptor.of(formulation, Auto())
     with suppress(_FirstProgram):
         formulation.run(inputs, engine)
     return engine.first

@@ -1,22 +1,23 @@
 """Calling a formulation's `build` so that one model serves every case of the same shape.
 
-`build` is handed inputs whose numbers are mutable Params with no value yet. If that gives the model that
-plain numbers give, later cases only change the Params. An input whose number `build` does need, say for
-an `if`, is frozen: each new value of it gets a model of its own.
+`build` is handed inputs whose numbers are mutable Params with no value yet, so later cases only change the
+Params. An input whose number `build` does need, say for an `if`, is frozen: it is handed over as a number,
+and each new value of it gets a model of its own.
 """
 
 from collections import Counter
 from collections.abc import Callable, Iterable
-from functools import cached_property
+from functools import partial
 from typing import Any
 
 import pyomo.core as pyo
 
 from ...formulations.contract import Model
+from ...formulations.legacy.probes.equivalence import PlainBuild
 from ...solvers import ModelError
-from .equivalence import describe, route_through, same_description
 from .formulation_errors import refuse_loose_comparisons, watched_pyomo
 from .parameters import keyed_numbers, swap_numbers
+from .stand_ins import standing_in
 
 Builder = Callable[[Any], Model]
 _MANY = 2000
@@ -30,10 +31,11 @@ class Builds:
     """The ways to build a model from one set of inputs, with more or fewer of them frozen."""
 
     def __init__(self, build: Builder, inputs: Any, trusted: bool = False) -> None:
-        """A `trusted` build is known to treat Params as it does numbers."""
-        self._build, self._inputs, self._trusted = build, inputs, trusted
+        """Unless `trusted`, as for a file without `FORMAT = 2`, each model is compared with a plain build."""
+        self._build, self._inputs = build, inputs
         self._numbers = dict(keyed_numbers(inputs))
         self._fields = frozenset(map(field_of, self._numbers))
+        self._plain = None if trusted else PlainBuild(partial(self._with_frozen, self._fields))
 
     def best(
         self, frozen: frozenset[str], for_reuse: bool = False, guesses: Iterable[frozenset[str]] = ()
@@ -57,38 +59,21 @@ class Builds:
         )
 
     def serves_other_numbers(self, frozen: frozenset[str]) -> bool:
-        """Whether Params take `build` the way that numbers do.
-
-        `isinstance(x, float) and x > 5` gives the same model either way while x is 3, and not once it is 7.
-        """
-        if self._trusted or self._fields <= frozen:
+        """Whether Params take `build` the way that numbers do."""
+        if self._plain is None or self._fields <= frozen:
             return True
-        route = route_through(lambda: self._with_frozen(frozen))
-        return route[: len(self._plain_route)] == self._plain_route
+        return self._plain.takes_the_route_of(partial(self._with_frozen, frozen))
 
     def _faithful(self, frozen: frozenset[str], for_reuse: bool) -> Model | None:
         try:
             model = self._with_frozen(frozen)
         except Exception:
             return None
-        if self._trusted or self._fields <= frozen:
+        if self._plain is None or self._fields <= frozen:
             return model
-        # Plain numbers can fail where Params do not, as in dividing by zero for a figure that is not used.
-        same = self._plain is None or same_description(self._plain, describe(model))
-        if same and (for_reuse or self._plain is None):
-            same = self.serves_other_numbers(frozen)
-        return model if same else None
-
-    @cached_property
-    def _plain(self) -> tuple[list[Any], list[Any]] | None:
-        try:
-            return describe(self._with_frozen(self._fields))
-        except Exception:
-            return None
-
-    @cached_property
-    def _plain_route(self) -> list[int]:
-        return route_through(lambda: self._with_frozen(self._fields))
+        return (
+            model if self._plain.agrees_with(model, partial(self._with_frozen, frozen), for_reuse) else None
+        )
 
     def _with_frozen(self, frozen: frozenset[str]) -> Model:
         parameters = pyo.Param(list(self._numbers), mutable=True, within=pyo.Any, doc="The inputs, by key")
@@ -96,7 +81,8 @@ class Builds:
         hidden = swap_numbers(
             self._inputs, lambda key, number: number if field_of(key) in frozen else parameters[key]
         )
-        with watched_pyomo():
+        free = [parameters[key] for key in self._numbers if field_of(key) not in frozen]
+        with watched_pyomo(), standing_in(free):
             model = self._build(hidden)
         if not isinstance(model, pyo.ConcreteModel):
             raise ModelError(

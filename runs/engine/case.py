@@ -57,14 +57,7 @@ class CaseSolver:
     ) -> None:
         self.formulation = formulation
         chosen = solver_named(solver, ipopt_path) if isinstance(solver, str) else solver
-        self.engine = Engine(
-            formulation.part("build"),
-            formulation.outputs,
-            chosen,
-            starts=starts,
-            brief=brief,
-            trusted=formulation.path is None,
-        )
+        self.engine = Engine.of(formulation, chosen, starts, brief)
         self.engine.freezes_large_inputs = formulation.base is None and not brief
         self.answer = Answer("failed")
         """The formulation's own answer to the last case."""

@@ -3,7 +3,7 @@
 import traceback
 import types
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -12,8 +12,9 @@ from typing import Any
 from ...data.errors import Fault, InputError, suggest
 from ...formulations import MODELS
 from ...formulations.contract import Answer, NoOptimum, Output, Solve, Summary
-from ...formulations.inspection.wrapped_solve import open_to_wrapping
+from ...formulations.inspection.wrapped_solve import partial_wrappers
 from ...formulations.legacy.adapters import adapted
+from ...formulations.legacy.probes import side_effects, wrappers
 from ...formulations.legacy.rules import declare_described_rules
 from ...formulations.schema import BaseInputs
 from ...solvers.errors import ModelError, SolverError
@@ -96,7 +97,7 @@ class Formulation:
     def schema(self) -> type[BaseInputs]:
         schema = self.part("Inputs", NoInputs)
         if not (isinstance(schema, type) and issubclass(schema, BaseInputs)):
-            problem = "must be a subclass of optcap.formulations.schema.BaseInputs."
+            problem = "must be a subclass of optcap.formulations.toolkit.BaseInputs."
             raise InputError(Fault(f"{self.path}: Inputs", problem))
         if not self.is_current:
             declare_described_rules(schema, bundled_module(self.base).Inputs if self.base else None)
@@ -130,6 +131,16 @@ class Formulation:
     def summary(self) -> Summary:
         return self.part("SUMMARY", Summary())
 
+    @property
+    def runs_in_blocks(self) -> bool:
+        """Whether a sweep may call `run` once for many cases. The module that defines `run` must say so."""
+        if not self.is_current:
+            return side_effects.runs_in_blocks(self)
+        for module in self._modules:
+            if hasattr(module, "IN_BLOCKS") or hasattr(module, "run"):
+                return getattr(module, "IN_BLOCKS", False)
+        return True
+
     @cached_property
     def digest(self) -> str:
         """A hash of the equations: the analyst's file and modules, and the bundled code that they call."""
@@ -137,9 +148,7 @@ class Formulation:
         return digest([self.source, modules, formulations_digest()])
 
     def run(self, inputs: Any, solve: Solve) -> Answer:
-        if self.base and not self.is_current:
-            solve = adapted(self.base, solve)
-        with self.blame(), open_to_wrapping(solve) if self.path else nullcontext(solve) as handed:
+        with self.blame(), self._handed(solve) as handed:
             try:
                 answer = self.part("run", _solve_once)(inputs, handed)
             except NoOptimum as stopped:
@@ -149,6 +158,16 @@ class Formulation:
                 Fault(f"{self.path}: run", "must return an Answer, as in Answer.of(solve(inputs)).")
             )
         return answer
+
+    @contextmanager
+    def _handed(self, solve: Solve) -> Iterator[Solve]:
+        """The `solve` that `run` is given."""
+        if self.is_current:
+            with partial_wrappers():
+                yield solve
+        else:
+            with wrappers.open_to_wrapping(adapted(self.base, solve) if self.base else solve) as handed:
+                yield handed
 
     @contextmanager
     def blame(self) -> Iterator[None]:

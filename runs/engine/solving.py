@@ -5,7 +5,7 @@ from collections import Counter, OrderedDict
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -20,14 +20,15 @@ from ...solvers.strategies.search import best_of, scatter
 from ...solvers.translation.program import Problem, Program, Vector
 from .building import Builder, Builds, field_of
 from .cutting_planes.scenario_optimum import ScenarioOptimum, solve_with_scenarios
+from .formulation import Formulation
 from .parameters import numbers_in, split
 from .template import Template
 
 _MOST_TEMPLATES = 48
 _MOST_INPUTS = 100_000
-"""In all the templates of a single solve. Each takes about 7 kB once the derivatives are made."""
+"""The most Params kept in all the templates of a single solve. Each takes about 7 kB with derivatives."""
 _Key = tuple[Hashable, frozenset[str], tuple[float, ...]]
-"""A family, its frozen inputs and their numbers."""
+"""A family (the models of one `build` and one shape of inputs), its frozen inputs and their numbers."""
 
 
 class Solution:
@@ -83,14 +84,14 @@ def refuse_frozen(template: Template, arguments: tuple[str, ...], frozen: frozen
 
 @dataclass
 class Ledger:
-    """What the solves of one case came to."""
+    """A record of the solves made for one case."""
 
     results: list[Result] = field(default_factory=list)
     unused: dict[str, None] = field(default_factory=dict)
     calls: Counter[Hashable] = field(default_factory=Counter)
 
     def release(self, program: Program) -> None:
-        """Keep only the kind of a program that has been solved, so that its memory can be freed."""
+        """Free a program's memory. Its results keep only its sense and whether it is linear."""
         for place, result in enumerate(self.results):
             if result.problem.program is program:
                 kind: Any = SimpleNamespace(sign=program.sign, is_linear=program.is_linear)
@@ -112,20 +113,31 @@ class Engine:
         brief: bool = False,
         trusted: bool = False,
     ) -> None:
-        """`trusted` is for a bundled model, whose `build` is tested to treat Params as it does numbers."""
+        """`trusted` only tells `run` that the model is a bundled one. The engine treats all alike."""
         self.trusted = trusted
+        self.compares_builds = True
+        """Whether to compare each model with one built from plain numbers, as for an earlier release."""
         self.build, self.outputs, self.solver, self.starts, self.brief = build, outputs, solver, starts, brief
         self.what_if = False
         self.freezes_large_inputs = False
         """Whether an input of thousands of numbers, such as a matrix of returns, is left as numbers."""
         self.warm = False
-        """Whether to begin from the optimum of the case before."""
+        """Whether each solve starts from the previous case's optimum."""
         self.frozen: dict[Hashable, frozenset[str]] = {}
         self.ledger = Ledger()
         self._templates: OrderedDict[_Key, Template] = OrderedDict()
         self._first_builds: dict[Hashable, tuple[Builds, list[float]]] = {}
-        """For each template that has served only the numbers that it was built from."""
+        """When comparing builds: the templates that are not yet known to be right for other numbers."""
         self._optima: dict[tuple[Hashable, int], tuple[Vector, Vector]] = {}
+
+    @classmethod
+    def of(
+        cls, formulation: Formulation, solver: Solver | Auto, starts: int = 1, brief: bool = False
+    ) -> Self:
+        build, bundled = formulation.part("build"), formulation.path is None
+        engine = cls(build, formulation.outputs, solver, starts=starts, brief=brief, trusted=bundled)
+        engine.compares_builds = not formulation.is_current
+        return engine
 
     def begin_case(self, warm: bool = False) -> None:
         self.ledger, self.warm = Ledger(), warm
@@ -145,7 +157,7 @@ class Engine:
         if has_terms(template.model):
             return self._solve_with_scenarios(template, numbers, starts)
         problem = template.problem(numbers)
-        # A model solved in stages comes here many times a case; each stage follows its own forerunner.
+        # A model with stages makes many solves in a case. Each starts from the same stage of the last case.
         self.ledger.calls[family] += 1
         place = (family, self.ledger.calls[family])
 
@@ -155,7 +167,7 @@ class Engine:
         if near and self.brief and isinstance(self.solver, Auto) and self.starts == 1:
             before = _beside(problem, template.start(problem, starts[0]), before)
         result = follow(problem, *before) if before else None
-        # The neighbour stands in for the first start only: the others are there to find other optima.
+        # The warm start replaces only the first starting point. The rest are there to find other optima.
         points = [template.start(problem, values) for values in (starts or [{}])[result is not None :]]
         if points:
             points += scatter(problem, points[0], self.starts - 1)
@@ -181,7 +193,7 @@ class Engine:
         optimum = solve_with_scenarios(template, numbers, starts, self.starts, self.solver)
         self.ledger.results.append(optimum.result)
         self.ledger.unused |= dict.fromkeys(variable.name for variable in template.program.unused)
-        # The planes move with the inputs unseen by the master, so its conditions give no slopes.
+        # The cuts depend on the inputs in ways that the master lacks, so its duals give no sensitivities.
         solution = Solution(optimum.master.template, optimum.result, frozenset(map(field_of, template.keys)))
         solution.scenarios = optimum
         return solution
@@ -243,20 +255,20 @@ class Engine:
         frozen = self.frozen.get(family, frozenset())
         key = key_with(frozen)
         if key in self._first_builds and (for_reuse or self._first_builds[key][1] != numbers_in(inputs)):
-            # The test takes two more builds, so it waits until a template is wanted for other numbers.
+            # This check takes two more builds, so it waits until the template is wanted for other numbers.
             for_reuse = True
             if not self._first_builds.pop(key)[0].serves_other_numbers(frozen):
                 del self._templates[key]
         if key in self._templates:
             self._templates.move_to_end(key)
             return self._templates[key]
-        builds = Builds(amended, inputs, self.trusted)
+        builds = Builds(amended, inputs, trusted=not self.compares_builds)
         if self.freezes_large_inputs and family not in self.frozen:
             frozen = builds.large
         model, frozen = builds.best(frozen, for_reuse, set(self.frozen.values()))
         self.frozen[family], key = frozen, key_with(frozen)
         template = self._templates[key] = Template(model, self.outputs)
-        if not (for_reuse or self.trusted):
+        if self.compares_builds and not for_reuse:
             self._first_builds[key] = builds, numbers_in(inputs)
         if len(self._templates) > _MOST_TEMPLATES:
             self._drop_oldest()
@@ -281,7 +293,7 @@ class Engine:
 
 
 def _beside(problem: Problem, x: Vector, before: tuple[Vector, Vector] | None) -> tuple[Vector, Vector]:
-    """A start with multipliers: any bound that it is on is held, and the constraints are as before."""
+    """A warm start at x. Bounds that x is on are active, and constraints keep their last multipliers."""
     n = problem.n
     on_bounds = 1.0 * (x >= problem.upper[:n]) - (x <= problem.lower[:n])
     return x, np.concatenate([on_bounds, before[1][n:] if before else np.zeros(problem.program.m)])

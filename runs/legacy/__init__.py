@@ -22,6 +22,8 @@ MOVED = {
     "runs.report.study_charts": ["runs.display.charts.study"],
     "runs.report.writing": ["runs.commands.report", "runs.display.charts.saved_run"],
     "runs.engine": ["runs.engine.solving"],
+    "runs.engine.equivalence": ["formulations.legacy.probes.equivalence"],
+    "runs.engine.blocks.side_effects": ["formulations.legacy.probes.side_effects"],
     "runs.target": ["runs.engine.target", "runs.engine.formulation"],
     "runs.copying": ["runs.engine.editable_copy"],
     "runs.mistakes": ["runs.engine.formulation_errors"],

@@ -1,8 +1,8 @@
-"""An analyst's `run` may wrap `solve` in an object that has only what release a69d273 asked of one."""
+"""An analyst's `run` may wrap `solve`: in a WrappedSolve, or in an earlier release's file in any callable."""
 
 import pytest
 
-from optcap.runs import solve
+from optcap.runs import InputError, solve
 
 WRAPPER = """
 import dataclasses
@@ -22,6 +22,7 @@ class Wrapper:
 def run(inputs, solve):
     return base.run(inputs, Wrapper(solve))
 """
+DECLARED = WRAPPER.replace("Wrapper(solve))", "base.WrappedSolve(solve, dearer))") + "FORMAT = 2"
 IN_WINDOW = "return dataclasses.replace(inputs, inputs=inputs.inputs.replace(adjustment_cost=0.03))"
 CASES = {
     "frictional": ("return inputs.replace(capital_cost_rate=0.03)", {"losses": [12, 15, 18, 21, 26, 44]}),
@@ -30,15 +31,23 @@ CASES = {
 }
 
 
+@pytest.mark.parametrize("code", [WRAPPER, DECLARED], ids=["released", "declared"])
 @pytest.mark.parametrize("model", CASES)
-def test_what_a_wrapper_changes_reaches_every_figure(tmp_path, model):
+def test_what_a_wrapper_changes_reaches_every_figure(tmp_path, model, code):
     change, given = CASES[model]
     path = tmp_path / "wrapped.py"
-    path.write_text(WRAPPER.format(model=model, change=change), encoding="utf-8")
+    path.write_text(code.format(model=model, change=change), encoding="utf-8")
     changed = {"adjustment_cost" if model == "chandra" else "capital_cost_rate": 0.03}
     found, expected = solve(path, given).outputs, solve(model, given | changed).outputs
     names = [name for name in expected if not name.startswith("closed_form")]
     assert [found[name] for name in names] == pytest.approx([expected[name] for name in names], rel=1e-6)
+
+
+def test_a_current_file_may_not_wrap_only_some_calls(tmp_path):
+    path = tmp_path / "wrapped.py"
+    path.write_text(WRAPPER.format(model="eva", change="return inputs") + "FORMAT = 2", encoding="utf-8")
+    with pytest.raises(InputError, match="(?s)wrapped.py, line 17.*Use WrappedSolve"):
+        solve(path)
 
 
 OWN_BUILD = """

@@ -8,7 +8,6 @@ from optcap.runs import read_run, sweep
 from optcap.runs.batch.chunks import ChunkSolver
 from optcap.runs.commands.new import new
 from optcap.runs.engine.blocks.inputs import BlockInputs
-from optcap.runs.engine.blocks.side_effects import runs_in_blocks
 from optcap.runs.engine.case import CaseSolver
 from optcap.runs.engine.target import open_target
 
@@ -99,12 +98,10 @@ def test_a_block_that_slips_between_serving_and_shedding_a_capped_line_is_not_us
     assert_as_if_alone("eva", tmp_path, count=40)
 
 
-def test_an_edited_copy_runs_in_blocks(alone, tmp_path):
+def test_an_edited_copy_runs_in_blocks(alone, edit_code, tmp_path):
     code = new("eva", tmp_path)[0]
-    text = code.read_text(encoding="utf-8")
-    code.write_text(
-        text.replace("inputs.agency_cost * m.capital", "2 * inputs.agency_cost * m.capital"), encoding="utf-8"
-    )
+    doubling = ("inputs.agency_cost * m.capital", "2 * inputs.agency_cost * m.capital")
+    code.write_text(edit_code(code.read_text(encoding="utf-8"), doubling), encoding="utf-8")
     edited, doubled = (
         sweep(code, {"agency_cost": "0.01:0.02:40"}),
         sweep("eva", {"agency_cost": "0.02:0.04:40"}),
@@ -183,7 +180,7 @@ def test_a_run_of_ones_own_gives_what_it_does_for_one_case(own, run, expected, i
     assert results.y.to_numpy() == pytest.approx(expected(results.target.to_numpy()))
     assert (len(alone) < 5) == in_blocks
     saved = read_run(tmp_path / "run")
-    assert saved.manifest["notes"] in ([], ["Near 0"])
+    assert saved.manifest["notes"] == (["Near 0"] if "notes" in run else [])
     prices = saved.tables["constraints"].shadow_price.to_numpy()
     assert prices == pytest.approx(-2 * np.maximum(results.target - 20, 0), abs=1e-7)
 
@@ -192,9 +189,25 @@ def test_a_run_of_ones_own_gives_what_it_does_for_one_case(own, run, expected, i
     "run", ["print(inputs)", "time.sleep(0)", "open('log', 'a')", "import random", "SEEN.append(1)"]
 )
 def test_a_run_that_acts_is_called_for_each_case(own, run):
-    assert not runs_in_blocks(open_target(own(run, after="SEEN = []"))[0])
-    assert runs_in_blocks(open_target(own(run, after="IN_BLOCKS = True"))[0])
-    assert not runs_in_blocks(open_target(own(after="IN_BLOCKS = False"))[0])
+    assert not open_target(own(run, after="SEEN = []"))[0].runs_in_blocks
+    assert open_target(own(run, after="IN_BLOCKS = True"))[0].runs_in_blocks
+    assert not open_target(own(after="IN_BLOCKS = False"))[0].runs_in_blocks
+
+
+@pytest.mark.parametrize(
+    ("code", "expected"),
+    [
+        ("def build(inputs): ...", True),
+        ("def build(inputs): ...\nIN_BLOCKS = False", False),
+        ("BASE = 'eva'", True),
+        ("BASE = 'butsic'", False),
+        ("BASE = 'eva'\ndef run(inputs, solve): ...", False),
+        ("BASE = 'eva'\ndef run(inputs, solve): ...\nIN_BLOCKS = True", True),
+    ],
+)
+def test_a_current_file_with_its_own_run_declares_that_it_runs_in_blocks(tmp_path, code, expected):
+    (tmp_path / "own.py").write_text(f"FORMAT = 2\n{code}\n", encoding="utf-8")
+    assert open_target(tmp_path / "own.py")[0].runs_in_blocks == expected
 
 
 @pytest.mark.parametrize(

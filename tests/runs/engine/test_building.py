@@ -10,9 +10,12 @@ from optcap.runs.engine.case import CaseSolver
 from optcap.runs.engine.target import open_target
 
 HEAD = """
+import math
 import numpy as np
+import pandas as pd
 import pyomo.environ as pyo
-from optcap.formulations.schema import BaseInputs
+from contextlib import suppress
+from optcap.formulations.toolkit import BaseInputs
 
 class Inputs(BaseInputs):
     cap: float = 3.0
@@ -28,52 +31,72 @@ CAPPED = "m.c = pyo.Constraint(expr=m.x <= inputs.cap)"
 
 @pytest.fixture
 def model_with(tmp_path):
-    def write(*lines):
+    def write(*lines, head="FORMAT = 2"):
         body = "".join(f"    {line}\n" for line in (*lines, "return m"))
-        (tmp_path / "mine.py").write_text(HEAD + body, encoding="utf-8")
+        (tmp_path / "mine.py").write_text(head + HEAD + body, encoding="utf-8")
         return tmp_path / "mine.py"
 
     return write
 
 
+@pytest.mark.parametrize("head", ["FORMAT = 2", ""])
 @pytest.mark.parametrize(
     ("lines", "expected"),
     [
         ([f"if isinstance(inputs.cap, float): {CAPPED}"], [3, 7, 4]),
         ([f"if type(inputs.cap) is float: {CAPPED}"], [3, 7, 4]),
+        ([f"if isinstance(inputs.cap, float) and inputs.cap > 5: {CAPPED}"], [10, 7, 10]),
+        (["y = 2 * inputs.cap", f"if type(y) is float and y > 10: {CAPPED}"], [10, 7, 10]),
         ([f"if np.isscalar(inputs.cap) and inputs.cap > 5: {CAPPED}"], [10, 7, 10]),
+        ([f"if pd.api.types.is_number(inputs.cap) and inputs.cap > 5: {CAPPED}"], [10, 7, 10]),
+        ([f"if str(inputs.cap) == '7.0': {CAPPED}"], [10, 7, 10]),
         (
-            ["try: high = bool(inputs.cap > 5)", "except Exception: high = False", f"if high: {CAPPED}"],
+            ["try: high = math.sqrt(2 * inputs.cap) > 3", "except: high = False", f"if high: {CAPPED}"],
             [10, 7, 10],
         ),
+        (["with suppress(Exception):", f"    if 2 * inputs.cap > 10: {CAPPED}"], [10, 7, 10]),
         (["m.x.setub(pyo.value(inputs.cap, exception=False))"], [3, 7, 4]),
+        (["m.x.setub(np.dtype(float).type(inputs.cap))"], [3, 7, 4]),
         (["m.c = pyo.Constraint(expr=m.x <= 1 + isinstance(inputs.cap, float))"], [2, 2, 2]),
     ],
 )
-def test_a_build_that_tells_params_from_numbers_gets_numbers(model_with, lines, expected):
-    formulation, calibration = open_target(model_with(*lines))
+def test_a_build_that_could_tell_params_from_numbers_is_right_for_each_case(
+    model_with, lines, expected, head
+):
+    formulation, calibration = open_target(model_with(*lines, head=head))
     solver = CaseSolver(formulation)
     found = [solver(calibration.override({"cap": cap}).inputs()).outputs["x"] for cap in (3.0, 7.0, 4.0)]
     assert found == pytest.approx(expected)
-    assert list(solver.engine.frozen.values()) == [{"cap"}]
+    assert "aim" not in set().union(*solver.engine.frozen.values())
 
 
-def test_a_mistake_that_only_numbers_reach_is_reported(model_with):
-    with pytest.raises(InputError, match="NameError"):
-        solve(model_with("if isinstance(inputs.cap, float): typo"))
-    assert solve(model_with("m.unused = pyo.Expression(expr=1 / inputs.cap)"), cap=0).status == "optimal"
+@pytest.mark.parametrize("head", ["FORMAT = 2", ""])
+def test_a_mistake_that_only_numbers_reach_is_reported(model_with, head):
+    with pytest.raises(InputError, match="line 17.*NameError"):
+        solve(model_with("if isinstance(inputs.cap, float): typo", head=head))
+    unused = model_with("m.unused = pyo.Expression(expr=1 / inputs.cap)", head=head)
+    assert solve(unused, cap=0).status == "optimal"
 
 
 @pytest.mark.parametrize("model", MODELS)
 def test_bundled_models_treat_params_as_numbers(model):
     formulation, calibration = open_target(model, changes={"periods": 3} if model == "chandra" else {})
     frozen = []
-    for trusted in (True, False):
+    for compares in (True, False):
         solver = CaseSolver(formulation, brief=True)
-        solver.engine.trusted = trusted
+        solver.engine.compares_builds = compares
         assert solver(calibration.inputs()).status == "optimal"
         frozen.append(set().union(*solver.engine.frozen.values()))
     assert frozen[0] == frozen[1]
+
+
+def test_a_current_file_is_built_once_for_any_number_of_cases(model_with):
+    formulation, calibration = open_target(
+        model_with(CAPPED, "BUILT.append(m)", head="FORMAT = 2; BUILT = []")
+    )
+    solver = CaseSolver(formulation)
+    found = [solver(calibration.override({"cap": cap}).inputs()).outputs["x"] for cap in (3.0, 7.0)]
+    assert (found, len(formulation.part("BUILT"))) == (pytest.approx([3, 7]), 1)
 
 
 def test_blocks_constraints_and_sets_that_differ_in_case_are_reported(model_with, tmp_path):

@@ -6,13 +6,11 @@ import types
 from collections.abc import Iterator
 from typing import Any
 
-from ..formulation import Formulation
-
 _CALCULATING = ("optcap.", "numpy", "math", "pyomo", "dataclasses", "itertools", "builtins")
 _ACTING = (print, open, input, exec, eval, breakpoint, setattr, __import__)
 
 
-def runs_in_blocks(formulation: Formulation) -> bool:
+def runs_in_blocks(formulation: Any) -> bool:
     """An analyst's `run` that prints, writes, waits or keeps count must still be called for each case."""
     run = formulation.part("run")
     vouched_for = "IN_BLOCKS" in getattr(run, "__globals__", ())

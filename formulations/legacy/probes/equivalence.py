@@ -1,10 +1,11 @@
 """Whether two builds of a formulation came to the same model, and by the same route."""
 
 import math
+import os
 import sys
 import sysconfig
 from collections.abc import Callable
-from pathlib import Path
+from functools import cached_property
 from types import FrameType
 from typing import Any
 
@@ -12,13 +13,13 @@ import pyomo.core as pyo
 from pyomo.common.numeric_types import native_types
 from pyomo.core.expr import StreamBasedExpressionVisitor
 
-from ...formulations.contract import Model
+from ...contract import Model
 
 _LIBRARIES = (
     "<",
     *(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")),
-    str(Path(pyo.__file__).parents[2] / "pyomo"),
-    *(str(Path(__file__).parents[2] / folder) for folder in ("formulations", "runs")),
+    os.path.dirname(os.path.dirname(pyo.__file__)),
+    *(os.path.normpath(f"{__file__}/../../../../{folder}") for folder in ("formulations", "runs")),
 )
 
 
@@ -108,3 +109,33 @@ def route_through(work: Callable[[], Any]) -> list[int]:
     finally:
         sys.settrace(before)
     return route
+
+
+class PlainBuild:
+    """A build from plain numbers, against which builds from Params are compared."""
+
+    def __init__(self, build: Callable[[], Model]) -> None:
+        self._build = build
+
+    @cached_property
+    def description(self) -> tuple[list[Any], list[Any]] | None:
+        """None if it fails where Params need not, as in dividing by zero for a figure that is not used."""
+        try:
+            return describe(self._build())
+        except Exception:
+            return None
+
+    @cached_property
+    def _route(self) -> list[int]:
+        return route_through(self._build)
+
+    def takes_the_route_of(self, other: Callable[[], Model]) -> bool:
+        """`isinstance(x, float) and x > 5` gives the same model either way while x is 3, but not at 7."""
+        return route_through(other)[: len(self._route)] == self._route
+
+    def agrees_with(self, model: Model, build: Callable[[], Model], for_reuse: bool) -> bool:
+        """`model` is what `build` gave. `for_reuse` says that it will be given other numbers."""
+        if self.description is None:
+            return self.takes_the_route_of(build)
+        same = same_description(self.description, describe(model))
+        return same and (not for_reuse or self.takes_the_route_of(build))
