@@ -11,7 +11,7 @@ from . import tables
 from .development import periods_of
 from .inputs import Inputs
 from .policy import Policy
-from .stage_model import StageModel
+from .program import stage_program
 from .tables import STRATEGIES
 from .terms import Terms
 
@@ -97,7 +97,7 @@ def _charges_for_raising(policy: Policy, solve: Solve) -> bool:
         return bool(policy.inputs.raising_cost)
     try:
         state = policy.first_state(max(policy.chances))
-        return StageModel(solve, Terms.of(policy.inputs, "ACR"), 2).raising_cost(state) > 0
+        return stage_program(solve, Terms.of(policy.inputs, "ACR"), 2).raising_cost(state) > 0
     except (NoOptimum, InputError):
         return True
 

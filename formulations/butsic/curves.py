@@ -31,7 +31,7 @@ class Curves:
     powers: Array
     """Indexed by function, piece and power."""
     values: Array = None
-    """Those that it was made from, at `points_in` each piece."""
+    """The values that were interpolated, at the Chebyshev points of each piece."""
 
     @classmethod
     def through(cls, edges: Array, values: Array) -> "Curves":
@@ -66,7 +66,7 @@ def points_in(low: Array, high: Array, size: int) -> Array:
 
 
 def points_between(edges: Array, size: int) -> Array:
-    """The same from the edges, which the stages of a run and the cases of a sweep mostly share."""
+    """As `points_in`, from the edges. It is cached, since stages and cases mostly share their edges."""
     return _points_between(edges.tobytes(), size)
 
 

@@ -6,7 +6,6 @@ subtracts a random amount from it, so one recursion serves both.
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -43,7 +42,7 @@ class NormalPeriod:
 
     @property
     def reach(self) -> float:
-        """The most that the state can fall."""
+        """The most that the state can fall in the period, but for a negligible chance."""
         return self.ce_mean + self.lognormal * self.volatility**2 + TAIL * self.volatility
 
     def centre(self, state: Array, ce: bool) -> Array:
@@ -74,12 +73,12 @@ class NormalPeriod:
         return self.expect(both, np.concatenate([breaks, breaks - shift]), state, True)
 
     def past(self, state: float) -> float:
-        """A little above a state, and often the same for the next stage, which can then share its points."""
+        """A state just above this one. It lies on a grid, so that stages can share their pieces."""
         width = _PIECE * self.volatility
         return width * (math.floor(state / width + 0.01) + 1) if width else 1.01 * state or 1.0
 
     def edges(self, kinks: Array, breaks: Array) -> Array:
-        """States at which an expectation changes fast, from those at which its payoff does."""
+        """Edges for pieces: the states near which the payoff's kinks bend its expectation."""
         if self.volatility == 0:
             return np.concatenate([breaks + self.ce_mean, (breaks + self.mean) / self.growth])
         width, marks = _PIECE * self.volatility, set[int]()
@@ -160,10 +159,10 @@ class NormalRunOff:
     ce_mean: float = 0.0
     lognormal_reserve: float = 0.0
     discounted_variance: float = 0.0
-    """Like `mean`, it is in today's capital, which grows if it is invested in risky assets."""
+    """Like `mean`, it is discounted at the return on any risky assets."""
 
-    def after(self, period: Any) -> "NormalRunOff":
-        """The total from one period earlier."""
+    def after(self, period: Period) -> "NormalRunOff":
+        """The total change if `period` comes first, and these periods follow."""
         return NormalRunOff(
             self.variance + period.volatility**2,
             (self.mean + period.mean) / period.growth,
@@ -200,7 +199,8 @@ class DiscreteRunOff:
     chances: Array
     ce_chances: Array
 
-    def after(self, period: Any) -> "DiscreteRunOff":
+    def after(self, period: Period) -> "DiscreteRunOff":
+        assert isinstance(period, DiscretePeriod)
         totals = np.add.outer(self.breaks, period.changes).ravel()
         order = np.argsort(totals)
         starts = np.append(0, (np.diff(totals[order]) > 1e-10 * abs(totals).max()).nonzero()[0] + 1)
@@ -247,8 +247,7 @@ def nothing_left(inputs: Inputs) -> RunOff:
 
 
 def stages_per_year(inputs: Inputs) -> int:
-    # An analyst's copy of `Inputs` may be older than periods_per_year and volatility_multiplier.
-    return inputs.intervals * getattr(inputs, "periods_per_year", 1)
+    return inputs.intervals * inputs.periods_per_year
 
 
 def periods_of(inputs: Inputs) -> list[Period]:
@@ -266,7 +265,7 @@ def _interval(inputs: Inputs, volatility: float, ce_loss: float) -> Period:
     count, loss = inputs.intervals, inputs.expected_loss
     sigma, loading = volatility / math.sqrt(count), inputs.aversion * volatility**2
     if inputs.outcomes:
-        scale = getattr(inputs, "volatility_multiplier", 1.0)
+        scale = inputs.volatility_multiplier
         rows = [(scale * row.change, row.probability, row.ce_probability) for row in inputs.outcomes]
         return DiscretePeriod(*zip(*rows, strict=True))
     if inputs.process == "binomial":

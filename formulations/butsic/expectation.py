@@ -11,8 +11,8 @@ from ..contract import Array
 from ..distributions.normal import cdf_of, pdf_of
 from .curves import Curves
 from .development import NormalPeriod, NormalRunOff, Period
+from .program import StageProgram
 from .quadrature import TAIL, shared_panels
-from .stage_model import StageModel
 from .terms import IF_SOLVENT, Terms
 
 DEFAULT, CAPITAL_COST = 0, 1
@@ -20,7 +20,7 @@ DEFAULT, CAPITAL_COST = 0, 1
 
 @dataclass(frozen=True)
 class Ahead:
-    """What an earlier stage needs to know of a later one."""
+    """The next stage, as the stage before it sees it."""
 
     run_off: Any
     periods_left: int = 0
@@ -32,11 +32,11 @@ class Ahead:
     """What policyholders lose if their cover ends before this stage."""
     ce_loss: float = 0.0
     """The CE value of what is yet to be added to the loss, or to its logarithm."""
-    model: StageModel | None = None
+    model: StageProgram | None = None
     linear: bool = True
     """False if the costs of this stage or a later one were found to bend with capital."""
     chance: float = 1.0
-    """That the loss is not settled before this stage."""
+    """The probability that the loss is still open at this stage, if it was at the one before."""
     shortfall_weight: float = 1.0
     """The value, at the last possible date, of a shortfall of 1 that is paid when the loss is settled."""
 
@@ -76,8 +76,10 @@ class Ahead:
 
 def expectations(terms: Terms, period: Period, ahead: Ahead, state: Array) -> Array:
     """The five expectations of a `Stage`. Default takes CE probabilities, and cost takes real ones."""
-    method = _to_one_target if _has_closed_forms(period, ahead) else _by_quadrature
-    found = method(terms, period, ahead, state)
+    if isinstance(period, NormalPeriod) and _has_closed_forms(period, ahead):
+        found = _to_one_target(terms, period, ahead, state)
+    else:
+        found = _by_quadrature(terms, period, ahead, state)
     if ahead.chance < 1:
         found[IF_SOLVENT:] *= ahead.chance
     return found
@@ -103,11 +105,10 @@ def _by_quadrature(terms: Terms, period: Period, ahead: Ahead, state: Array) -> 
     return period.expect_both(defaults, costs, ahead.breaks, state)
 
 
-def _has_closed_forms(period: Period, ahead: Ahead) -> bool:
-    """A normal period, a band of no width, and a run-off that is no sharper than the period's panels."""
+def _has_closed_forms(period: NormalPeriod, ahead: Ahead) -> bool:
+    """True for a band of no width, and a run-off smooth enough for the period's panels."""
     return (
         ahead.low == ahead.high
-        and isinstance(period, NormalPeriod)
         and isinstance(ahead.run_off, NormalRunOff)
         and not period.lognormal
         and period.ce_mean < TAIL * period.volatility
@@ -117,7 +118,7 @@ def _has_closed_forms(period: Period, ahead: Ahead) -> bool:
 
 @functools.lru_cache(maxsize=16)
 def _chances(period: NormalPeriod, states: bytes) -> tuple[Array, ...]:
-    """What does not depend on the policy, and so serves every stage that has the same period."""
+    """Quadrature weights and probabilities. No policy enters them, so like stages share them."""
     state, sigma = np.frombuffer(states), period.volatility
     ce_mean, mean = period.centre(state, ce=True), period.centre(state, ce=False)
     start = min(float(ce_mean.min()), 0.0) - TAIL * sigma
@@ -134,7 +135,7 @@ def _default_in_run_off(period: NormalPeriod, states: bytes, run_off: NormalRunO
     return run_off.default(insolvent).dot(weights)
 
 
-def _to_one_target(terms: Terms, period: Any, ahead: Ahead, state: Array) -> Array:
+def _to_one_target(terms: Terms, period: NormalPeriod, ahead: Ahead, state: Array) -> Array:
     """When every solvent insurer moves to the same capital, only the insolvent need quadrature."""
     states = state.tobytes()
     insolvent, weights, ce_solvent, solvent, fails, density, z = _chances(period, states)

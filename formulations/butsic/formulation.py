@@ -1,8 +1,20 @@
 """One stage of Butsic's backward induction. Equation numbers are the paper's.
 
-The insurer holds total capital T. The reserve then changes by X. If the insurer is still solvent, its
-strategy moves the capital into the next stage's band: T′ = clip(T − X, raise_below, withdraw_above).
-`run` solves `build` once per period, last period first, and takes every figure and threshold from it.
+With i periods left, the insurer holds total capital T, and the reserve changes by X. It stays solvent if
+X <= T. Its strategy moves capital into the next stage's band: T′ = clip(T − X, lo, hi). With D_0 = K_0 = 0,
+
+    m.default         D_i(T) = Ê[(ultimate loss − assets)⁺; X > T] + Ê[D_(i−1)(T′); X <= T]
+    m.future_cost     F_i(T) = E[K_(i−1)(T′)] + w·E[(T′ − (T − X))⁺; X <= T]
+    m.capital_cost    K_i(T) = (z·(T − F_i) + F_i) / (1 + r)
+    m.solvency_cost   S_i(T) = D_i / (1 + r)^i + K_i
+
+Ê takes certainty-equivalent (CE) probabilities, and E takes real ones. `run` solves `build` once per period,
+last period first. Each stage hands the one before it m.default and m.capital_cost as functions of T, and its
+band: lo is m.raise_below, and hi is m.withdraw_above. Every figure and threshold comes from `build`.
+
+Above, an insolvent insurer's loss runs off to its ultimate value. In two cases the shortfall X − T is settled
+at once instead. Under strategy FR, or with a policy for each interval, cover goes on, so D_(i−1) follows any
+X. Otherwise, with short-duration losses or risky assets, cover ends, so K_(i−1) follows only X <= T.
 """
 
 import math
@@ -48,7 +60,7 @@ def build(stage: Stage) -> Model:
     """Choose this stage's total capital, with the later stages' policy as given."""
     m = pyo.ConcreteModel("butsic")
     z, w, r = stage.capital_cost_rate, stage.raising_cost, stage.interest_rate
-    # The decision, and expectations over X as functions of it: under CE probabilities (Ê) and real ones (E).
+    # The decision T, and the recursion's expectations Ê and E over X, as functions of T.
     capital, ce_expected, expected = stage.add_decision(m)
     m.total_capital = pyo.Expression(expr=capital, doc="The decision: assets less the expected loss (T)")
 
@@ -93,7 +105,7 @@ def build(stage: Stage) -> Model:
         doc="Minimise S, or S + w T for capital that must be raised. cost_range removes the money unit",
     )
 
-    # The band. Its top is read where S is least. So is its bottom, except under ACR: where S + w T is least.
+    # The band. Both ends are read at the T that minimises S, but ACR's lo at the T that minimises S + w T.
     m.raise_below = pyo.Expression(
         expr=0.0 if stage.strategy in ("FA", "CW") else m.total_capital, doc="Capital is topped up to this"
     )
@@ -107,7 +119,7 @@ def build(stage: Stage) -> Model:
         expr=loss * ((1 + rate) ** years - 1 if stage.is_lognormal else rate * years), doc="Risk margin (8.3)"
     )
     m.fair_value_capital = pyo.Expression(
-        expr=m.ownership_capital - m.margin, doc="Reported as ownership_capital: the margin stands in for it"
+        expr=m.ownership_capital - m.margin, doc="Reported as ownership_capital, net of the margin"
     )
     m.premium = pyo.Expression(expr=(loss + m.margin) * m.discount + m.capital_cost, doc="The fair premium")
     m.consumer_value = pyo.Expression(

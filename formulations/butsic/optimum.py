@@ -9,7 +9,7 @@ from numpy.polynomial import chebyshev
 
 from ..contract import Array, Model, Solution
 from .curves import Curves, basis
-from .stage_model import StageModel
+from .program import StageProgram
 
 _POSITIONS = np.linspace(-1, 1, 129)
 
@@ -24,7 +24,10 @@ class Optimum:
 
 @functools.cache
 def _to_samples(size: int) -> Array:
-    """From a piece's values to those at `_POSITIONS`, then to the terms of how far it can dip below those."""
+    """A matrix that maps a piece's values to three groups of columns.
+
+    They are its values at `_POSITIONS`, how far it can dip between those, and its interpolation error.
+    """
     to_chebyshev = basis(size)[1]
     samples = to_chebyshev @ chebyshev.chebvander(_POSITIONS, size - 1).T
     bend = np.diff(samples, 2) / 4
@@ -36,7 +39,7 @@ def _widen_piece(m: Model) -> None:
 
 
 def solve_piece(
-    model: StageModel, curves: Curves, piece: int, entry_cost: float, scale: float, start: float
+    model: StageProgram, curves: Curves, piece: int, entry_cost: float, scale: float, start: float
 ) -> Optimum | None:
     """None if the analyst's constraints rule out the whole piece."""
     low, high = curves.edges[piece : piece + 2].tolist()
@@ -53,7 +56,9 @@ def solve_piece(
     return Optimum(((1 - position) * low + (1 + position) * high) / 2, solution, scale)
 
 
-def best_of_pieces(model: StageModel, curves: Curves, objective: Array, entry_cost: float) -> Optimum | None:
+def best_of_pieces(
+    model: StageProgram, curves: Curves, objective: Array, entry_cost: float
+) -> Optimum | None:
     """Solve the most promising piece, then any other that might still beat it. None if all are infeasible.
 
     `objective` has its values at the curves' points.

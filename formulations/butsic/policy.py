@@ -7,11 +7,11 @@ import numpy as np
 
 from ..contract import Array, NoOptimum, Row, Solution, Solve
 from ..interface.wording import amount
-from . import older_copies
 from .development import Period, nothing_left, periods_of
 from .horizon import first_stage_with_unknown_horizon
 from .inputs import Inputs
-from .recursion import REPORTED, Recursion, Rule, SolvedStage
+from .program import REPORTED
+from .recursion import Recursion, Rule, SolvedStage
 from .terms import Terms
 
 HEADLINE = ("total_capital", "ownership_capital", "expected_default", "capital_cost", "solvency_cost")
@@ -19,7 +19,7 @@ _FIRST_PERIOD_ONLY = (*REPORTED[len(HEADLINE) :], "premium", "consumer_value")
 
 
 def _highest_state(periods: Sequence[Period], held: float) -> float:
-    """Where capital can get to if it is never withdrawn, from the most that is worth holding."""
+    """The highest state that capital can reach if it is never withdrawn, from any sensible start."""
     spread = 9 * math.hypot(*(period.volatility for period in periods))
     state = max(held, sum(period.ce_mean for period in periods) + spread) + spread
     for period in periods:
@@ -29,10 +29,7 @@ def _highest_state(periods: Sequence[Period], held: float) -> float:
 
 def _figures(stage: SolvedStage, state: float) -> dict[str, float]:
     found = stage.at(state)
-    if "fair_value_capital" in found:
-        found["ownership_capital"] = found.pop("fair_value_capital")
-    else:
-        found["ownership_capital"] -= older_copies.margin(stage.model)
+    found["ownership_capital"] = found.pop("fair_value_capital")
     return found
 
 
@@ -70,10 +67,7 @@ class Policy:
             if held.status != "optimal":
                 capital = amount(self.terms.capital(state))
                 raise NoOptimum(held.status, f"held_capital = {capital} breaks a constraint. {held.message}")
-        found = _figures(stage, state)
-        if not {"premium", "consumer_value"} <= found.keys():
-            found = older_copies.price(stage.model, state, found) | found
-        return found
+        return _figures(stage, state)
 
     def best(self, name: str) -> float:
         """A result at the optimum, even if another capital is held."""

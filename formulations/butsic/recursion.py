@@ -6,27 +6,21 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ...data.errors import Fault, InputError
-from ..contract import Array, NoOptimum, Solution, Solve
+from ..contract import Array, NoOptimum, Solve, Status
 from ..interface.wording import amount
 from .curves import Curves, approximate, points_between, rough_pieces
 from .development import NormalPeriod, Period, RunOff, check_size
 from .expectation import Ahead, expectations
-from .older_copies import charges_every_strategy
 from .optimum import Optimum, best_of_pieces, falls_to_the_end, solve_piece
-from .stage_model import StageModel
-from .terms import NEXT_COST, RAISED, Terms
+from .program import REPORTED, stage_program
+from .structure import CARRIED
+from .terms import Terms
 
 Rule = Callable[[Sequence[Period], RunOff], float]
-"""A state to hold, from the periods that are left and their total change."""
+"""Gives the state that a rule requires, from the periods that are left and their total change."""
 
-REPORTED = (
-    *("total_capital", "ownership_capital", "expected_default", "capital_cost", "solvency_cost"),
-    *("insolvency_default", "expected_next_capital", "expected_raised"),
-)
-_CARRIED = ("default", "capital_cost")
-_OPTIONAL = ("fair_value_capital", "premium", "consumer_value", "raise_below", "withdraw_above")
 _DOUBLINGS = 10
-"""How far the search goes on, if cost still falls or a constraint still fails at the top of its range."""
+"""How often the range searched is doubled, if cost still falls or a constraint still fails at its top."""
 
 
 class SolvedStage:
@@ -41,7 +35,7 @@ class SolvedStage:
         required: float | None,
         at_least: float,
     ) -> None:
-        """`at_least` is the highest state that matters if the band has no top."""
+        """A `required` state is held in place of the optimum. Results hold up to the state `at_least`."""
         self.terms, self.period, self.periods_left = terms, period, ahead.periods_left + 1
         self._ahead, self._run_off = ahead, ahead.run_off.after(period)
         added = ahead.ce_loss + terms.loss_per_interval + period.ce_mean
@@ -49,12 +43,8 @@ class SolvedStage:
         if ahead.model:
             self.model = ahead.model.for_stage(self.periods_left, terms.ce_loss(added))
         else:
-            self.model = StageModel(solve, terms, self.periods_left, terms.ce_loss(added))
-            if not solve.trusted:
-                self.model.check_objective()
-        self._refund = 0.0
-        if ahead.periods_left and charges_every_strategy(self.model):
-            self._refund = self.model.raising_cost(ahead.low)
+            self.model = stage_program(solve, terms, self.periods_left, terms.ce_loss(added))
+        self.model.prepare()
         self._floor = 0.01 * float(terms.capital(period.volatility))
         self._table: tuple[Array, Array] | None = None
         """The edges of the range searched, and default and capital cost in each piece."""
@@ -62,21 +52,19 @@ class SolvedStage:
         self.optimum: Optimum | None = None
         if required is None:
             self.optimum, when_raising = self._choose()
-            self.target, self._figures = self.optimum.state, self._report(self.optimum.solution)
+            self.target, self._figures = self.optimum.state, self.model.figures_of(self.optimum.solution)
             if not period.smooth and self.optimum.solution["position"] > 1 - 1e-9:
                 # Results can jump at a piece's top, where capital just covers one more outcome.
                 self._figures = self._read(tuple(self._figures), self.target)
-            raise_to = when_raising.state
-            lower = self._figures if when_raising is self.optimum else self._report(when_raising.solution)
-        else:
-            names = (
-                *REPORTED,
-                "default",
-                *(name for name in _OPTIONAL if name in self.model.parts.components),
+            lower = (
+                self._figures
+                if when_raising is self.optimum
+                else self.model.figures_of(when_raising.solution)
             )
-            self.target = raise_to = required
-            self._figures = lower = self._read(names, required)
-        self.low, self.high = self._band(raise_to, lower)
+        else:
+            self.target = required
+            self._figures = lower = self._read(self.model.required, required)
+        self.low, self.high = self._band(lower["raise_below"], self._figures["withdraw_above"])
 
         values, linear = self._values_in_band(at_least)
         forgone = 0.0
@@ -87,10 +75,7 @@ class SolvedStage:
         )
 
     def expectations(self, state: Array) -> Array:
-        found = expectations(self.terms, self.period, self._ahead, state)
-        if self._refund:
-            found[NEXT_COST] -= self._refund * found[RAISED]
-        return found
+        return expectations(self.terms, self.period, self._ahead, state)
 
     def read(self, names: tuple[str, ...], state: Array) -> Array:
         """Expressions of the model, for each state in which the stage might begin."""
@@ -108,18 +93,14 @@ class SolvedStage:
         internal = ("default", "raise_below", "withdraw_above", *REPORTED)
         return results | {name: value for name, value in found.items() if name not in internal}
 
-    def _report(self, solution: Solution) -> dict[str, float]:
-        figures = solution.report()[0]
-        return figures | {name: solution[name] for name in (*REPORTED, "default") if name not in figures}
-
     def _read(self, names: tuple[str, ...], state: float) -> dict[str, float]:
-        figures = dict(zip(names, self.read(names, np.array([state]))[:, 0].tolist(), strict=True))
+        figures = self.model.figures_at(names, state, self.expectations(np.array([state])))
         self._refuse_gaps(figures["solvency_cost"], f"of {amount(self.terms.capital(state))}")
         return figures
 
     def _refuse_gaps(self, costs: Array, where: str) -> None:
         if np.isnan(costs).any():
-            status = "infeasible" if self.model.parts.own_variables else "failed"
+            status: Status = "infeasible" if self.model.parts.own_variables else "failed"
             reason = f"the formulation has no solution at a capital {where}, which the policy can lead to."
             raise self.model.no_optimum(status, reason)
 
@@ -141,7 +122,7 @@ class SolvedStage:
             curves = approximate(self.expectations, edges, size, self._floor, period.smooth or size > 3)
             states = points_between(curves.edges, size)
             entry = np.reshape(entry_costs, (-1, 1, 1)) if entry_costs[-1] > 0 else 0.0
-            table = model.read((*_CARRIED, "objective"), states, curves.values, entry)
+            table = model.read((*CARRIED, "objective"), states, curves.values, entry)
             table = table.reshape(len(table), -1, *states.shape)
             self._table, objectives = (curves.edges, table[:2, 0]), table[2]
             if falls_to_the_end(objectives[0]):
@@ -163,7 +144,7 @@ class SolvedStage:
             raise NoOptimum("unbounded", message)
 
     def _edges(self, bottom: float, top: float) -> Array:
-        """The pieces to begin with, from one state to just past another."""
+        """The edges of the first, unrefined pieces, from the state `bottom` to just past `top`."""
         period, kinks = self.period, self._ahead.kinks
         top = period.past(top)
         inner = period.edges(
@@ -178,20 +159,16 @@ class SolvedStage:
         check_size((len(edges) - 1) * 20)
         return np.array([*edges, top])
 
-    def _band(self, raise_to: float, when_raising: dict[str, float]) -> tuple[float, float]:
-        low, high = self.terms.band(self.target, raise_to)
-        stated = {"raise_below": when_raising, "withdraw_above": self._figures}
-        ends = [
-            self._state_of(name, figures[name]) if name in figures else end
-            for (name, figures), end in zip(stated.items(), (low, high), strict=True)
-        ]
-        low, high = ends
+    def _band(self, raise_below: float, withdraw_above: float) -> tuple[float, float]:
+        """The band's ends as states."""
+        low = self._state_of("raise_below", raise_below)
+        high = self._state_of("withdraw_above", withdraw_above)
         if not (low <= high + 1e-7 * (high + self.period.volatility) and math.isfinite(low)):
-            capital = [f"{self.terms.capital(end):,.6g}" for end in ends]
             problem = (
-                f"is {capital[0]} with {self.periods_left} periods left, and m.withdraw_above {capital[1]}."
+                f"is {raise_below:,.6g} with {self.periods_left} periods left, and m.withdraw_above "
+                f"{withdraw_above:,.6g}. Keep it finite, and the lower of the two."
             )
-            raise InputError(Fault("m.raise_below", f"{problem} Keep it finite, and the lower of the two."))
+            raise InputError(Fault("m.raise_below", problem))
         return min(low, high), high
 
     def _state_of(self, name: str, capital: float) -> float:
@@ -206,8 +183,8 @@ class SolvedStage:
         """Default and capital cost wherever the stage can begin, and whether costs are linear so far."""
         linear, top = self._ahead.linear, self.high
         if self.low == self.high:
-            figures = self._figures if self.low == self.target else self._read(REPORTED + _CARRIED, self.low)
-            powers = np.array([[[figures[name]]] for name in _CARRIED])
+            figures = self._figures if self.low == self.target else self._read(self.model.required, self.low)
+            powers = np.array([[[figures[name]]] for name in CARRIED])
             return Curves(np.array([self.low, self.low + 1]), powers), linear
         if math.isinf(top) or not self.period.smooth:
             linear = linear and self.model.is_linear(max(at_least, self._run_off.reach) or 1.0)
@@ -217,14 +194,14 @@ class SolvedStage:
 
         size = self.period.points_per_piece if linear else NormalPeriod.points_per_piece
         values = self._searched_values(top, size) or approximate(
-            lambda state: self.read(_CARRIED, state), self._edges(self.low, top), size, self._floor, size > 3
+            lambda state: self.read(CARRIED, state), self._edges(self.low, top), size, self._floor, size > 3
         )
         band = f"between {amount(self.terms.capital(self.low))} and {amount(self.terms.capital(top))}"
         self._refuse_gaps(values.values, band)
         return values, linear
 
     def _searched_values(self, top: float, size: int) -> Curves | None:
-        """The pieces of the search for the optimum that cover the band, if they fit the values."""
+        """Reuses the values from the search for the optimum, if they cover the band accurately."""
         if self._table is None:
             return None
         edges, table = self._table

@@ -1,13 +1,14 @@
 """The terms that hold at every stage, and the numbers that one stage's program is built from."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pyomo.core as pyo
 
-from ..contract import Model, Term
+from ..contract import Array, Model, Term
 from .development import stages_per_year
 from .inputs import Inputs
 
@@ -57,22 +58,30 @@ class Terms:
             inputs.expected_loss * (inputs.process == "lognormal"),
         )
 
-    def capital(self, state: Any) -> Any:
+    def capital(self, state: Array) -> Array:
         return self.lognormal_reserve * np.expm1(state) if self.lognormal_reserve else state
 
     def state(self, capital: float) -> float:
         return math.log1p(capital / self.lognormal_reserve) if self.lognormal_reserve else capital
 
     def ce_loss(self, added: float) -> float:
-        """From the CE value of all that the periods add to the loss, or to its logarithm."""
+        """The CE ultimate loss. `added` is the CE value of all changes to the loss, or to its logarithm."""
         if self.lognormal_reserve:
             return self.lognormal_reserve * math.exp(added)
         return added if self.loss_per_interval else self.inputs.expected_loss + added
 
     def band(self, target: float, raise_to: float) -> tuple[float, float]:
-        """The paper's band, for a formulation that states none. Capital is kept between the two."""
+        """The paper's band. Only released copies that state none use it."""
         lowest = 0.0 if self.strategy in ("FA", "CW") else raise_to
         return lowest, math.inf if self.strategy == "FA" else target
+
+
+@dataclass(frozen=True, eq=False)
+class Decision:
+    """Declared on a stage's model, so that the form of its equations can be read in these terms."""
+
+    capital: Term
+    cost_range: Term
 
 
 @dataclass(frozen=True)
@@ -81,12 +90,12 @@ class Stage:
 
     low: float
     high: float
-    default_if_insolvent: Any
-    default_if_solvent: Any
-    next_capital_cost: Any
-    capital_raised: Any
-    next_capital: Any
-    inputs: Any
+    default_if_insolvent: Sequence[Term]
+    default_if_solvent: Sequence[Term]
+    next_capital_cost: Sequence[Term]
+    capital_raised: Sequence[Term]
+    next_capital: Sequence[Term]
+    inputs: Inputs
     """The calibration, less its lists and tables."""
     periods_left: float
     capital_cost_rate: float
@@ -98,16 +107,17 @@ class Stage:
     entry_cost: float = 0.0
     """What the model charges for raising a unit of today's capital, if it has to be raised. Else zero."""
     cost_range: float = 1.0
+    """How much the objective varies over this range of capital. Dividing by it scales the program."""
     strategy: str = "ACR"
     years_left: float = 0.0
     ce_loss: float = 0.0
     """The certainty equivalent of the ultimate loss."""
 
-    def add_decision(self, m: Model) -> tuple[Term, Any, Any]:
+    def add_decision(self, m: Model) -> tuple[Term, Term, Term]:
         """Total capital as the model's decision, then its CE expectations and its real ones, by name."""
         m.position = pyo.Var(bounds=(-1, 1), initialize=0, doc="Where capital lies in the range searched")
 
-        def polynomial(powers: Any) -> Term:
+        def polynomial(powers: Sequence[Term]) -> Term:
             total = powers[-1]
             for power in powers[-2::-1]:
                 total = total * m.position + power
@@ -118,8 +128,6 @@ class Stage:
         m._ce_expected = pyo.Expression(list(ce), rule=lambda _, name: polynomial(ce[name]))
         m._expected = pyo.Expression(list(real), rule=lambda _, name: polynomial(real[name]))
         state = (self.low + self.high + (self.high - self.low) * m.position) / 2
-        return (
-            self.reserve * (pyo.exp(state) - 1) if self.is_lognormal else state,
-            m._ce_expected,
-            m._expected,
-        )
+        capital = self.reserve * (pyo.exp(state) - 1) if self.is_lognormal else state
+        m._decision = Decision(capital, self.cost_range)
+        return capital, m._ce_expected, m._expected

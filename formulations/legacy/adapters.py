@@ -5,6 +5,7 @@ import importlib.util
 import pkgutil
 
 from ..contract import Solve
+from ..schema import BaseInputs
 
 
 @functools.cache
@@ -20,3 +21,11 @@ def adapted(model: str, solve: Solve) -> Solve:
     """`solve` as `legacy/<model>/adapter.py` adapts it, if the model has one."""
     adapter = _adapter_of(model)
     return importlib.import_module(adapter).adapted(solve) if adapter else solve
+
+
+def adapted_inputs(model: str, inputs: BaseInputs) -> BaseInputs:
+    """With the adapter's `LATER_INPUTS`: values for inputs that a copy's `Inputs` may be too old to have."""
+    adapter = _adapter_of(model)
+    later = getattr(importlib.import_module(adapter), "LATER_INPUTS", {}) if adapter else {}
+    missing = {name: value for name, value in later.items() if not hasattr(inputs, name)}
+    return inputs.replace(**missing) if missing else inputs

@@ -13,7 +13,7 @@ from ...data.errors import Fault, InputError, suggest
 from ...formulations import MODELS
 from ...formulations.contract import Answer, NoOptimum, Output, Solve, Summary
 from ...formulations.inspection.wrapped_solve import partial_wrappers
-from ...formulations.legacy.adapters import adapted
+from ...formulations.legacy.adapters import adapted, adapted_inputs
 from ...formulations.legacy.probes import side_effects, wrappers
 from ...formulations.legacy.rules import declare_described_rules
 from ...formulations.schema import BaseInputs
@@ -148,6 +148,8 @@ class Formulation:
         return digest([self.source, modules, formulations_digest()])
 
     def run(self, inputs: Any, solve: Solve) -> Answer:
+        if self.base and not self.is_current:
+            inputs = adapted_inputs(self.base, inputs)
         with self.blame(), self._handed(solve) as handed:
             try:
                 answer = self.part("run", _solve_once)(inputs, handed)

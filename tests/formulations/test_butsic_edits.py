@@ -1,6 +1,6 @@
-"""An analyst's edits to `butsic`, in a new copy and in one from release a69d273."""
+"""An analyst's edits to `butsic`: in a new copy, in each release's, and in a file that amends `build`."""
 
-from pathlib import Path
+import itertools
 
 import numpy as np
 import pytest
@@ -9,30 +9,22 @@ from scipy.optimize import minimize_scalar
 from scipy.stats import binom, norm
 
 from optcap.runs import InputError, read_run, solve, sweep
-from optcap.runs.engine.editable_copy import formulation_text
 
-COPIES = {
-    "new": formulation_text("butsic", "butsic.py"),
-    "released": (Path(__file__).parents[1] / "released/a69d273/butsic/butsic.py").read_text(encoding="utf-8"),
-}
 HOLDING = "(z * m.ownership_capital"
 RAISING = ("w * m.expected_raised", "(w + 0.05) * m.expected_raised")
 ALONE = {"side_by_side": False}
-in_both_copies = pytest.mark.parametrize("age", COPIES)
+in_every_copy = pytest.mark.parametrize("release", [None, "a69d273", "e9587e7"])
+new_and_released = pytest.mark.parametrize("release", [None, "e9587e7"])
+
+
+def before(code, *lines):
+    return code, "\n    ".join([*lines, code])
 
 
 @pytest.fixture
-def edited(tmp_path):
-    def write(*changes, age="new", add=()):
-        text = COPIES[age]
-        for old, new in (
-            *changes,
-            ("    return m\n", "".join(f"    {line}\n" for line in (*add, "return m"))),
-        ):
-            assert text.count(old) == 1
-            text = text.replace(old, new)
-        (tmp_path / "butsic.py").write_text(text, encoding="utf-8")
-        return tmp_path / "butsic.py"
+def edited(edited_copy):
+    def write(*changes, release=None, add=()):
+        return edited_copy("butsic", *changes, before("return m", *add), released=release)
 
     return write
 
@@ -57,21 +49,22 @@ KINDS = [
 ]
 
 
-@in_both_copies
-@pytest.mark.parametrize("seed", range(len(KINDS)))
-def test_an_edit_that_equals_a_change_of_inputs_gives_all_its_results(edited, age, seed):
+@pytest.mark.parametrize(
+    ("release", "seed"), [*itertools.product([None, "a69d273"], range(len(KINDS))), ("e9587e7", 1)]
+)
+def test_an_edit_that_equals_a_change_of_inputs_gives_all_its_results(edited, release, seed):
     z, w, r = np.random.default_rng(seed).uniform(0.005, 0.05, 3).tolist()
     changes = {**KINDS[seed], "simulations": 2000}
-    found = solve(edited(all_rates_raised(z, w, r), age=age), changes, capital_cost_rate=0)
+    found = solve(edited(all_rates_raised(z, w, r), release=release), changes, capital_cost_rate=0)
     expected = solve("butsic", changes, capital_cost_rate=z, raising_cost=w, interest_rate=r)
     assert {"stages", "strategies", "var_rules", "simulation", "cost_curve"} <= expected.rows.keys()
     assert_same(found, expected)
 
 
-@in_both_copies
-def test_the_raising_threshold_follows_an_edit_in_a_sweep(edited, age, tmp_path, to_last_digit):
+@in_every_copy
+def test_the_raising_threshold_follows_an_edit_in_a_sweep(edited, release, tmp_path, to_last_digit):
     changes, vary = {"strategy": "ACR", "periods": 4}, {"risk_aversion": [0.005, 0.01, 0.015]}
-    found = sweep(edited(RAISING, age=age), vary, set=changes, workers=1, out=tmp_path / "run")
+    found = sweep(edited(RAISING, release=release), vary, set=changes, workers=1, out=tmp_path / "run")
     stages = read_run(tmp_path / "run").tables["stages"]
     assert found.total_capital[1] == to_last_digit("429.74")
     assert stages.raise_below[4] == to_last_digit("358.24")
@@ -80,16 +73,17 @@ def test_the_raising_threshold_follows_an_edit_in_a_sweep(edited, age, tmp_path,
     assert stages.raise_below[8:].tolist() == pytest.approx(expected.tables["stages"].raise_below.tolist())
 
 
-@in_both_copies
-def test_the_model_decides_whether_capital_is_free(edited, age, to_last_digit):
-    charged = edited((HOLDING, "((z + 0.02) * m.ownership_capital"), age=age)
+@in_every_copy
+def test_the_model_decides_whether_capital_is_free(edited, release, to_last_digit):
+    charged = edited((HOLDING, "((z + 0.02) * m.ownership_capital"), release=release)
     assert solve(charged, ALONE, capital_cost_rate=0).outputs["total_capital"] == to_last_digit("357.67")
-    free = edited((HOLDING, "(0 * m.ownership_capital"), age=age)
+    free = edited((HOLDING, "(0 * m.ownership_capital"), release=release)
     assert solve(free).status == "unbounded"
 
 
-def test_a_fixed_amount_under_the_lognormal_process_is_noted(edited):
-    bent = edited((HOLDING, "(1e-5 * m.total_capital**2 + z * m.ownership_capital"))
+@new_and_released
+def test_a_fixed_amount_under_the_lognormal_process_is_noted(edited, release):
+    bent = edited((HOLDING, "(1e-5 * m.total_capital**2 + z * m.ownership_capital"), release=release)
     assert "scale with it" in solve(bent, ALONE, process="lognormal").notes[0]
     assert solve("butsic", ALONE, process="lognormal").notes == []
 
@@ -124,14 +118,13 @@ def test_constraints_bound_free_capital_and_held_capital(edited):
     assert (broken.status, "held_capital = 410 breaks" in broken.message) == ("infeasible", True)
 
 
-@in_both_copies
-def test_own_variables_take_their_best_values_everywhere(edited, age):
+@in_every_copy
+def test_own_variables_take_their_best_values_everywhere(edited, release):
     """The best `share` is a half at any capital, which leaves a further 1% on ownership capital."""
-    block = "m.cover = pyo.Block()", "m.cover.share = pyo.Var(initialize=0)"
-    declared = ("    m.future_cost =", "".join(f"    {line}\n" for line in block) + "    m.future_cost =")
+    declared = before("m.future_cost =", "m.cover = pyo.Block()", "m.cover.share = pyo.Var(initialize=0)")
     charged = (HOLDING, "((m.cover.share - 0.5) ** 2 + (z + 0.01) * m.ownership_capital")
     changes = {"strategy": "CW", **ALONE}
-    found = solve(edited(declared, charged, age=age), changes)
+    found = solve(edited(declared, charged, release=release), changes)
     assert_same(found, solve("butsic", changes, capital_cost_rate=0.03), rel=1e-6)
     assert found.rows["variables"] == [
         {"period": period, "variable": "cover.share", "value": pytest.approx(0.5)} for period in (1, 2)
@@ -187,8 +180,8 @@ def test_an_edit_to_the_objective_alone_moves_the_optimum(edited):
 
 def test_an_edit_may_branch_on_the_stage_and_add_a_result(edited):
     code = edited(
-        ("    # Default\n", "    z = 0.05 if stage.periods_left == 1 else z\n"),
-        ('    "premium": Output', '    "ratio": Output("Capital ratio"),\n    "premium": Output'),
+        before("m.insolvency_default =", "z = 0.05 if stage.periods_left == 1 else z"),
+        ('"premium": Output', '"ratio": Output("Capital ratio"), "premium": Output'),
         add=["m.ratio = pyo.Expression(expr=m.total_capital / stage.inputs.expected_loss)"],
     )
     found = solve(code, ALONE, strategy="FR", periods=3, held_capital=400)
@@ -204,9 +197,53 @@ def test_an_edit_may_branch_on_the_stage_and_add_a_result(edited):
         (('"CW") else m.total_capital', '"CW") else 2 * m.total_capital'), "m.raise_below: is 610.75"),
     ],
 )
-def test_an_edit_without_a_meaning_is_refused(edited, change, message):
+@new_and_released
+def test_an_edit_without_a_meaning_is_refused(edited, change, message, release):
     with pytest.raises(InputError, match=message):
-        solve(edited(change), strategy="ACR")
+        solve(edited(change, release=release), strategy="ACR")
+
+
+@pytest.mark.parametrize("name", ["raise_below", "premium"])
+def test_a_new_copy_must_state_what_a_released_one_may_leave_to_the_paper(edited, name):
+    dropped = [f"m.del_component(m.{name})"]
+    assert_same(solve(edited(add=dropped, release="e9587e7"), ALONE), solve("butsic", ALONE))
+    with pytest.raises(InputError, match=f"no `m.{name}`"):
+        solve(edited(add=dropped), ALONE)
+
+
+def test_the_oldest_copy_sets_free_raising_beside_an_edited_charge(edited):
+    found = solve(edited(RAISING, release="a69d273"), strategy="ACR").tables["strategies"]
+    assert_frame_equal(found, solve("butsic", strategy="ACR", raising_cost=0.05).tables["strategies"])
+
+
+@pytest.mark.parametrize("changes", [{}, *KINDS[1:3]])
+def test_a_fresh_copy_solves_the_bundled_programs_and_gives_the_same_results(edited, changes):
+    found, expected = solve(edited(), changes), solve("butsic", changes)
+    assert (found.outputs, found.rows, found.notes) == (expected.outputs, expected.rows, expected.notes)
+    for count in ("programs", "evaluations"):
+        assert found.checks[count] == expected.checks[count] > 0
+
+
+AMENDED = """
+from optcap.formulations import butsic
+
+BASE = "butsic"
+
+def build(stage):
+    m = butsic.build(stage)
+    m.cost_of_raising.set_value(0.05 * m.expected_raised if stage.strategy == "ACR" else 0)
+    m.discount.set_value(1.03**-stage.periods_left)
+    m.capital_cost.set_value(m.capital_cost.expr / 1.03)
+    return m
+"""
+
+
+@pytest.mark.parametrize("last_line", ["", "FORMAT = 2"])
+def test_a_file_that_amends_the_bundled_build_reaches_every_figure(tmp_path, last_line):
+    (tmp_path / "amended.py").write_text(AMENDED + last_line, encoding="utf-8")
+    changes = {"strategy": "ACR", "termination_probabilities": [0.4, 0.6], **ALONE}
+    expected = solve("butsic", changes, raising_cost=0.05, interest_rate=0.03)
+    assert_same(solve(tmp_path / "amended.py", changes), expected)
 
 
 def test_an_alternative_without_an_answer_costs_only_its_row(edited):
@@ -216,7 +253,7 @@ def test_an_alternative_without_an_answer_costs_only_its_row(edited):
 
 
 def test_a_shadow_price_is_in_money_however_the_objective_is_scaled(edited_copy):
-    floor = ("    return m\n", "    m.floor = pyo.Constraint(expr=m.total_capital >= 450)\n    return m\n")
+    floor = before("return m", "m.floor = pyo.Constraint(expr=m.total_capital >= 450)")
     code = edited_copy("butsic", floor, ("/ stage.cost_range,", "* 10 / stage.cost_range,"))
     (row,) = solve(code, periods=1, side_by_side=False).rows["constraints"]
     # The cost of capital, less the CE chance of default 3.5 deviations out.

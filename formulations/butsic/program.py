@@ -1,47 +1,31 @@
-"""The Pyomo model of one stage, as the analyst wrote it, read at any capital without choosing it."""
+"""One stage's Pyomo program, which can be solved or read at any capital."""
 
 import copy
-import functools
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
+from typing import Self
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pyomo.core as pyo
 from pyomo.core.expr import identify_variables
 
 from ...data.errors import Fault, InputError
-from ..contract import Array, Model, NoOptimum, Solution, Solve
-from ..inspection.evaluation import outer_factor
+from ..contract import Array, Model, NoOptimum, Solution, Solve, Status
 from .development import stages_per_year
+from .structure import CARRIED, check_form, has_linear_costs, objective_factor, parts_in
 from .terms import EXPECTATIONS, IF_INSOLVENT, NEXT_COST, RAISED, Stage, Terms
 
+REPORTED = (
+    *("total_capital", "ownership_capital", "expected_default", "capital_cost", "solvency_cost"),
+    *("insolvency_default", "expected_next_capital", "expected_raised"),
+)
 _ARGUMENTS = ("low", "high", *(f"{name}.1" for name in EXPECTATIONS), "entry_cost", "cost_range")
 _DATES = ("periods_left", "years_left", "ce_loss")
-_WEIGHED = ("objective", "capital_cost")
-_PROBES = np.geomspace(1e-6, 1, 64)
 _NOTHING_AHEAD = np.zeros(len(EXPECTATIONS))
-
-
-@dataclass(frozen=True)
-class Parts:
-    """What a formulation has beside the equations that every one must have."""
-
-    components: frozenset[str]
-    own_constraints: bool
-    own_variables: bool
-    own_blocks: bool
-
-
-@functools.lru_cache(maxsize=64)
-def _parts_of(m: Model) -> Parts:
-    objectives = list(m.component_data_objects(pyo.Objective, active=True))
-    if not any(objective.is_minimizing() for objective in objectives):
-        raise InputError(Fault("m.objective", "must minimise a stage's cost. To maximise, change its sign."))
-    variables = [each for each in m.component_data_objects(pyo.Var) if not each.fixed]
-    constraints = list(m.component_data_objects(pyo.Constraint, active=True))
-    blocks = m.component_map(pyo.Block)
-    return Parts(frozenset(m.component_map()), bool(constraints), len(variables) > 1, bool(blocks))
+_STEP = 1e-5
+"""For slopes, as a share of the expected loss."""
+_SERVES_EVERY_STAGE: WeakKeyDictionary[Model, bool] = WeakKeyDictionary()
 
 
 def _hold_capital(m: Model) -> None:
@@ -57,30 +41,46 @@ def _accept_capital(m: Model) -> None:
 
 
 def _name_scale(m: Model) -> None:
-    objective = next(m.component_data_objects(pyo.Objective, active=True))
-    m._scale = pyo.Expression(expr=outer_factor(objective.expr))
+    m._scale = pyo.Expression(expr=objective_factor(m))
 
 
-class StageModel:
+class StageProgram:
+    required: tuple[str, ...] = (
+        *(*REPORTED, "default"),
+        *("fair_value_capital", "premium", "consumer_value", "raise_below", "withdraw_above"),
+    )
+    """The expressions that a formulation must state."""
+
     def __init__(self, solve: Solve, terms: Terms, periods_left: int, ce_loss: float = 0.0) -> None:
         self.solve, self.terms, self.periods_left, self.ce_loss = solve, terms, periods_left, ce_loss
         self._unit, self._stages_per_year = terms.inputs.expected_loss, stages_per_year(terms.inputs)
-        blank = self._at_point(0.0)
-        m = solve.model(blank)
-        self.parts = _parts_of(m)
-        earlier = {name: getattr(blank, name) + 1 for name in _DATES}
-        self._serves_every_stage = solve.trusted or solve.model(replace(blank, **earlier)) is m
         self._functions: dict[tuple[str, ...], Callable[..., Array]] = {}
+        self._blank = self._at_point(0.0)
+        m = self._model = solve.model(self._blank)
+        self.parts = parts_in(m)
+        if m not in _SERVES_EVERY_STAGE:
+            # A `build` that branches on the date gets a model for each stage.
+            earlier = replace(self._blank, **{name: getattr(self._blank, name) + 1 for name in _DATES})
+            _SERVES_EVERY_STAGE[m] = solve.model(earlier) is m
+        self._serves_every_stage = _SERVES_EVERY_STAGE[m]
 
-    def for_stage(self, periods_left: int, ce_loss: float = 0.0) -> "StageModel":
-        """Another stage's. It shares this one's work, unless `build` branches on which stage it is."""
+    def for_stage(self, periods_left: int, ce_loss: float = 0.0) -> Self:
+        """The program of another stage. It shares this one's model if it can."""
         if not self._serves_every_stage:
-            return StageModel(self.solve, self.terms, periods_left, ce_loss)
+            return type(self)(self.solve, self.terms, periods_left, ce_loss)
         other = copy.copy(self)
         other.periods_left, other.ce_loss = periods_left, ce_loss
         return other
 
-    def stage(self, low: float, high: float, powers: Any, entry_cost: float, cost_range: float) -> Stage:
+    def prepare(self) -> None:
+        """Refuse a formulation that the recursion cannot use. It is called before each stage is solved."""
+        check_form(self._model)
+
+    def is_linear(self, up_to: float) -> bool:
+        """Whether default and capital cost are straight lines, at least up to this state."""
+        return has_linear_costs(self._model)
+
+    def stage(self, low: float, high: float, powers: Array, entry_cost: float, cost_range: float) -> Stage:
         """What `build` is handed. `powers` has a polynomial for each expectation."""
         terms = self.terms
         return Stage(
@@ -102,7 +102,7 @@ class StageModel:
             ce_loss=self.ce_loss,
         )
 
-    def _at_point(self, state: float, expected: Any = _NOTHING_AHEAD, entry_cost: float = 0.0) -> Stage:
+    def _at_point(self, state: float, expected: Array = _NOTHING_AHEAD, entry_cost: float = 0.0) -> Stage:
         powers = expected.reshape(-1, 1)
         return self.stage(float(state), float(state), powers, float(entry_cost), 1e-3 * self._unit)
 
@@ -112,7 +112,7 @@ class StageModel:
         dates = (float(left), left / self._stages_per_year, self.ce_loss) if self._serves_every_stage else ()
         if names not in self._functions:
             arguments = _ARGUMENTS + _DATES[: len(dates)]
-            self._functions[names] = self.solve.function(self._at_point(0.0), names, arguments)
+            self._functions[names] = self.solve.function(self._blank, names, arguments)
         return self._functions[names](*values, *dates)
 
     def read(self, names: tuple[str, ...], state: Array, expected: Array, entry_cost: Array = 0.0) -> Array:
@@ -133,38 +133,35 @@ class StageModel:
             return [np.nan] * len(names)
         return [solution[name] * (stage.cost_range if name == "objective" else 1.0) for name in names]
 
+    def figures_at(self, names: tuple[str, ...], state: float, expected: Array) -> dict[str, float]:
+        return dict(zip(names, self.read(names, np.array([state]), expected)[:, 0].tolist(), strict=True))
+
+    def figures_of(self, solution: Solution) -> dict[str, float]:
+        """The required expressions, and any others that OUTPUTS names."""
+        figures = solution.report()[0]
+        return figures | {name: solution[name] for name in self.required if name not in figures}
+
     def hold(self, state: float, expected: Array) -> Solution:
         """The program with capital held, and every constraint in force."""
         return self.checked(self.solve(self._at_point(state, expected), amend=_hold_capital))
 
     def checked(self, solution: Solution) -> Solution:
-        """Only an optimum, or a proof that there is none, can be built on."""
+        """The recursion can go on from an optimum, or from a range of capital that is infeasible."""
         if solution.status not in ("optimal", "infeasible"):
             raise self.no_optimum(solution.status, solution.message)
         return solution
 
-    def no_optimum(self, status: Any, reason: str) -> NoOptimum:
+    def no_optimum(self, status: Status, reason: str) -> NoOptimum:
         return NoOptimum(status, f"With {self.periods_left} periods left: {reason}")
-
-    def check_objective(self) -> None:
-        """Each range of capital has its own `cost_range`, so a term outside it would weigh differently."""
-        state, ranges = self.terms.state(self._unit), np.array([1.0, 2.0]) * self._unit
-        expected = _NOTHING_AHEAD + self._unit / 10
-        first, second = self._evaluate(("objective",), state, state, *expected, 0.0, ranges)[0] * ranges
-        if abs(first - second) > 1e-9 * abs(first):
-            advice = "Move your term inside the brackets, or add it to m.solvency_cost."
-            raise InputError(
-                Fault("m.objective", f"must be divided by stage.cost_range as a whole. {advice}")
-            )
 
     def objective_scale(self) -> float:
         """Any factor that the analyst has put on the whole objective, besides `cost_range`."""
-        scale = self.solve.function(self._at_point(0.0), ("_scale",), ("cost_range",), amend=_name_scale)
+        scale = self.solve.function(self._blank, ("_scale",), ("cost_range",), amend=_name_scale)
         return abs(float(scale(1.0)[0]))
 
     def slopes(self, name: str, rows: tuple[int, ...], state: Array, expected: Array) -> Array:
         """How a result moves with each of some expectations: by `rows`, then by state."""
-        step = 1e-5 * self._unit
+        step = _STEP * self._unit
         moves = np.eye(len(EXPECTATIONS))[:, rows, None, None] * np.array([[step], [-step]])
         found = self.read((name,), state, expected[:, None, None, :] + moves)[0]
         return (found[:, 0] - found[:, 1]) / (2 * step)
@@ -186,20 +183,19 @@ class StageModel:
         return first
 
     def entry_weight(self, state: float) -> float:
-        """What makes the objective weigh the cost of raising today's capital as it weighs `capital_cost`."""
-        if self.solve.trusted:
-            return 1.0
-        state = max(state, self.terms.state(0.1 * self._unit))
-        point = np.array([state]), np.zeros((len(EXPECTATIONS), 1))
-        in_objective, in_cost = (self.slopes(name, (NEXT_COST,), *point).item() for name in _WEIGHED)
-        free, charged = self.read(("objective",), *point, np.array([0.0, 1.0]))[0]
-        if free == charged:
+        """The factor on `entry_cost` at which the objective weighs it as it weighs `capital_cost`."""
+        state, step = max(state, self.terms.state(0.1 * self._unit)), _STEP * self._unit
+        expected: list[Array] = [0.0] * len(EXPECTATIONS)
+        expected[NEXT_COST] = np.array([-step, step, step])
+        cost, objective = self.read((*CARRIED, "objective"), state, expected, np.array([0.0, 0.0, 1.0]))[1:]
+        if objective[2] == objective[1]:
             problem = "must keep `stage.entry_cost * m.total_capital`, which sets strategy ACR's threshold."
             raise InputError(Fault("m.objective", problem))
-        weight = (
-            float(in_objective / in_cost * self.terms.capital(state) / (charged - free)) if in_cost else 1.0
-        )
-        return weight if abs(weight - 1) > 1e-7 else 1.0
+        if cost[1] == cost[0]:
+            return 1.0
+        on_capital_cost = (objective[1] - objective[0]) / (cost[1] - cost[0])
+        on_entry_cost = (objective[2] - objective[1]) / self.terms.capital(state)
+        return float(on_capital_cost / on_entry_cost)
 
     def discount(self, state: float) -> float:
         """The model's own present value of a unit paid when no periods are left."""
@@ -210,12 +206,7 @@ class StageModel:
         )
         return now / at_the_end
 
-    def is_linear(self, up_to: float) -> bool:
-        """Whether default and capital cost follow straight lines, as in the paper, up to a state."""
-        if self.parts.own_variables:
-            return False
-        capital = self.terms.capital(up_to) * _PROBES
-        state = np.log1p(capital / self._unit) if self.terms.lognormal_reserve else capital
-        found = self.read(("default", "capital_cost"), state, [capital / 10] * len(EXPECTATIONS))
-        slopes = np.diff(found) / np.diff(capital)
-        return bool((np.ptp(slopes, axis=1) <= 1e-6 * abs(slopes).max(axis=1)).all())
+
+def stage_program(solve: Solve, terms: Terms, periods_left: int, ce_loss: float = 0.0) -> StageProgram:
+    """The adapter for released copies names a subclass, as `solve.stage_program`."""
+    return getattr(solve, "stage_program", StageProgram)(solve, terms, periods_left, ce_loss)

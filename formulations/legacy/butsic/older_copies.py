@@ -1,15 +1,12 @@
-"""What an analyst's copy from an earlier release does not state: the price, and that AC raises for free.
+"""What a copy from release a69d273 does not state: the price, and that AC raises capital for free."""
 
-Nor does it state a band, and `Terms.band` stands in for that.
-"""
-
-from .development import stages_per_year
-from .stage_model import StageModel
+from ...butsic.development import stages_per_year
+from ...butsic.program import StageProgram
 
 _FREE_RAISING = ("AC", "FR")
 
 
-def charges_every_strategy(model: StageModel) -> bool:
+def charges_every_strategy(model: StageProgram) -> bool:
     """Whether to refund an edited cost of raising capital, to set free raising beside the chosen strategy.
 
     The chosen strategy itself always pays what the formulation charges.
@@ -19,13 +16,13 @@ def charges_every_strategy(model: StageModel) -> bool:
     return side_row and "cost_of_raising" not in model.parts.components
 
 
-def margin(model: StageModel) -> float:
+def margin(model: StageProgram) -> float:
     inputs = model.terms.inputs
     rate, years = inputs.risk_margin, model.periods_left / stages_per_year(inputs)
     return inputs.expected_loss * ((1 + rate) ** years - 1 if inputs.process == "lognormal" else rate * years)
 
 
-def price(model: StageModel, state: float, found: dict[str, float]) -> dict[str, float]:
+def price(model: StageProgram, state: float, found: dict[str, float]) -> dict[str, float]:
     """At the formulation's own costs and discount."""
     discount = model.discount(state)
     premium = (model.terms.inputs.expected_loss + margin(model)) * discount + found["capital_cost"]
