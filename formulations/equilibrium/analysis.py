@@ -8,7 +8,7 @@ from ..contract import Answer, Array, Row, Solve
 from ..inspection.additions import report_additions
 from ..inspection.wrapped_solve import completed
 from ..interface.wording import amount, listed, percent
-from .clearing import Clearing
+from .clearing import Clearing, clear
 from .economy import Economy, Security
 from .inputs import Inputs
 from .insurers import Industry
@@ -24,10 +24,10 @@ def _listed_securities(economy: Economy, industry: Industry | None) -> list[Secu
 
 def analyse(inputs: Inputs, solve: Solve) -> Answer:
     economy, solve = Economy(inputs), completed(solve, inputs)
-    first = final = Clearing(economy, economy.securities, solve)
+    first = final = clear(economy, economy.securities, solve)
     industry = Industry(economy, first.prices) if inputs.insurers or inputs.asset_liability_ratios else None
     if industry and inputs.insurers:
-        final = Clearing(economy, industry.securities(), solve)
+        final = clear(economy, industry.securities(), solve)
 
     value = final.value
     wealth, variance = (float(final.supply @ moment) for moment in final.moments)
@@ -100,7 +100,7 @@ def _structure_row(industry: Industry, ratio: float, first: Clearing, solve: Sol
     extra = industry.whole_securities(ratio)
     start = np.pad(first.holdings, ((0, 0), (0, len(extra))))
     return industry.structure_row(
-        ratio, Clearing(industry.economy, first.securities + extra, solve, start).prices
+        ratio, clear(industry.economy, first.securities + extra, solve, start).prices
     )
 
 

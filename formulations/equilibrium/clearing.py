@@ -1,41 +1,55 @@
 """One market, solved. Prices, moments and holdings are all read from the model, so they follow an edit."""
 
 import functools
+import itertools
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
+from pyomo.core.base.component_namer import index_repr
 
 from ...data.errors import Fault, InputError
-from ..contract import Array, Model, NoOptimum, Solve
-from ..inspection.evaluation import parts_of
-from ..inspection.wrapped_solve import RevisedSolve
+from ..contract import Array, Model, NoOptimum, Solution, Solve, Start, Term
+from ..inspection.evaluation import slope
+from ..inspection.slack import add_list
 from .economy import Economy, Market, Security
 
 _SAME_HOLDING = 1e-6
-_STEP = 1e-4
+STEP = 1e-4
+"""A small change in a holding, as a share of the security."""
+NO_COMMON_UNIT = Fault(
+    "m.objective",
+    "must value a unit of `mean_wealth` alike in every household, or its duals are not "
+    "market prices. Write each household's utility as its certainty equivalent, in money.",
+)
 
 
-def _add_probes(m: Model, market: Market) -> None:
-    """What turns a dual into a price, however the objective and `clearing` are scaled or signed."""
-    if m.component("clearing") is not None:
-        m._demand = pyo.Expression(m.clearing.index_set(), rule=lambda m, i: m.clearing[i].body)
-    m._gift = pyo.Param(range(len(market.households)), initialize=0, mutable=True, doc="Of sure wealth")
-    for gift, mean in zip(m._gift.values(), getattr(m, "mean_wealth", {}).values(), strict=False):
-        mean.set_value(mean.expr + gift)
-    for objective in m.component_data_objects(pyo.Objective, active=True):
-        used = set(map(id, parts_of(objective.expr)))
-        # An objective that does without `mean_wealth` is taken to be in units of `market.money`.
-        unused = sum(gift for gift in m._gift.values() if id(gift) not in used)
-        objective.set_value(objective.expr + (-1 if objective.is_minimizing() else 1) * unused / market.money)
+def _add_units(m: Model) -> None:
+    """State the exact slopes that turn a dual into a price, however the program is scaled or signed."""
+    for name in ("households", "securities", "holding", "mean_wealth", "variance", "clearing"):
+        if m.component(name) is None:
+            raise InputError(Fault(f"m.{name}", "is missing, and prices are read from it. Put it back."))
+    utility = next(m.component_data_objects(pyo.Objective, active=True)).expr
+    add_list(m, "_marginal_utility", [_slope(utility, m.mean_wealth[h], m.variance) for h in m.households])
+    demand = [sum(_slope(m.clearing[i].body, m.holding[h, i]) for h in m.households) for i in m.securities]
+    add_list(m, "_demand_per_unit", [each / len(m.households) for each in demand])
+    m._is_bounded = pyo.Expression(expr=float(has_bounds(m.holding)))
 
 
-def _one_if_unedited(scale: Array) -> Array:
-    """Without the rounding of a difference, so that an unedited copy gives the bundled model's prices."""
-    return np.where(abs(scale - 1) < 1e-9, 1.0, scale)
+def _slope(term: Term, of: Term, holding: Term = None) -> Term:
+    found = slope(term, of, holding)
+    if found is None:
+        problem = (
+            "enters the objective or `clearing` through a function other than exp, log, sqrt or a power."
+        )
+        raise InputError(Fault(f"m.{of.name}", f"{problem} Write it with those."))
+    return found
+
+
+def has_bounds(holding: Term) -> bool:
+    return any(held.fixed or held.has_lb() or held.has_ub() for held in holding.values())
 
 
 class Clearing:
@@ -44,72 +58,55 @@ class Clearing:
     def __init__(
         self, economy: Economy, securities: list[Security], solve: Solve, start: Array | None = None
     ) -> None:
-        solve = solve if solve.trusted else RevisedSolve(solve, _add_probes)
         self.securities, self._solve = securities, solve
         market = self.market = economy.market(securities)
-        starts = [] if start is None else [{"holding": start.ravel()}]
-        solution = self.solution = solve(market, starts=starts, near=bool(starts))
+        solution = self.solution = self._solved([] if start is None else [{"holding": start.ravel()}])
         if solution.status != "optimal":
             raise NoOptimum(solution.status, solution.message)
-        self._model = solve.model(market)
         self.holdings = solution["holding"].reshape(len(market.households), -1)
         self.supply = self.holdings.sum(axis=0)
-        self.growth = solution["growth"] if self._has("growth") else economy.growth
         self.unquoted: list[str] = []
         """Securities that nobody holds, and that the model's limits leave with a range of prices."""
-        self.unit = market.money if solve.trusted else self._money_per_utility()
+
+        self.growth, marginal_utility, demand_per_unit = self._units()
+        if not np.ptp(marginal_utility) < 1e-6 * abs(marginal_utility.mean()):
+            raise InputError(NO_COMMON_UNIT)
+        self.unit = 1 / float(marginal_utility.mean())
         """Sure wealth at the year's end per unit of the objective."""
-        later = solution.dual("clearing") * self.unit * (1.0 if solve.trusted else self._demand_per_unit())
+        later = solution.dual("clearing") * self.unit * demand_per_unit
         prices = (self._within_valuations(later) if self._is_limited else later) / self.growth
         self.prices: dict[str, float] = dict(zip(market.securities, prices.tolist(), strict=True))
         self.value = float(self.supply @ prices)
 
-    def _has(self, *names: str) -> bool:
-        return all(self._model.component(name) is not None for name in names)
+    def _solved(self, starts: list[Start]) -> Solution:
+        return self._solve(self.market, starts=starts, near=bool(starts), amend=_add_units)
 
-    def _money_per_utility(self) -> float:
-        count, step = len(self.holdings), _STEP * self.market.money
-        utility = self.solution.function(("objective",), tuple(f"_gift[{h}]" for h in range(count)))
-        more, less = (utility(*sign * step * np.eye(count))[0] for sign in (1, -1))
-        slopes = (more - less) / (2 * step)
-        if not np.ptp(slopes) < 1e-6 * abs(slopes.mean()):
-            problem = (
-                "values a unit of `mean_wealth` more in one household than in another, so its duals are not "
-                "market prices. Write each household's utility as its certainty equivalent, in money."
-            )
-            raise InputError(Fault("m.objective", problem))
-        return self.market.money / float(_one_if_unedited(slopes.mean() * self.market.money))
-
-    def _demand_per_unit(self) -> Array:
-        """How far each `clearing` constraint moves when the households hold one more unit between them."""
-        count, securities = self.holdings.shape
-        steps = np.eye(securities)[:, None, :] * np.full((count, 1), _STEP / count)
-        more, less = (self._at("_demand", self.holdings + sign * steps).diagonal() for sign in (1, -1))
-        return _one_if_unedited((more - less) / (2 * _STEP))
+    def _units(self) -> tuple[float, Array, Array]:
+        """Risk-free growth, each household's utility per unit of wealth, and `clearing` per unit held."""
+        return self.solution["growth"], self.solution["_marginal_utility"], self.solution["_demand_per_unit"]
 
     @cached_property
     def _is_limited(self) -> bool:
         """Whether anything but market clearing limits what households hold."""
-        if self._solve.trusted:
-            return False
-        bounded = (held.fixed or held.has_lb() or held.has_ub() for held in self._model.holding.values())
-        return any(bounded) or bool(
-            set(self.solution.duals()) - {c.name for c in self._model.clearing.values()}
-        )
+        return bool(self.solution["_is_bounded"]) or len(self.solution.duals()) > len(self.securities)
+
+    @cached_property
+    def _variables(self) -> tuple[str, ...]:
+        pairs = itertools.product(self.market.households, self.market.securities)
+        return tuple(f"holding{index_repr(pair)}" for pair in pairs)
 
     def _at(self, name: str, holdings: Array) -> Array:
         """A component of the model, with a column for each of several tables of holdings."""
-        variables = tuple(held.name for held in self._model.holding.values())
-        return self.solution.function((name,), variables)(*holdings.reshape(len(holdings), -1).T)
+        return self.solution.function((name,), self._variables)(*holdings.reshape(len(holdings), -1).T)
 
     def _within_valuations(self, duals: Array) -> Array:
-        """With no short sales, any high price clears a market in zero supply. Quote the keenest buyer's."""
+        """With no short sales, any high price clears a market in zero supply. Quote the highest bid."""
         duals = duals.copy()
         for i in np.flatnonzero(abs(self.holdings).max(axis=0) < _SAME_HOLDING):
             steps = np.zeros((len(self.holdings), *self.holdings.shape))
-            steps[:, :, i] = _STEP * np.eye(len(self.holdings))
+            steps[:, :, i] = STEP * np.eye(len(self.holdings))
             more, less = (self._at("objective", self.holdings + sign * steps)[0] for sign in (1, -1))
-            valuations = self.unit * (more - less) / (2 * _STEP)
+            valuations = self.unit * (more - less) / (2 * STEP)
             margin = 1e-7 * abs(duals).max()
             if not valuations.min() - margin <= duals[i] <= valuations.max() + margin:
                 duals[i] = valuations.max() if duals[i] > valuations.max() else valuations.min()
@@ -122,11 +119,10 @@ class Clearing:
 
         They are the slopes of the model's mean and variance where a household holds the whole market.
         """
-        if not self._has("mean_wealth", "variance"):
-            return self.market.mean, self.market.covariance @ self.supply
         steps = np.eye(len(self.supply))[:, None, :] * np.ones((len(self.holdings), 1))
+        either_side = np.concatenate([self.supply + steps, self.supply - steps])
         mean, variance = (
-            (self._at(name, self.supply + steps) - self._at(name, self.supply - steps)).mean(axis=0) / 2
+            np.subtract(*self._at(name, either_side).mean(axis=0).reshape(2, -1)) / 2
             for name in ("mean_wealth", "variance")
         )
         return mean, variance / 2
@@ -134,7 +130,7 @@ class Clearing:
     def even_holdings(self, tolerance_shares: Array) -> Array:
         """Where securities duplicate each other, many holdings give the same wealth. These are the most even.
 
-        `tolerance_shares` shares out the market if it has no risk, so that the solution cannot.
+        A market with no risk is shared by `tolerance_shares`, since the solution then says nothing of that.
         """
         holdings, covariance = self.holdings, self.market.covariance
         sd = np.sqrt(covariance.diagonal())
@@ -146,7 +142,7 @@ class Clearing:
         risk = holdings @ covariance @ self.supply
         shares = risk / risk.sum() if risk.sum() > 1e-12 * covariance.trace() else tolerance_shares
         even = holdings - ((holdings - np.outer(shares, self.supply)) * sd) @ riskless @ riskless.T / sd
-        return even if self._solve.trusted or self._is_as_good(even) else holdings
+        return even if self._is_as_good(even) else holdings
 
     def _is_as_good(self, holdings: Array) -> bool:
         """An edit may make securities differ that pay the same, or forbid these holdings."""
@@ -163,7 +159,7 @@ class Clearing:
 
 
 @functools.lru_cache(maxsize=8)
-def _nearest_allowed(build: Callable[[Any], Model]) -> Callable[[Market], Model]:
+def _nearest_allowed(build: Callable[[Market], Model]) -> Callable[[Market], Model]:
     """The model, seeking the holdings nearest to those wanted. The cache lets its template be reused."""
 
     def build_nearest(market: Market) -> Model:
@@ -176,3 +172,8 @@ def _nearest_allowed(build: Callable[[Any], Model]) -> Callable[[Market], Model]
         return m
 
     return build_nearest
+
+
+def clear(economy: Economy, securities: list[Security], solve: Solve, start: Array | None = None) -> Clearing:
+    """The adapter for released copies names a subclass, as `solve.clearing`."""
+    return getattr(solve, "clearing", Clearing)(economy, securities, solve, start)

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -25,18 +24,18 @@ class Security:
 
 @dataclass(frozen=True)
 class Market:
-    """What one program needs. Lists follow `securities`, and `risk_aversion` follows `households`."""
+    """What one program needs. Arrays follow `securities`, and `risk_aversion` follows `households`."""
 
     households: list[str]
     securities: list[str]
-    risk_aversion: Any
-    mean: Any
-    covariance: Any
-    supply: Any
+    risk_aversion: Array
+    mean: Array
+    covariance: Array
+    supply: Array
     money: float
-    inputs: Any
+    inputs: Inputs
     """The calibration, less its scenarios."""
-    wanted: Any = None
+    wanted: Array = None
     """Holdings to test against the model's limits. `build` has no use for them."""
 
 

@@ -14,7 +14,7 @@ _POLICIES, _SHARES = "The industry: policies", "The industry: shares"
 class Industry:
     """One insurer of every loss, invested in the firms in their market proportions.
 
-    Real ones are shares of it.
+    Each of the `insurers` is a share of it.
     """
 
     def __init__(self, economy: Economy, prices: dict[str, float]) -> None:

@@ -57,7 +57,8 @@ def slope(term: Term, of: Term, holding: Term = None) -> Term | None:
 
     Pyomo's `differentiate` refuses any expression with an `Expr_if` in it, and so any with a normal CDF.
     """
-    known: dict[int, Term] = {id(holding): 0, id(of): 1}
+    held = holding.values() if holding is not None and holding.is_indexed() else [holding]
+    known: dict[int, Term] = {id(each): 0 for each in held} | {id(of): 1}
 
     def through(node: Any) -> Term:
         if id(node) not in known:
