@@ -31,12 +31,20 @@ class OutOfTime(BaseException):
 
 class Watch:
     def __init__(
-        self, time_limit: float | None = None, outer: "Watch | None" = None, keep_plan: bool = False
+        self,
+        time_limit: float | None = None,
+        outer: "Watch | None" = None,
+        keep_plan: bool = False,
+        node_limit: int | None = None,
     ) -> None:
         self.time_limit, self._outer = time_limit, outer
         self._began = time.monotonic()
+        self.node_limit: int | None = outer.node_limit if outer and node_limit is None else node_limit
+        """For each search over whole numbers."""
         self.keep_plan = keep_plan
         """Whether a search over whole numbers that is stopped may return its best plan so far."""
+        self.on_interrupted_search: Callable[[], None] = lambda: None
+        """Called when Ctrl-C has stopped such a search, and the solve goes on to report its plan."""
         self.stopped_by = ""
         """What stopped such a search: `the time limit` or `Ctrl-C`."""
         self.programs = 0
@@ -80,6 +88,8 @@ class Watch:
             return False
         self.stopped_by = "the time limit" if isinstance(stop, OutOfTime) else "Ctrl-C"
         self._stop = None
+        if not isinstance(stop, OutOfTime):
+            self.on_interrupted_search()
         return True
 
     @contextmanager
@@ -118,17 +128,22 @@ def current_watch() -> Watch:
 
 @contextmanager
 def watched(
-    time_limit: float | None = None, show: Callable[[Watch], None] | None = None, keep_plan: bool = False
+    time_limit: float | None = None,
+    show: Callable[[Watch], None] | None = None,
+    keep_plan: bool = False,
+    node_limit: int | None = None,
 ) -> Iterator[Watch]:
     """Raises OutOfTime or KeyboardInterrupt. Another thread calls `show` a few times a second."""
     outer = _current.get()
-    if outer and time_limit is None and show is None and not keep_plan:
+    if outer and time_limit is None and show is None and node_limit is None and not keep_plan:
         outer.stop_if_due()
         yield outer
         return
     if time_limit is not None and not (isinstance(time_limit, (int, float)) and time_limit > 0):
         raise SolverError(f"The time limit must be a number of seconds above 0, not {time_limit!r}.")
-    watch = Watch(time_limit, outer, keep_plan)
+    if node_limit is not None and not (type(node_limit) is int and node_limit > 0):
+        raise SolverError(f"The node limit must be a whole number above 0, not {node_limit!r}.")
+    watch = Watch(time_limit, outer, keep_plan, node_limit)
     has_signals = threading.current_thread() is threading.main_thread()
     with ExitStack() as stack:
         stack.callback(_current.reset, _current.set(watch))

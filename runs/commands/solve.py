@@ -1,6 +1,6 @@
 """`optcap solve`."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -29,15 +29,17 @@ def solve(
     options: Mapping[str, Any] | None = None,
     log: bool | None = None,
     time_limit: float | None = None,
+    node_limit: int | None = None,
     **inputs: Any,
 ) -> Result:
     """Solve one case. `set`, and any other keyword, overrides an input as `--set` does.
 
     `options` are the solver's own, `log` prints its log, and `time_limit` is in seconds for the whole case.
-    If the formulation has an input with one of those three names, the keyword means that input.
+    `node_limit` is for each search over whole numbers. One that is stopped gives its best plan so far.
+    If the formulation has an input with one of those four names, the keyword means that input.
     Bad input raises InputError. A case with no optimum returns normally, with its status and reason.
     """
-    given = {"options": options, "log": log, "time_limit": time_limit}
+    given = {"options": options, "log": log, "time_limit": time_limit, "node_limit": node_limit}
     controls: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
     with collect_notes() as notes:
         formulation, values = open_target(target, calibration, {**(set or {}), **inputs})
@@ -58,6 +60,8 @@ def solve_opened(
     options: Mapping[str, Any] | None = None,
     log: bool = False,
     time_limit: float | None = None,
+    node_limit: int | None = None,
+    on_interrupted_search: Callable[[], None] = lambda: None,
 ) -> Result:
     """`notes` are those that opening the target gave rise to."""
     chosen = choose_solver(solver, ipopt_path, options, log)
@@ -65,13 +69,20 @@ def solve_opened(
     try:
         with (
             progress_line(f"Solving {formulation.name}", not log) as show,
-            watched(time_limit, show) as watch,
+            watched(time_limit, show, keep_plan=True, node_limit=node_limit) as watch,
         ):
+            watch.on_interrupted_search = on_interrupted_search
             with collect_notes() as on_inputs:
                 checked = values.inputs()
             notes = list(dict.fromkeys(notes + on_inputs))
             result = case_solver(checked)
+            watch.keep_plan = False
             context = context_of(formulation, values, starts, result.notes)
+            if watch.stopped_by and result.status == "optimal":
+                notes.append(
+                    f"The optimum stands, but {watch.stopped_by} left out the figures on other plans."
+                )
+                context, sensitivity = replace(context, briefer=None), False
             idle = unused_options(chosen, case_solver.engine.ledger.results)
             result = replace(result, notes=reminders_last(notes + result.notes + [idle] * bool(idle)))
             if sensitivity and result.status == "optimal":
@@ -97,8 +108,7 @@ def solve_opened(
         from ..engine.recording import save_solve
 
         settings = {"solver": chosen.name, "starts": starts}
-        settings |= {
-            name: value for name, value in (("options", options), ("time_limit", time_limit)) if value
-        }
+        controls = {"options": options, "time_limit": time_limit, "node_limit": node_limit}
+        settings |= {name: value for name, value in controls.items() if value}
         save_solve(Path(out), result, formulation, values, settings)
     return result

@@ -123,6 +123,8 @@ def equations(model: Model, latex: bool = False) -> list[Row]:
                     None if first.upper is None else write(first.upper),
                 ]
                 text = write.pick(" <= ", r" \le ").join(filter(None, parts))
+                if first.is_integer():
+                    text += write.pick(", a whole number", r", \text{ a whole number}")
             elif kind is pyo.Expression:
                 text = f"{write.name(first)} = {write(first.expr)}"
             elif kind is pyo.Constraint:

@@ -19,10 +19,12 @@ from ...formulations.rules.pricing import price_rules
 from ...formulations.rules.rule import rules_of
 from ...formulations.rules.ruled_case import RuledCase
 from ...solvers import Auto, SolverError, solver_named
+from ...solvers.optimality.gap import DUALS_HELD
 from ...solvers.optimality.result import Solver
 from ..display.result import Result
 from .formulation import Formulation
 from .solving import Engine, Ledger
+from .whole_numbers import checks_of, search_behind
 
 
 @contextmanager
@@ -68,11 +70,14 @@ class CaseSolver:
         answer = self.run(inputs, self.engine)
         answer = self.answer = self._with_rules_priced(inputs, answer)
         solved = self.engine.ledger.results
-        if halted := next((result for result in solved if result.halted), None):
+        search = search_behind(answer, solved, self.formulation.summary.objective)
+        if search and search.unfinished and answer.status == "optimal":
+            answer = self.answer = replace(answer, status="inaccurate", message=search.describe())
+        elif halted := next((result for result in solved if result.halted), None):
             # A solve that the user's options cut short is not an alternative that lost.
             answer = self.answer = Answer(halted.status, message=halted.message, solution=answer.solution)
         # An answer rests on its optimal solves. The others were alternatives that it looked at.
-        optima = [result for result in solved if result.status == "optimal"]
+        optima = [result for result in solved if result.has_plan]
         checks: dict[str, float] = {
             "programs": len(solved),
             "evaluations": sum(r.evaluations for r in solved),
@@ -87,6 +92,9 @@ class CaseSolver:
         solver = "+".join(sorted(names)) or "direct"
         result = self.result_of(answer, solver, list(self.engine.ledger.unused))
         result.checks.update(checks)
+        if search and answer.outputs:
+            result.checks.update(checks_of(search))
+            result.notes.append(DUALS_HELD if search.unfinished else search.describe())
         optimum = getattr(answer.solution, "scenarios", None)
         if (
             optimum

@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ...formulations.contract import Model, Output, Row, Start
+from ...formulations.contract import Model, Output, Row, Start, Status
 from ...formulations.scenarios.terms import has_terms
 from ...solvers import Auto, ModelError, Pattern, Result
 from ...solvers.optimality.result import Solver
@@ -36,7 +36,10 @@ class Solution:
 
     def __init__(self, template: Template, result: Result, frozen: frozenset[str]) -> None:
         self.template, self.result, self.frozen = template, result, frozen
-        self.status, self.message = result.status, result.message
+        # A stopped search's plan is the optimum for its whole numbers, so `run` can work out its figures.
+        # `CaseSolver` then marks the answer as inaccurate.
+        self.status: Status = "optimal" if result.has_plan else result.status
+        self.message = result.message
         self.scenarios: ScenarioOptimum | None = None
         self._slopes: dict[str, Vector] = {}
 

@@ -7,6 +7,8 @@ import os
 import re
 import shutil
 import sysconfig
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from io import StringIO
 from pathlib import Path
@@ -14,6 +16,7 @@ from subprocess import TimeoutExpired
 from typing import Any, ClassVar
 
 import numpy as np
+import pyomo.core as pyo
 from pyomo.common.errors import ApplicationError, InfeasibleConstraintException
 from pyomo.common.log import LoggingIntercept
 from pyomo.common.tempfiles import TempfileManager
@@ -89,7 +92,7 @@ class IpoptExe:
         interface = problem.program.keep(program, lambda: _interface(program))
         problem.load(start)
         try:
-            with LoggingIntercept(StringIO(), "pyomo", logging.WARNING):
+            with LoggingIntercept(StringIO(), "pyomo", logging.WARNING), _integers_relaxed(problem):
                 outcome = self._run(interface, problem.program.model)
         finally:
             problem.load(before)
@@ -147,6 +150,21 @@ class IpoptExe:
         else:
             advice = HOW_TO_GET
         return ProgramFailed(f"{program} did not run as IPOPT: {said or 'it gave no answer'}. {advice}")
+
+
+@contextmanager
+def _integers_relaxed(problem: Problem) -> Iterator[None]:
+    """The program reads the Pyomo model, so that must state the problem's limits on its integers."""
+    variables = [problem.program.variables[j] for j in problem.program.integers.tolist()]
+    # The public `lower` and `upper` would mix the domain's limits into the variable's own.
+    before = [(each.domain, each._lb, each._ub) for each in variables]
+    try:
+        for variable, j in zip(variables, problem.program.integers.tolist(), strict=True):
+            variable.domain, variable.bounds = pyo.Reals, (float(problem.lower[j]), float(problem.upper[j]))
+        yield
+    finally:
+        for variable, stated in zip(variables, before, strict=True):
+            variable.domain, variable._lb, variable._ub = stated
 
 
 def _interface(program: Path) -> Any:

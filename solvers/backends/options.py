@@ -15,6 +15,8 @@ Options = tuple[tuple[str, Any], ...]
 GivenOptions = Mapping[str, Any] | Options
 Trial = Callable[[str, Any], None]
 """Solves something with one option set, and raises RuntimeError if that cannot be done."""
+KindOf = Callable[[str], str | None]
+"""The type of an option (int, double, bool or string), or None if the solver has no such option."""
 
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _KINDS = {"int": "a whole number", "double": "a number", "bool": "true or false", "string": "a word"}
@@ -31,21 +33,27 @@ def as_text(given: GivenOptions) -> dict[str, str]:
     return texts
 
 
-def checked_options(solver: str, trial: Trial, given: GivenOptions) -> Options:
+def checked_options(solver: str, trial: Trial, given: GivenOptions, kind_of: KindOf | None = None) -> Options:
     """Each value in the type that its option takes. Text, as from the command line, is converted."""
-    return tuple((name, _checked(solver, trial, name, text)) for name, text in as_text(given).items())
+    texts = as_text(given).items()
+    return tuple((name, _checked(solver, trial, kind_of, name, text)) for name, text in texts)
+
+
+def _kind_in_casadi(trial: Trial, name: str) -> str | None:
+    """CasADi would turn 1.5 into 1 without a word. It names the type that it wants when given a list."""
+    wanted = re.search(r'"is_(int|double|bool|string)\(\)"', _complaint(trial, name, ["?", "?"]))
+    return wanted[1] if wanted else None
 
 
 @functools.cache
-def _checked(solver: str, trial: Trial, name: str, text: str) -> Any:
-    # CasADi would turn 1.5 into 1 without a word. It names the type that it wants when given a list.
-    wanted = re.search(r'"is_(int|double|bool|string)\(\)"', _complaint(trial, name, ["?", "?"]))
-    if wanted is None:
+def _checked(solver: str, trial: Trial, kind_of: KindOf | None, name: str, text: str) -> Any:
+    kind = kind_of(name) if kind_of else _kind_in_casadi(trial, name)
+    if kind is None:
         raise UnknownOption(f"{solver} has no option called {name}. Check its spelling in {solver}'s manual.")
     try:
-        value = _converted(wanted[1], text)
+        value = _converted(kind, text)
     except (ValueError, KeyError, OverflowError):
-        raise OptionError(f"{solver}'s option {name} takes {_KINDS[wanted[1]]}, not {text!r}.") from None
+        raise OptionError(f"{solver}'s option {name} takes {_KINDS[kind]}, not {text!r}.") from None
     if complaint := _complaint(trial, name, value):
         raise OptionError(f"{solver} cannot use {name}={text}. {_valid_settings(complaint)}")
     return value

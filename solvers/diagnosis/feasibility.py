@@ -67,7 +67,7 @@ def search_feasible(problem: Problem, starts: Sequence[Vector]) -> tuple[Vector 
     """
     program, n, m = problem.program, problem.n, problem.program.m
     if not m:
-        return None, ()
+        return (problem.clip(starts[0]) if program.is_linear else None), ()
     if program.is_linear:
         x, pull = least_violation(LinearProgram.of(problem))
         return x, () if pull is None else _pulled(program, pull)

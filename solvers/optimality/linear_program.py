@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..translation.affine import sparsity
-from ..translation.program import Compiled, Problem, Program, Vector
+from ..translation.program import Compiled, Positions, Problem, Program, Vector
 from .check import FEASIBLE, NO_GAIN, SHORT_STEP, Check
 
 _BALANCED = 1e-9
@@ -85,6 +85,24 @@ class LinearProgram:
         floor = np.concatenate([np.ones(self.n), np.minimum(self.row_sizes, 1.0)])
         excess = np.maximum(np.maximum(self.lower - values, values - self.upper), 0.0)
         return np.nan_to_num(excess / np.maximum(sizes, floor), nan=np.inf)
+
+    def without(self, constraints: Positions) -> "LinearProgram":
+        """The same program with these constraints emptied."""
+        kept, lower, upper = ~np.isin(self.rows, constraints), self.lower.copy(), self.upper.copy()
+        lower[self.n + constraints], upper[self.n + constraints] = -np.inf, np.inf
+        entries, rows, columns = self.entries[kept], self.rows[kept], self.columns[kept]
+        return replace(self, entries=entries, rows=rows, columns=columns, lower=lower, upper=upper)
+
+    def may_be_met(self, variables: Positions, lower: Vector, upper: Vector) -> bool:
+        """False if, with these bounds on some variables, one constraint cannot reach its limits."""
+        n, bounds = self.n, np.array([self.lower[: self.n], self.upper[: self.n]])
+        bounds[:, variables] = lower, upper
+        ends = np.where(self.entries != 0, bounds[:, self.columns], 0.0) * self.entries
+        for terms, limits in ((ends.min(axis=0), self.upper[n:]), (-ends.max(axis=0), -self.lower[n:])):
+            least, size = (np.bincount(self.rows, each, self.m) for each in (terms, abs(terms)))
+            if (least > limits + FEASIBLE * np.maximum(size, 1.0)).any():
+                return False
+        return True
 
     def elastic(self) -> "LinearProgram":
         """The program of least total violation, which always has an optimum."""

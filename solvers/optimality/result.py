@@ -8,6 +8,7 @@ import numpy as np
 
 from ..translation.program import Problem, Vector
 from .check import Check
+from .gap import IntegerSearch
 from .newton import Step, measure
 
 Status = Literal["optimal", "inaccurate", "infeasible", "unbounded", "failed"]
@@ -51,9 +52,16 @@ class Result:
     conflict: tuple[str, ...] = ()
     """For an infeasible problem, constraints that cannot hold together."""
     halted: bool = False
-    """Whether a limit in the solver's options ended the search. Nothing is then done to rescue it."""
+    """Whether the search was cut short, as by a limit in the solver's options. Nothing more is then tried."""
     unaided: "Result | None" = field(repr=False, default=None)
-    """What the solver reached by itself, if this answer is more than a finish to that."""
+    """Where the solver itself stopped, if another method did more than polish that."""
+    search: IntegerSearch | None = None
+    """If whole numbers were chosen: the bound and the gap. `problem` and the multipliers then hold them."""
+
+    @property
+    def has_plan(self) -> bool:
+        """Whether x is an optimum, or the best plan of a search over whole numbers that was not completed."""
+        return self.status == "optimal" or self.search is not None
 
     @cached_property
     def objective(self) -> float:
@@ -72,7 +80,7 @@ class Result:
 
     @property
     def duals(self) -> dict[str, float]:
-        """By constraint, the change in the objective per unit rise in its active limit."""
+        """By constraint, the change in the objective per unit rise in its limit, with any integers held."""
         return dict(self._marginals()[self.problem.n :])
 
     @property

@@ -14,6 +14,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from ..optimality.check import NO_GAIN
+from ..optimality.gap import progress_of, relative_gap
 from ..optimality.result import Status
 from ..translation.program import Positions, Vector
 from ..watch import OutOfTime, Watch, watched
@@ -70,13 +71,6 @@ class Outcome(Generic[Payload]):
         return relative_gap(self.solutions[0].bound, self.bound) if self.solutions else math.inf
 
 
-def relative_gap(objective: float, bound: float) -> float:
-    """The distance between the two, as a share of the larger."""
-    if objective == bound:
-        return 0.0
-    return abs(objective - bound) / max(abs(objective), abs(bound)) if math.isfinite(bound) else math.inf
-
-
 def branch_and_bound(
     solve_node: SolveNode[Payload],
     integers: Positions,
@@ -86,12 +80,15 @@ def branch_and_bound(
     keep: int = 1,
     known: Iterable[Node[Payload]] = (),
     guesses: Iterable[Vector] = (),
+    second_look: Callable[[Vector | None], Iterable[Vector]] | None = None,
     node_limit: int | None = None,
     tolerance: float = NO_GAIN,
 ) -> Outcome[Payload]:
     """The best `keep` solutions. `integers` are positions in a node's x; `lower` and `upper` limit them.
 
     `known` are leaves that are solved already, and `guesses` are values of the integers to try first.
+    Where the nodes' bounds may be wrong, `second_look` gives more values to try at the end. It is handed
+    the best so far, and is asked again if one of them is better. The node limit is the watch's by default.
     A node is dropped if it cannot gain `tolerance`, relative to the objective or to 1 if that is larger.
 
     At the time limit or on Ctrl-C the solutions so far are returned, if there are any and the watch was
@@ -102,7 +99,10 @@ def branch_and_bound(
         tree.record(np.round(leaf.x[integers]), leaf, -math.inf)
     with watched() as watch:
         try:
-            stopped_by = tree.search(watch, guesses, math.inf if node_limit is None else node_limit)
+            limit = node_limit or watch.node_limit or math.inf
+            stopped_by = tree.search(watch, guesses, limit)
+            if second_look and not stopped_by:
+                stopped_by = tree.look_again(watch, second_look, limit)
         except (OutOfTime, KeyboardInterrupt) as stop:
             if not (tree.solutions and watch.wind_down(stop)):
                 raise
@@ -191,10 +191,8 @@ class _Tree(Generic[Payload]):
         next_in_dive, since_dive = None, _DIVE_EVERY
         while not self.unbounded and (next_in_dive or (self._open and self._open[0].bound < self.cutoff)):
             self._in_hand = (next_in_dive or self._open[0]).bound
-            if self.nodes >= node_limit:
-                return "the node limit"
-            watch.search = self._progress()
-            watch.stop_if_due()
+            if stopped_by := self._must_stop(watch, node_limit):
+                return stopped_by
             diving = bool(next_in_dive) or since_dive >= _DIVE_EVERY
             since_dive = 0 if diving and self.solutions else since_dive + 1
             branches = self._expand(next_in_dive or heapq.heappop(self._open))
@@ -204,12 +202,29 @@ class _Tree(Generic[Payload]):
         self._in_hand = math.inf
         return ""
 
-    def _progress(self) -> str:
-        if not self.solutions:
-            return f"node {self.nodes:,}, no plan yet"
-        gap = relative_gap(self.solutions[0].bound, self.bound)
-        seeking = ", seeking the runners-up" if gap == 0 and self._keep > 1 else ""
-        return f"node {self.nodes:,}, " + (f"gap {gap:.2%}{seeking}" if gap < math.inf else "no bound yet")
+    def look_again(
+        self, watch: Watch, candidates: Callable[[Vector | None], Iterable[Vector]], node_limit: float
+    ) -> str:
+        while not self.unbounded:
+            best = self.solutions[0] if self.solutions else None
+            for values in candidates(np.round(best.x[self._integers]) if best else None):
+                if stopped_by := self._must_stop(watch, node_limit):
+                    return stopped_by
+                self._try(values, best)
+            if not self.solutions or self.solutions[0] is best:
+                break
+        return ""
+
+    def _must_stop(self, watch: Watch, node_limit: float) -> str:
+        """What stops the search before the next node, if anything does. It also reports the progress."""
+        best = self.solutions[0].bound if self.solutions else math.inf
+        seeking = ", seeking the runners-up" if self._keep > 1 and best == self.bound else ""
+        watch.search = progress_of(self.nodes, best, self.bound) + seeking
+        watch.stop_if_due()
+        # After one search has been stopped, the others in the same case settle for their first plan.
+        if watch.stopped_by and self.solutions:
+            return watch.stopped_by
+        return "the node limit" if self.nodes >= node_limit else ""
 
     def _solve(self, lower: Vector, upper: Vector, parent: Node[Payload] | None) -> Node[Payload]:
         self.nodes += 1

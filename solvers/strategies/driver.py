@@ -14,12 +14,13 @@ from ..backends.ipopt import Ipopt
 from ..backends.ipopt_exe import IpoptExe
 from ..backends.options import GivenOptions
 from ..backends.pattern import Pattern
-from ..errors import ModelError, OptionError, SolverError, UnknownOption
+from ..errors import OptionError, SolverError, UnknownOption
 from ..optimality.check import Check
 from ..optimality.result import Result, Solver, Status
 from ..optimality.suffixes import fill_suffixes
 from ..translation.program import Problem, Program, Vector
 from ..watch import OutOfTime, Watch, watched
+from .mixed_integer import MixedInteger
 from .search import LAST_RESORT, Search, best_of, scatter, search_linear
 
 SOLVER_NAMES = ("auto", "ipopt", "ipopt-exe", "pattern")
@@ -105,18 +106,21 @@ def solve(
     log: bool = False,
     time_limit: float | None = None,
     progress: Callable[[Watch], None] | None = None,
+    node_limit: int | None = None,
 ) -> Result:
     """Solve a smooth Pyomo model, from its variables' values and `starts - 1` seeded points around them.
 
     An optimum is loaded into the model. Pass a `Program` to solve again without translating again.
     `time_limit` is in seconds, and counts from the end of the translation.
+    A search over whole numbers that `time_limit`, `node_limit` or Ctrl-C stops loads its best plan so far,
+    and returns it as `inaccurate`, with its gap in `result.search`.
     """
     chosen = choose_solver(solver, None, options, log)
     with watched():
         problem = model.current() if isinstance(model, Program) else Program(model).as_translated()
     first = problem.start()
     try:
-        with watched(time_limit, progress) as watch:
+        with watched(time_limit, progress, bool(problem.free_integers.size), node_limit) as watch:
             result = solve_problem(problem, chosen, [first, *scatter(problem, first, starts - 1, seed)])
     except OutOfTime as late:
         unchecked = Check(np.inf, fault=str(late))
@@ -124,17 +128,28 @@ def solve(
     else:
         if unused := unused_options(chosen, [result]):
             warnings.warn(unused, stacklevel=2)
-    problem.load(result.x if result.status == "optimal" else first)
+    problem.load(result.x if result.has_plan else first)
     fill_suffixes(result)
     return result
 
 
 def solve_problem(problem: Problem, solver: Solver | Auto, starts: Sequence[Vector]) -> Result:
     """The best answer from the given starts."""
-    if problem.free_integers.size:
-        name = problem.program.row_names[problem.free_integers[0]]
-        raise ModelError(f"{name} is not continuous. Fix it, or give it a real domain.")
-    return solve_relaxation(problem, solver, starts)
+    if not problem.free_integers.size or not (problem.lower <= problem.upper).all():
+        return solve_relaxation(problem, solver, starts)
+    quick, highs = solver, solver if isinstance(solver, Highs) else None
+    if isinstance(solver, Auto):
+        highs = solver.highs if problem.program.is_linear else None
+        quick = highs or solver.ipopt
+
+    def relax(node: Problem, points: Sequence[Vector], thorough: bool) -> Result:
+        return _relaxed(node, solver if thorough else quick, points)
+
+    began = time.perf_counter()
+    with watched() as watch, np.errstate(all="ignore"):
+        watch.programs += 1
+        result = MixedInteger(problem, quick.name, relax, starts).solve(highs)
+    return replace(result, seconds=time.perf_counter() - began)
 
 
 def solve_relaxation(problem: Problem, solver: Solver | Auto, starts: Sequence[Vector]) -> Result:
@@ -143,10 +158,14 @@ def solve_relaxation(problem: Problem, solver: Solver | Auto, starts: Sequence[V
     with watched() as watch, np.errstate(all="ignore"):
         watch.programs += 1
         watch.activity = ""
-        crossed = _crossed_limits(problem, solver.name, starts[0])
-        found = [crossed] if crossed else _search(problem, solver, starts)
-    evaluations = sum(result.evaluations for result in found)
-    return replace(best_of(found), evaluations=evaluations, seconds=time.perf_counter() - began)
+        result = _relaxed(problem, solver, starts)
+    return replace(result, seconds=time.perf_counter() - began)
+
+
+def _relaxed(problem: Problem, solver: Solver | Auto, starts: Sequence[Vector]) -> Result:
+    crossed = _crossed_limits(problem, solver.name, starts[0])
+    found = [crossed] if crossed else _search(problem, solver, starts)
+    return replace(best_of(found), evaluations=sum(result.evaluations for result in found))
 
 
 def _search(problem: Problem, solver: Solver | Auto, starts: Sequence[Vector]) -> list[Result]:

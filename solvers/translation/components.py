@@ -18,13 +18,16 @@ _WITHOUT_EFFECT = {
 """These restrict nothing by being in a model. An equation that uses one is judged when it is translated."""
 SUPPORTED = _TRANSLATED | _WITHOUT_EFFECT
 
-_EACH_CHOICE = "Solve each alternative as a model of its own"
 _ADVICE = {
     "Arc": "Apply TransformationFactory('network.expand_arcs') first",
     "Complementarity": "Apply TransformationFactory('mpec.simple_nonlinear') first",
     "DerivativeVar": "Apply a discretisation, such as TransformationFactory('dae.collocation'), first",
     "Integral": "Apply a discretisation, such as TransformationFactory('dae.collocation'), first",
-    **dict.fromkeys(("Disjunct", "Disjunction", "SOSConstraint", "LogicalConstraint"), _EACH_CHOICE),
+    **dict.fromkeys(
+        ("Disjunct", "Disjunction"), "Apply TransformationFactory('gdp.bigm') or 'gdp.hull' first"
+    ),
+    "LogicalConstraint": "Apply TransformationFactory('core.logical_to_linear') first",
+    "SOSConstraint": "Write it with Binary variables, as a Piecewise does with pw_repn='INC'",
 }
 
 

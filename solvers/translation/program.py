@@ -208,9 +208,14 @@ class Program:
             or ca.depends_on(self.jacobian, self.x)
         )
 
+    @property
+    def nonlinear_rows(self) -> list[int]:
+        """Those that are not plainly linear, with the objective as 0 and the constraints from 1."""
+        return list(self._other_rows)
+
     def nonlinear_part(self) -> str:
         """The name of an objective or a constraint that keeps the program from being linear."""
-        rows = list(self._other_rows)
+        rows = self.nonlinear_rows
         curved = ca.which_depends(self._others[rows, 0], self.x, 2, True)
         row = rows[curved.index(True) if any(curved) else 0]
         return self.constraints[row - 1].name if row else self.objective_name

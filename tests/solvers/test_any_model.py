@@ -122,8 +122,8 @@ def test_a_program_follows_unfixing_a_change_of_sense_and_a_term_of_a_linear_row
     m.weight.set_value(5)
     assert solve(program).objective == 15
     m.x.domain = pyo.Integers
-    with pytest.raises(ModelError, match="x is not continuous"):
-        solve(program)
+    m.x.setub(2.5)
+    assert (solve(program).status, m.x.value) == ("optimal", 2)
 
 
 @pytest.mark.parametrize("name", ["auto", "pattern", "ipopt-exe"])

@@ -28,12 +28,15 @@ def solve(
     time_limit: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="Stop the whole solve after this long.")
     ] = None,
+    node_limit: Annotated[
+        int | None, typer.Option(metavar="N", help="Stop a search over whole numbers after this many nodes.")
+    ] = None,
     everything: Annotated[
         bool, typer.Option("--all", help="Show every figure and table, not one screen.")
     ] = False,
 ) -> None:
     """Solve one case."""
-    with ending_on_interrupt():
+    with ending_on_interrupt() as has_plan:
         from ....data.inputs.overrides import parse_settings, split_pairs
         from ...display.terminal import only_messages, print_result
         from ...engine.case import collect_notes
@@ -45,7 +48,18 @@ def solve(
             with collect_notes() as notes:
                 opened = open_target(target, calibration, parse_settings(settings))
             result = solve_opened(
-                *opened, notes, solver, starts or 1, sensitivity, ipopt_path, out, chosen, log, time_limit
+                *opened,
+                notes,
+                solver,
+                starts or 1,
+                sensitivity,
+                ipopt_path,
+                out,
+                chosen,
+                log,
+                time_limit,
+                node_limit,
+                has_plan.set,
             )
         print_result(result, as_json, everything=everything)
-    raise typer.Exit(0 if result.status == "optimal" else 1)
+    raise typer.Exit(130 if has_plan.is_set() else 0 if result.status == "optimal" else 1)

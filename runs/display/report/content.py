@@ -26,6 +26,9 @@ _CHECKS = {
     "evaluations": "Function evaluations",
     "violation": "Largest relative constraint violation",
     "stationarity": "Largest relative error in the first-order conditions",
+    "nodes": "Nodes in the search over whole numbers",
+    "bound": "Bound on the objective",
+    "gap": "Relative gap to that bound",
 }
 
 
