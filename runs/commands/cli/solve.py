@@ -28,12 +28,12 @@ def solve(
     time_limit: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="Stop the whole solve after this long.")
     ] = None,
-    node_limit: Annotated[
-        int | None, typer.Option(metavar="N", help="Stop a search over whole numbers after this many nodes.")
-    ] = None,
     everything: Annotated[
         bool, typer.Option("--all", help="Show every figure and table, not one screen.")
     ] = False,
+    node_limit: Annotated[
+        int | None, typer.Option(metavar="N", help="Stop a search over whole numbers after this many nodes.")
+    ] = None,
 ) -> None:
     """Solve one case."""
     with ending_on_interrupt() as has_plan:
