@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from .commands.report import charts, write_report
     from .commands.solve import solve
     from .commands.sweep import sweep
-    from .display.result import Result
+    from .engine.result import Result
     from .storage.folder import read_run
 
 __all__ = [
@@ -31,7 +31,7 @@ __all__ = [
 # Loaded on first use, so that `optcap --help` imports no numerical library.
 _DEFINED_IN = {
     "InputError": "..data.errors",
-    "Result": ".display.result",
+    "Result": ".engine.result",
     "calibrate": ".commands.calibrate",
     "compare": ".commands.compare",
     "charts": ".commands.report",

@@ -27,7 +27,7 @@ ROOMS = {
         *("errors", "watch", "translation", "optimality", "backends", "diagnosis", "strategies"),
         *("many_cases", "cutting_planes", "legacy"),
     ],
-    "runs": ["storage", "display", "engine", "batch", "commands", "benchmarks", "legacy"],
+    "runs": ["wording", "storage", "engine", "display", "batch", "commands", "benchmarks", "legacy"],
 }
 """From the lowest to the highest."""
 

@@ -1,6 +1,12 @@
 """What a board is told about a `butsic` answer."""
 
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..contract import Row
 from ..interface.briefing import Briefing, Case, Mark, capital_change, cost_curve, range_sentence, rounded
+from ..interface.charts import Bars, Chart, Figures, Lines, column
 from ..interface.wording import percent
 
 FIGURES = (
@@ -11,6 +17,7 @@ FIGURES = (
     "expected_default",
     "default_probability",
 )
+SWEEP_FIGURES = ("ownership_capital", "expected_default")
 TABLES = ("stages", "var_rules", "strategies")
 NOT_ASSUMPTIONS = ("periods_per_year", "volatility_multiplier")
 
@@ -64,3 +71,28 @@ def _tighter_level(case: Case) -> list[str]:
         f"Moving the first of these from {percent(level)} to {percent(tighter)} asks for {rounded(more)} "
         f"more capital, and {'raises' if cost > 0 else 'lowers'} the solvency cost by {rounded(abs(cost))}."
     ]
+
+
+def charts(figures: Figures) -> Iterator[Chart]:
+    if stages := figures.rows("stages", "periods_left", "total_capital", "ownership_capital"):
+        names = ["total_capital", "ownership_capital", *(["raise_below"] if _waits_to_raise(stages) else [])]
+        series = {
+            figures.title(name): (column(stages, "periods_left"), column(stages, name)) for name in names
+        }
+        yield Chart(
+            "stages", "Capital by periods left", [Lines(series, "periods_left", "total_capital", "Capital")]
+        )
+    for table, key, title in (("strategies", "strategy", "funding strategy"), ("var_rules", "rule", "rule")):
+        if rows := figures.rows(table, key, "solvency_cost"):
+            costs = {figures.title(name): column(rows, name) for name in ("capital_cost", "expected_default")}
+            panels = [
+                Bars(column(rows, key), {"": column(rows, "total_capital")}, "total_capital"),
+                Bars(column(rows, key), costs, "solvency_cost", stacked=True),
+            ]
+            yield Chart(table, f"Capital and solvency cost by {title}", panels)
+
+
+def _waits_to_raise(stages: list[Row]) -> bool:
+    """Whether capital may fall some way below its best before more is raised."""
+    below = np.array([row.get("raise_below") for row in stages], dtype=float)
+    return not (np.isnan(below).all() or np.allclose(below[1:], column(stages, "total_capital")[1:]))

@@ -1,5 +1,7 @@
 """What a board is told about an `eva` answer."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ..interface.briefing import (
@@ -14,13 +16,17 @@ from ..interface.briefing import (
     ruin_caveat,
     traced,
 )
+from ..interface.charts import Bars, Chart, Figures, column
 from ..interface.wording import listed, percent
 
 FIGURES = ("capital", "eva", "default_ratio", "ruin_probability", "premium")
+SWEEP_FIGURES = ("default_ratio", "liabilities", "ruin_probability")
+SWEEP_COLUMN = ("lines", "economic_margin", "Economic margin by line")
 TABLES = ("lines",)
 
 _SOLVENCY_RULES = {"max_default_ratio": "default_ratio", "max_ruin_probability": "ruin_probability"}
 _MOST_LINES_NAMED = 6
+_MOST_LINES_DRAWN = 40
 _FAR_POINTS = 4
 
 
@@ -93,3 +99,14 @@ def value_curve(case: Case, today: dict[str, float]) -> Curve | None:
             marks.append(Mark(f"{measure.replace('_', ' ').capitalize()} {percent(limit)}", "rule", needed))
     title = "Value against capital" + (", before the solvency rules" if any(limits.values()) else "")
     return Curve(title, "capital", "eva", xs, ys, marks, near_best(xs, ys, maximise=True))
+
+
+def charts(figures: Figures) -> Iterator[Chart]:
+    if lines := figures.rows("lines", "book_margin", "economic_margin", "default_ratio")[:_MOST_LINES_DRAWN]:
+        names = column(lines, "name")
+        margins = {"Book": column(lines, "book_margin"), "Economic": column(lines, "economic_margin")}
+        panels = [
+            Bars(names, margins, "book_margin", "Margin on price"),
+            Bars(names, {"": column(lines, "default_ratio")}, "default_ratio"),
+        ]
+        yield Chart("lines", "Margins and default ratio by line", panels)

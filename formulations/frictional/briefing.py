@@ -1,8 +1,10 @@
 """What a board is told about a `frictional` answer."""
 
 import math
+from collections.abc import Iterator
 
 from ..interface.briefing import Briefing, Case, Mark, cost_curve, range_sentence, rounded, ruin_caveat
+from ..interface.charts import Bars, Chart, Figures
 from ..interface.wording import percent
 
 FIGURES = (
@@ -13,6 +15,7 @@ FIGURES = (
     "holding_cost",
     "distress_cost",
 )
+SWEEP_FIGURES = ("capital_raised", "ruin_probability")
 
 
 def explain(case: Case) -> Briefing:
@@ -53,3 +56,11 @@ def _starting_at_the_best(case: Case) -> Case | None:
 def first_move(found: dict[str, float]) -> str:
     verb = "Raise" if found["capital_raised"] >= 0 else "Pay out"
     return f"{verb} {rounded(abs(found['capital_raised']))} of capital now."
+
+
+def charts(figures: Figures) -> Iterator[Chart]:
+    if figures.outputs.keys() >= {"holding_cost", "distress_cost"}:
+        names = [name for name in figures.outputs if name.endswith(("_cost", "_added", "_saved"))]
+        costs = [figures.outputs[name] for name in names]
+        bars = Bars(list(map(figures.title, names)), {"": costs}, "expected_cost")
+        yield Chart("costs", "Expected costs at the optimum", [bars])

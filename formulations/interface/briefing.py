@@ -6,6 +6,12 @@ A model's `briefing.py`, or an analyst's own file, may define any of these:
     explain(case)                       the model's own part of the Briefing
     NOT_ASSUMPTIONS                     inputs that are choices or contract terms
     scaled_assumptions(inputs, factor)  by title, changes that scale what is not a single number
+
+A bundled model's may also define these:
+
+    charts(figures)                     its charts of one case, as the records in `charts.py`
+    SWEEP_FIGURES                       the outputs to chart in a sweep, after the capital and the objective
+    SWEEP_COLUMN                        a table, a column and a title: a sweep charts it for each named row
 """
 
 from collections.abc import Callable, Mapping, Sequence

@@ -7,6 +7,7 @@ from ..interface.briefing import Briefing, Case, Curve, Mark, capital_change
 from ..interface.wording import listed, percent
 
 FIGURES = ("capital", "eva", "required_capital", "solvency_ratio", "ruin_probability")
+SWEEP_FIGURES = ("default_ratio", "liabilities", "ruin_probability")
 TABLES = ("plan", "levers", "treaties", "lines")
 NOT_ASSUMPTIONS = (
     *("attachment", "limit", "reinstatement_rate", "weight"),

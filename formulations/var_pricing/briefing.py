@@ -1,11 +1,16 @@
 """What a board is told about a `var-pricing` answer."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
+from ..eva import briefing as eva
 from ..interface.briefing import Briefing, Case, Curve, Mark, rounded
+from ..interface.charts import MOST_SERIES, Bars, Chart, Figures, column
 from ..interface.wording import percent
 
 FIGURES = ("capital", "eva", "eva_forgone", "default_ratio", "ruin_probability", "premium")
+SWEEP_FIGURES, SWEEP_COLUMN = eva.SWEEP_FIGURES, eva.SWEEP_COLUMN
 TABLES = ("strategies", "lines")
 
 _USUAL_COST = 0.1
@@ -57,3 +62,11 @@ def _curve(case: Case, marks: list[Mark]) -> Curve | None:
     return Curve(
         "Pricing on VaR, as the cost of capital that it charges varies", "capital", "eva", xs, ys, marks
     )
+
+
+def charts(figures: Figures) -> Iterator[Chart]:
+    yield from eva.charts(figures)
+    if lines := figures.rows("economic_margins", "name")[:MOST_SERIES]:
+        margins = {figures.title(name): column(lines, name) for name in lines[0] if name != "name"}
+        bars = Bars(column(lines, "name"), margins, "economic_margin")
+        yield Chart("strategies", "Economic margin by pricing strategy", [bars])

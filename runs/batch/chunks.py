@@ -19,13 +19,13 @@ from ...formulations.contract import Row
 from ...formulations.interface.case_values import CaseValues
 from ...solvers.errors import SolverUnavailable
 from ...solvers.many_cases.block_search import SeveralOptima
-from ..display.result import Result
 from ..engine.blocks.groups import solve_in_groups
 from ..engine.blocks.inputs import BlockInputs
 from ..engine.case import CaseSolver
 from ..engine.formulation import Formulation
 from ..engine.own_code import code_digest
 from ..engine.parameters import keyed_numbers
+from ..engine.result import Result
 from ..storage.csv_files import columns_of, csv_of_cases
 from ..storage.result_files import side_table
 from .blocks import CaseBlock

@@ -17,9 +17,9 @@ from ...formulations.contract import Row
 from ...formulations.interface.wording import amount
 from ...formulations.reserving.back_test import back_test
 from ...formulations.reserving.chain_ladder import NO_TAIL, NoFactorError, Projection, Tail, chain_ladder
-from ..display.result import Result
 from ..display.text_tables import text_table
 from ..engine.case import collect_notes
+from ..engine.result import Result
 from .calibrate_review import LABELS, Review
 
 _STAMP = "# Checksum, so that optcap replaces this file only if it is unedited: "

@@ -10,7 +10,7 @@ from ..display.charts.canvas import figures_of, note_missing_characters
 from ..display.charts.saved_run import charts_of, charts_of_table, charts_of_two
 from ..display.report.page import page, page_of_two
 from ..display.report.workbook import write_results
-from ..display.result import Result
+from ..engine.result import Result
 from ..storage.folder import SavedRun, read_run
 from ..storage.reports import save_reports
 

@@ -14,10 +14,10 @@ from typing import Any
 from ...data import printed
 from ...data.files.text import read_toml
 from ...formulations.contract import Row
-from ..display.result import Result
 from ..display.terminal import print_json, print_table, print_text, say
 from ..display.text_tables import TextTable
 from ..engine.case import CaseSolver, collect_notes
+from ..engine.result import Result
 from ..engine.target import open_target
 
 PRINTED = Path(printed.__file__).parent

@@ -9,10 +9,10 @@ from ...data.inputs.calibration import Calibration, reminders_last
 from ...solvers.strategies.driver import choose_solver, unused_options
 from ...solvers.watch import OutOfTime, watched
 from ..display.progress import progress_line
-from ..display.result import Result
 from ..engine.briefing import context_of
 from ..engine.case import CaseSolver, collect_notes
 from ..engine.formulation import Formulation
+from ..engine.result import Result
 from ..engine.target import Target, open_target
 
 

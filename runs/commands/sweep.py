@@ -50,7 +50,10 @@ def sweep(
         results = SavedRun(Path(out or scratch), manifest).results
     for_charts = {key: manifest[key] for key in ("labels", "summary", "money_unit")}
     settings = {"varied": manifest["settings"]["varied"], "ranges": list(manifest["settings"]["ranges"])}
-    results.attrs["sweep"] = for_charts | {"settings": settings}
+    results.attrs["sweep"] = for_charts | {
+        "settings": settings,
+        "formulation": {"base": manifest["formulation"]["base"]},
+    }
     return results
 
 

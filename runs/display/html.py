@@ -4,8 +4,6 @@ import functools
 from pathlib import Path
 from typing import Any
 
-from .text_tables import result_tables
-
 
 @functools.cache
 def template(name: str) -> Any:
@@ -13,8 +11,3 @@ def template(name: str) -> Any:
 
     loader = jinja2.FileSystemLoader(Path(__file__).with_name("templates"))
     return jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True).get_template(name)
-
-
-def notebook_view(result: Any) -> str:
-    tables = result_tables(result.outputs, result.rows, result.labels)
-    return template("notebook.html").render(result=result, tables=tables)

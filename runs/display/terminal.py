@@ -13,11 +13,11 @@ from rich.console import Console
 from rich.text import Text
 
 from ...formulations.interface.wording import listed
+from ..engine.result import Result
 from ..storage.json_values import json_ready
-from .result import Result
+from ..wording import in_words
 from .screen import lines_of, side_by_side
 from .text_tables import TextTable, outputs_table, result_tables, text_table
-from .titles import in_words
 
 _SCREEN = (80, 30)
 """Columns and lines, where the output is no terminal."""

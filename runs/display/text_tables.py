@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ...formulations.contract import Output, Row
-from ...formulations.interface.wording import amount, percent
-from .titles import capitalised, in_words
+from ..wording import capitalised, cell_text, in_words, is_number, title_of, unit_of
 
 SOLVER_LABELS = {
     "objective": Output("Objective", "money"),
@@ -27,28 +26,6 @@ class TextTable:
     strong: list[bool]
     """For each row, whether it is a total."""
     omitted: int = 0
-
-
-def title_of(name: str, labels: Mapping[str, Output]) -> str:
-    if name in labels:
-        return labels[name].title
-    return name if "." in name else capitalised(in_words(name))
-
-
-def unit_of(name: str, labels: Mapping[str, Output]) -> str:
-    return labels[name].unit if name in labels else "number"
-
-
-def is_number(value: Any) -> bool:
-    return isinstance(value, (int, float)) and not isinstance(value, bool) and math.isfinite(value)
-
-
-def cell_text(value: Any, unit: str = "number", digits: int = 6) -> str:
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if not is_number(value):
-        return "" if value is None or isinstance(value, float) else str(value)
-    return percent(value) if unit == "fraction" else amount(value, digits)
 
 
 def _column_text(values: list[Any], unit: str) -> list[str]:

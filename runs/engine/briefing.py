@@ -3,7 +3,6 @@
 Every figure in it comes from solving the same formulation again.
 """
 
-import importlib.util
 import math
 import re
 import time
@@ -22,13 +21,12 @@ from ...formulations.rules.ruled_case import RuledCase
 from ...formulations.scenarios.events import Events
 from ...formulations.schema import Frame, about, field_at
 from ...solvers.errors import SolverError
-from ..display.result import Context, Result
-from ..display.text_tables import cell_text, title_of
-from ..display.titles import for_a_board, in_words, input_title, mid_sentence
+from ..wording import cell_text, for_a_board, in_words, input_title, mid_sentence, title_of
+from .bundled import declared_in_briefing
 from .case import CaseSolver, collect_notes
-from .editable_copy import bundled_module
 from .formulation import Formulation
 from .parameters import keyed_numbers
+from .result import Context, Result
 
 SLOW_SOLVE = 3.0
 """Seconds. A case that takes longer is not solved again for each of its assumptions."""
@@ -39,7 +37,7 @@ _NOT_ASSUMPTIONS = re.compile(r"current_|held_|initial_|.*level$")
 
 @dataclass
 class SolvedCase:
-    """Implements `formulations.briefing.Case`."""
+    """Implements `formulations.interface.briefing.Case`."""
 
     calibration: Calibration
     solvers: Mapping[bool, CaseSolver]
@@ -109,11 +107,7 @@ class Briefer:
 
 def briefing_part(formulation: Formulation, name: str, default: Any) -> Any:
     """From the analyst's file, or else from the `briefing.py` of the bundled model."""
-    if formulation.base and importlib.util.find_spec(
-        path := f"{bundled_module(formulation.base).__name__}.briefing"
-    ):
-        default = getattr(importlib.import_module(path), name, default)
-    return formulation.part(name, default)
+    return formulation.part(name, declared_in_briefing(formulation.base, name, default))
 
 
 def context_of(formulation: Formulation, calibration: Calibration, starts: int, notes: list[str]) -> Context:
@@ -125,6 +119,7 @@ def context_of(formulation: Formulation, calibration: Calibration, starts: int, 
         tuple(briefing_part(formulation, "TABLES", ())),
         tuple(formulation.own_outputs if formulation.base else ()),
         Briefer(formulation, calibration.values, starts, notes),
+        formulation.base,
     )
 
 

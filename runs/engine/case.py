@@ -21,8 +21,8 @@ from ...formulations.rules.ruled_case import RuledCase
 from ...solvers import Auto, SolverError, solver_named
 from ...solvers.optimality.gap import DUALS_HELD
 from ...solvers.optimality.result import Solver
-from ..display.result import Result
 from .formulation import Formulation
+from .result import Result
 from .solving import Engine, Ledger
 from .whole_numbers import checks_of, search_behind
 

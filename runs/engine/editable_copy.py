@@ -6,7 +6,7 @@ import textwrap
 import types
 from pathlib import Path
 
-from ... import formulations
+from .bundled import bundled_module
 
 FORMAT = 2
 """The version of what a model expects from its copy. Earlier releases wrote none."""
@@ -19,10 +19,6 @@ _IN_BLOCKS = (
     "IN_BLOCKS = True  # a sweep calls `run` once for many cases. Make it False if `run` prints or writes."
 )
 _WIDTH = 110
-
-
-def bundled_module(name: str) -> types.ModuleType:
-    return importlib.import_module(f"{formulations.__name__}.{name.replace('-', '_')}")
 
 
 def formulation_text(model: str, file: str) -> str:

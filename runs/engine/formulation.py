@@ -19,7 +19,8 @@ from ...formulations.legacy.rules import declare_described_rules
 from ...formulations.schema import BaseInputs
 from ...solvers.errors import ModelError, SolverError
 from ..storage.json_values import digest
-from .editable_copy import FORMAT, bundled_module
+from .bundled import bundled_module
+from .editable_copy import FORMAT
 from .formulation_errors import explain, refuse_unattached_constraints
 from .local_modules import LocalModules, ModuleText
 from .own_code import formulations_digest

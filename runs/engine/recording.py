@@ -12,7 +12,6 @@ from ...data.inputs.calibration import Calibration
 from ...data.inputs.overrides import kind_of
 from ...formulations.contract import Output, Row
 from ...formulations.schema import Frame, about, field_at, tables_of
-from ..display.result import Result
 from ..storage.csv_files import csv_content
 from ..storage.disk import write_whole
 from ..storage.folder import claim
@@ -21,6 +20,7 @@ from ..storage.manifest import FORMAT, Manifest
 from ..storage.result_files import RESULTS, ResultFiles, side_table
 from .formulation import Formulation
 from .own_code import code_digest
+from .result import Result
 
 _LIBRARIES = ("optcap", "pyomo", "casadi", "numpy", "scipy", "pandas", "pydantic")
 

@@ -12,10 +12,10 @@ from ...data.inputs.calibration import Calibration
 from ...data.inputs.overrides import kind_of
 from ...formulations.contract import Output, Row
 from ...formulations.schema import about
-from ..display.result import Result
-from ..display.text_tables import title_of
+from ..wording import title_of
 from .case import CaseSolver, collect_notes
 from .parameters import keyed_numbers
+from .result import Result
 from .solving import Solution
 
 MOST_RESOLVED = 200

@@ -139,3 +139,7 @@ def read_csv(path: Path | io.BytesIO, **dialect: Any) -> "pd.DataFrame":
     for name in frame.columns[[kind.kind == "O" for kind in frame.dtypes]]:
         frame[name] = frame[name].map(lambda cell: cell.removeprefix("'") if isinstance(cell, str) else cell)
     return frame.rename(columns=lambda name: name.removeprefix("'"))
+
+
+def rows_of(frame: "pd.DataFrame") -> list[Row]:
+    return frame.astype(object).where(frame.notna(), None).to_dict("records")

@@ -159,6 +159,11 @@ class SavedRun:
         return {name: Output(**label) for name, label in self.manifest["labels"].items()}
 
     @property
+    def base(self) -> str | None:
+        """The bundled model that was run, or that the analyst's file was made from."""
+        return self.manifest.get("formulation", {}).get("base")
+
+    @property
     def has_hypercube(self) -> bool:
         return bool(self.manifest["settings"].get("ranges"))
 

@@ -18,8 +18,9 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from ....data.files.text import note
 from ....formulations.contract import Output
+from ....formulations.interface.charts import MOST_SERIES
 from ....formulations.interface.wording import amount, percent
-from ..text_tables import cell_text, title_of, unit_of
+from ...wording import cell_text, title_of, unit_of
 
 # Okabe and Ito's colours, which stay distinct under colour blindness.
 COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#7F7F7F", "#332288"]
@@ -37,7 +38,6 @@ STYLE: Any = {
     "svg.hashsalt": "optcap",
     "text.parse_math": False,
 }
-MOST_SERIES = 24
 _COMMON = {
     "cost": Output("Cost", "money"),
     "period": Output("Period", "count"),

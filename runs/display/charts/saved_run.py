@@ -8,7 +8,7 @@ from ..report.content import labels_of, outputs_of
 from .canvas import Canvas, Chart, styled
 from .case import draw_case
 from .decision import draw_two_curves
-from .study import draw_comparison, draw_sweep
+from .study import draw_comparison, draw_sweep, sweep_column
 
 
 def charts_of(run: SavedRun, narrow: bool = False) -> list[Chart]:
@@ -19,10 +19,11 @@ def charts_of(run: SavedRun, narrow: bool = False) -> list[Chart]:
             draw_comparison(canvas, run.results)
         elif manifest["kind"] == "sweep":
             varied = manifest["settings"]["varied"]
-            lines = run.table("lines") if "lines" in manifest["tables"] and len(varied) == 1 else None
-            draw_sweep(canvas, run.results, lines, varied, run.summary, run.has_hypercube)
+            table = sweep_column(run.base)[0]
+            lines = run.table(table) if table in manifest["tables"] and len(varied) == 1 else None
+            draw_sweep(canvas, run.results, lines, varied, run.summary, run.has_hypercube, run.base)
         elif run.results.status[0] == "optimal":
-            draw_case(canvas, outputs_of(run), run.tables, run.summary, manifest.get("briefing"))
+            draw_case(canvas, outputs_of(run), run.tables, run.summary, manifest.get("briefing"), run.base)
     return canvas.charts
 
 
@@ -35,7 +36,13 @@ def charts_of_table(results: Any) -> list[Chart]:
             draw_comparison(canvas, results)
         else:
             draw_sweep(
-                canvas, results, None, run.manifest["settings"]["varied"], run.summary, run.has_hypercube
+                canvas,
+                results,
+                None,
+                run.manifest["settings"]["varied"],
+                run.summary,
+                run.has_hypercube,
+                run.base,
             )
     return canvas.charts
 

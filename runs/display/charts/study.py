@@ -8,26 +8,20 @@ import numpy as np
 from ....data.inputs.values import plain
 from ....formulations.contract import Summary
 from ....formulations.interface.wording import listed
-from ..titles import mid_sentence
+from ...engine.bundled import declared_in_briefing
+from ...wording import mid_sentence
 from .canvas import COLOURS, Canvas, height_for
 
 Frame = Any
-_ALSO = (
-    "default_ratio",
-    "liabilities",
-    "ownership_capital",
-    "expected_default",
-    "capital_raised",
-    "ruin_probability",
-)
 _FEW = 8
 _MOST_BARS = 30
 _FEWEST_SAMPLES = 10
 _MOST_POINTS = 5000
 
 
-def key_outputs(results: Frame, varied: list[str], summary: Summary) -> list[str]:
-    """Up to four, the capital and the objective first."""
+def key_outputs(results: Frame, varied: list[str], summary: Summary, base: str | None = None) -> list[str]:
+    """Up to four, the capital and the objective first, and then those that the `base` model names."""
+    also = declared_in_briefing(base, "SWEEP_FIGURES", ())
     numeric = [
         name
         for name in results.select_dtypes("number")
@@ -35,17 +29,27 @@ def key_outputs(results: Frame, varied: list[str], summary: Summary) -> list[str
     ]
     return [
         name
-        for name in dict.fromkeys([summary.capital or "", summary.objective, *_ALSO, *numeric])
+        for name in dict.fromkeys([summary.capital or "", summary.objective, *also, *numeric])
         if name in numeric
     ][:4]
 
 
+def sweep_column(base: str | None) -> tuple[str, str, str]:
+    return declared_in_briefing(base, "SWEEP_COLUMN", ("", "", ""))
+
+
 def draw_sweep(
-    canvas: Canvas, results: Frame, lines: Frame, varied: list[str], summary: Summary, hypercube: bool = False
+    canvas: Canvas,
+    results: Frame,
+    lines: Frame,
+    varied: list[str],
+    summary: Summary,
+    hypercube: bool = False,
+    base: str | None = None,
 ) -> None:
-    """Only optimal cases are drawn. The others leave gaps."""
+    """Only optimal cases are drawn. The others leave gaps. `lines` is the table in SWEEP_COLUMN."""
     varied = [name for name in varied if name in results]
-    outputs = key_outputs(results, varied, summary)
+    outputs = key_outputs(results, varied, summary, base)
     results = results.assign(**{name: results[name].where(results.status == "optimal") for name in outputs})
     if not outputs or results[outputs].isna().all(axis=None):
         return
@@ -69,8 +73,9 @@ def draw_sweep(
         _curves(canvas, results, axes[0], [name for name in levels if name != axes[0]], outputs)
     if as_map:
         _heat_maps(canvas, results, axes[0], axes[1], outputs)
-    if as_curves and lines is not None and "economic_margin" in lines:
-        _margins(canvas, results, lines, axes[0])
+    _, column, title = sweep_column(base)
+    if as_curves and lines is not None and column in lines:
+        _by_row(canvas, results, lines, axes[0], column, title)
     if as_map or as_curves:
         return
     if as_cloud:
@@ -124,12 +129,12 @@ def _named(canvas: Canvas, name: str) -> str:
     return mid_sentence(canvas.title(name))
 
 
-def _margins(canvas: Canvas, results: Frame, lines: Frame, x: str) -> None:
+def _by_row(canvas: Canvas, results: Frame, lines: Frame, x: str, column: str, title: str) -> None:
     optimal = results.loc[results.status == "optimal", ["case", x]]
     by_line = lines.merge(optimal, on="case", suffixes=("_of_line", "")).sort_values(x, kind="stable")
-    (axes,) = canvas.panels("margins", f"Economic margin by line against {_named(canvas, x)}")
-    series = {name: (rows[x], rows.economic_margin) for name, rows in by_line.groupby("name", sort=False)}
-    canvas.lines(axes, series, x, "economic_margin")
+    (axes,) = canvas.panels("margins", f"{title} against {_named(canvas, x)}")
+    series = {name: (rows[x], rows[column]) for name, rows in by_line.groupby("name", sort=False)}
+    canvas.lines(axes, series, x, column)
 
 
 def _cases(canvas: Canvas, results: Frame, inputs: list[str], outputs: list[str]) -> None:

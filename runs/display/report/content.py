@@ -3,21 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ....formulations.contract import Output, Row
+from ....formulations.contract import Output
 from ....formulations.interface.wording import listed
+from ...storage.csv_files import rows_of
 from ...storage.folder import SavedRun
+from ...wording import cell_text, input_title, is_number, mid_sentence, title_of, unit_of
 from ..charts.study import key_outputs
-from ..text_tables import (
-    SOLVER_LABELS,
-    TextTable,
-    cell_text,
-    is_number,
-    result_tables,
-    text_table,
-    title_of,
-    unit_of,
-)
-from ..titles import input_title, mid_sentence
+from ..text_tables import SOLVER_LABELS, TextTable, result_tables, text_table
 
 _MOST_ROWS = 40
 _MOST_SENSITIVITIES = 14
@@ -30,10 +22,6 @@ _CHECKS = {
     "bound": "Bound on the objective",
     "gap": "Relative gap to that bound",
 }
-
-
-def rows_of(frame: Any) -> list[Row]:
-    return frame.astype(object).where(frame.notna(), None).to_dict("records")
 
 
 def labels_of(run: SavedRun) -> dict[str, Output]:
@@ -221,7 +209,7 @@ def answer_tables(run: SavedRun) -> list[TextTable]:
     if kind == "compare":
         return [text_table("solvers", rows_of(results), {**labels, **SOLVER_LABELS}, 200)]
     varied, others = _varied_columns(run), results[results.status != "optimal"]
-    shown = results[["case", *varied, "status", *key_outputs(results, varied, run.summary)]]
+    shown = results[["case", *varied, "status", *key_outputs(results, varied, run.summary, run.base)]]
     tables_shown = [text_table("cases", rows_of(shown), labels, _MOST_ROWS)]
     if len(others):
         tables_shown.append(

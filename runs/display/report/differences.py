@@ -6,8 +6,8 @@ from typing import Any
 
 from ....formulations.interface.wording import percent
 from ...storage.folder import SavedRun
-from ..text_tables import TextTable, cell_text, is_number, title_of, unit_of
-from ..titles import capitalised, in_words, input_title
+from ...wording import capitalised, cell_text, in_words, input_title, is_number, title_of, unit_of
+from ..text_tables import TextTable
 from .content import as_given, input_unit, outputs_of, rows_of
 
 _MOST_ROWS = 60

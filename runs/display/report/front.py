@@ -7,9 +7,9 @@ from typing import Any
 
 from ....formulations.interface.wording import listed
 from ...storage.folder import SavedRun
+from ...wording import cell_text, for_a_board, is_number, mid_sentence, title_of, unit_of
 from ..charts.study import drivers, is_sampled, key_outputs
-from ..text_tables import SOLVER_LABELS, TextTable, cell_text, is_number, text_table, title_of, unit_of
-from ..titles import for_a_board, mid_sentence
+from ..text_tables import SOLVER_LABELS, TextTable, text_table
 from .content import labels_of, outputs_of, rows_of
 
 _MOST_FIGURES = 6
@@ -95,7 +95,7 @@ def _of_solve(run: SavedRun) -> Front:
 def _of_sweep(run: SavedRun) -> Front:
     varied, labels = run.manifest["settings"]["varied"], labels_of(run)
     optimal = run.results[run.results.status == "optimal"]
-    names = key_outputs(optimal, varied, run.summary)
+    names = key_outputs(optimal, varied, run.summary, run.base)
     if not names:
         return Front()
     sampled = is_sampled(run.results, varied, run.has_hypercube)

@@ -9,7 +9,7 @@ from typing import Any
 import xlsxwriter
 
 from ...storage.folder import SavedRun
-from ..text_tables import is_number, title_of, unit_of
+from ...wording import is_number, title_of, unit_of
 from .content import as_given, headline, input_cells, outputs_of
 
 _MOST_ROWS = 1_000_000

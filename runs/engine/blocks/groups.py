@@ -8,8 +8,8 @@ import numpy as np
 
 from ....formulations.interface.case_values import MANY, CaseValues, Diverged
 from ....solvers.translation.program import Array
-from ...display.result import Result
 from ..case import CaseSolver
+from ..result import Result
 from .inputs import BlockInputs, parts
 from .solving import BlockEngine, Solved
 

@@ -1,5 +1,6 @@
 """One solved case, as Python, JSON and Jupyter see it."""
 
+import importlib
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -11,6 +12,9 @@ from ..storage.json_values import json_ready
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
+
+_VIEWS = "optcap.runs.display.result_views"
+"""Draws a Result for its user. It is loaded by name when first needed, so the engine never depends on it."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,8 @@ class Context:
     own: tuple[str, ...] = ()
     """Outputs and columns that an analyst has added."""
     briefer: "Callable[[Result], dict[str, Any]] | None" = None
+    base: str | None = None
+    """The bundled model whose charts suit it."""
 
 
 @dataclass(frozen=True)
@@ -59,14 +65,7 @@ class Result:
     @cached_property
     def charts(self) -> "dict[str, Figure]":
         """The report's charts by name, as Matplotlib figures."""
-        from .charts.canvas import Canvas, figures_of, styled
-        from .charts.case import draw_case
-
-        canvas = Canvas(self.labels, self.context.money_unit)
-        if self.status == "optimal":
-            with styled():
-                draw_case(canvas, self.outputs, self.tables, self.context.summary, self.briefing)
-        return figures_of(canvas.charts)
+        return importlib.import_module(_VIEWS).charts_of_result(self)
 
     @cached_property
     def tables(self) -> "dict[str, pd.DataFrame]":
@@ -81,6 +80,4 @@ class Result:
         return json_ready(head | body)
 
     def _repr_html_(self) -> str:
-        from .html import notebook_view
-
-        return notebook_view(self)
+        return importlib.import_module(_VIEWS).notebook_view(self)

@@ -1,7 +1,12 @@
-"""Keys, and notes that speak in keys, as a reader would say them."""
+"""Keys, numbers and notes, put in the words that a reader would use."""
 
+import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from ..formulations.contract import Output
+from ..formulations.interface.wording import amount, percent
 
 _WORDS = {
     "cv": "coefficient of variation",
@@ -41,6 +46,28 @@ def input_title(key: str) -> str:
     if not row or "correlation" in name:
         return f"{capitalised(in_words(name))} of {'all' if rest == '*' else rest.replace('.', ' and ')}"
     return f"{capitalised(in_words(column))} of {f'all {in_words(name)}' if row == '*' else row}"
+
+
+def title_of(name: str, labels: Mapping[str, Output]) -> str:
+    if name in labels:
+        return labels[name].title
+    return name if "." in name else capitalised(in_words(name))
+
+
+def unit_of(name: str, labels: Mapping[str, Output]) -> str:
+    return labels[name].unit if name in labels else "number"
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, (int, float)) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def cell_text(value: Any, unit: str = "number", digits: int = 6) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if not is_number(value):
+        return "" if value is None or isinstance(value, float) else str(value)
+    return percent(value) if unit == "fraction" else amount(value, digits)
 
 
 def for_a_board(notes: Iterable[str]) -> list[str]:
