@@ -4,7 +4,7 @@ import csv
 import io
 import re
 import zipfile
-from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ from xml.etree.ElementTree import ParseError
 
 from ..errors import Fault, InputError, suggest
 from .cell_values import is_blank, is_dash, looks_numeric, tidy
+from .separators import guess_separator
 from .text import MEGABYTE, check_file, note, read_text
 from .xlsx_formats import column_number, is_xlsx, restore_cells
 
@@ -19,7 +20,6 @@ WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 MOST_WORKBOOK_BYTES = 100 * MEGABYTE
 MOST_SHEET_CELLS = 25_000_000
 MOST_COLUMNS = 1000
-_DELIMITERS = ",;\t|"
 _NOT_DATA = re.compile(r"#(\s|#|[^\W\d]\w+ )|sep=.?$|[-=]{3,}$|\(\d+ rows?(\(s\))?( affected)?\)$")
 """A comment, Excel's hint at the separator, and the rule and the count of rows that a database prints."""
 
@@ -68,33 +68,8 @@ def _grid(label: str, rows: Any, delimiter: str | None = None) -> Grid:
     return Grid(label, kept, delimiter, dashed)
 
 
-def _delimiter(text: str) -> str:
-    """The one that splits the rows most evenly. Commas lose a tie, since they may be decimal."""
-    if declared := re.match(r'"?sep=(.)"?\s*\n', text):
-        return declared[1]
-    lines = [line for line in text[:200_000].split("\n")[:200] if line.strip()]
-
-    def evenness(delimiter: str) -> tuple[float, bool]:
-        try:
-            rows = list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
-        except csv.Error:
-            return 0.0, False
-        width = Counter(len(row) for row in rows).most_common(1)[0][0]
-        split = sum(len(row) > 1 for row in rows) / len(rows)
-        # A lone column of decimal commas splits evenly too, but under a header that does not.
-        worded = [row for row in rows if not all(map(looks_numeric, filter(str.strip, row)))]
-        if delimiter == "," and worded and all(len(row) == 1 for row in worded) and width <= 2 < len(rows):
-            split = 0.0
-        return (
-            round(split, 1) if delimiter == "," else min(round(split + 0.3, 1), 1) * (split > 0.5)
-        ), delimiter != ","
-
-    best = max(_DELIMITERS, key=evenness) if lines else ","
-    return best if lines and evenness(best)[0] else "\x1f"
-
-
-def text_grid(label: str, text: str) -> Grid:
-    delimiter = _delimiter(text)
+def text_grid(label: str, text: str, expected: Collection[str] = (), separator: str | None = None) -> Grid:
+    delimiter = separator or guess_separator(text, lambda cell: key_of(cell) in expected)
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:
         return _grid(label, reader, delimiter)
@@ -103,8 +78,10 @@ def text_grid(label: str, text: str) -> Grid:
         raise InputError(Fault(f"{label}, line {reader.line_num}", problem)) from None
 
 
-def csv_grid(path: Path, most_bytes: int) -> Grid:
-    return text_grid(str(path), read_text(path, most_bytes))
+def csv_grid(
+    path: Path, most_bytes: int, expected: Collection[str] = (), separator: str | None = None
+) -> Grid:
+    return text_grid(str(path), read_text(path, most_bytes), expected, separator)
 
 
 def _refuse_unclear_percents(label: str, rows: list[list[Any]]) -> None:

@@ -4,7 +4,7 @@ import os
 import re
 from collections import Counter
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,8 @@ import numpy as np
 
 from ..errors import Fault, InputError
 from .cell_values import CellError, decimal_mark, is_blank, looks_numeric, tidy, to_number
+from .money import money_unit
+from .separators import SEPARATORS
 from .sheets import MOST_COLUMNS, WORKBOOKS, Grid, Workbook, cell_name, csv_grid, key_of, text_grid
 from .text import MEGABYTE, check_file, encoding_of, from_home, note
 
@@ -26,6 +28,7 @@ TOTAL = re.compile(rf"{SUM.pattern}|all(_lines)?|average|mean")
 SUBTOTAL = re.compile(rf"{TOTAL.pattern}|\d.*_(sub_?)?total")
 """Also a pivot table's "2023 Total", for tables whose rows are labelled by year."""
 _ALL = re.compile(r"all(_(lines|lobs?|classes|segments|business|perils|regions|states|countries))?")
+_BESIDE_UNITS = {"", "unit", "units", "no", "number", "count", "id", "year", "years", "date", "text", "ratio"}
 _FOOTNOTE = re.compile(r"(sources?|notes?)\b|\*|.*: |(\S+ ){4}", re.IGNORECASE)
 
 
@@ -36,6 +39,7 @@ class Source:
     path: Path
     sheet: str | None = None
     decimal: str | None = None
+    separator: str | None = None
 
     @staticmethod
     def names_one(value: Any) -> bool:
@@ -49,8 +53,15 @@ class Source:
             return value
         options = dict(value) if isinstance(value, Mapping) else {"path": value}
         text = str(options.pop("path"))
-        if options.keys() - {"sheet", "decimal"} or options.get("decimal") not in (None, ".", ","):
-            raise InputError(Fault(text, 'a table takes only `path`, `sheet` and `decimal` ("." or ",").'))
+        unknown = options.keys() - {"sheet", "decimal", "separator"}
+        if unknown or options.get("decimal") not in (None, ".", ","):
+            problem = 'a table takes only `path`, `sheet` and `decimal` ("." or ","), and a `separator`.'
+            raise InputError(Fault(text, problem))
+        if (separator := options.get("separator")) is not None:
+            marks = [mark for mark, name in SEPARATORS.items() if separator in (mark, name)]
+            if not marks:
+                raise InputError(Fault(text, f"`separator` must be one of {', '.join(SEPARATORS.values())}."))
+            options["separator"] = marks[0]
         book, _, sheet = text.rpartition("#")
         if book.lower().endswith(WORKBOOKS):
             text, options["sheet"] = book, sheet
@@ -71,6 +82,9 @@ class Table:
     from_file: bool = True
     title: str = ""
     """The text above the header."""
+    units: Mapping[str, str] = field(default_factory=dict)
+    """By header, what a row of units just below it says."""
+    separator: str | None = None
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -84,6 +98,11 @@ class Table:
             f"{cell_name(int(self.row_numbers[row]), self.column_numbers[column])}{heading}"
         )
 
+    def heading(self, column: int) -> str:
+        """The header, with any unit that stands below it."""
+        header = self.headers[column]
+        return f"{header} ({self.units[header]})" if header in self.units else header
+
     def number(self, cell: Any) -> float:
         return to_number(cell, self.decimal, self.point_is_decimal)
 
@@ -91,19 +110,19 @@ class Table:
         """A column as floats. A cell that is no number adds a fault."""
         cells, before = self.columns[column], len(faults)
         values = cells if cells.dtype == float else np.full(len(cells), np.inf)
-        bad = set()
+        bad, in_percent = set(), "%" in self.heading(column)
         if cells.dtype != float:
             for row, cell in enumerate(cells):
                 try:
                     values[row] = self.number(cell)
-                    if "%" in self.headers[column] and "%" not in str(cell):
+                    if in_percent and "%" not in str(cell):
                         values[row] /= 100
                 except CellError as error:
                     bad.add(row)
                     faults.append(Fault(self.place(row, column), str(error)))
                     if len(faults) > before + 20:
                         return values
-        elif "%" in self.headers[column]:
+        elif in_percent:
             values = values / 100
         wrong = ~np.isfinite(values) if required else np.isinf(values)
         for row in (row for row in wrong.nonzero()[0][:20].tolist() if row not in bad):
@@ -149,10 +168,10 @@ def is_frame(value: Any) -> bool:
     return type(value).__name__ == "DataFrame" or hasattr(value, "iloc")
 
 
-def read_grid(source: Source, role: str) -> Grid:
+def read_grid(source: Source, role: str, expected: Collection[str] = ()) -> Grid:
     if source.path.suffix.lower() in WORKBOOKS:
         return Workbook(source.path).choose(source.sheet, role)
-    return csv_grid(source.path, 10 * SMALL_FILE)
+    return csv_grid(source.path, 10 * SMALL_FILE, expected, source.separator)
 
 
 def read_table(
@@ -184,7 +203,7 @@ def read_table(
         elif suffix not in WORKBOOKS and source.path.is_file() and source.path.stat().st_size > SMALL_FILE:
             table = _large_csv_table(source, expected)
         else:
-            table = grid_table(prepare(read_grid(source, role)), expected, source.decimal)
+            table = grid_table(prepare(read_grid(source, role, expected)), expected, source.decimal)
     if not (table.from_file or keep_empty_rows):
         table = _without_empty_rows(table)
     table = _without_totals(table, totals)
@@ -194,6 +213,18 @@ def read_table(
     if twice := [header for header, count in counts.items() if count > 1]:
         raise InputError(Fault(table.label, f"has two columns headed {twice[0]!r}. Rename or remove one."))
     return table
+
+
+def _is_unit(cell: Any) -> bool:
+    return isinstance(cell, str) and (cell.strip("()[]") == "%" or (cell != "000" and bool(money_unit(cell))))
+
+
+def _are_units(cells: list[Any]) -> bool:
+    """Whether a row holds only units, such as $m and %, and words such as Units or No."""
+    others = [cell for cell in cells if not _is_unit(cell)]
+    return len(others) < len(cells) and all(
+        is_blank(cell) or key_of(cell) in _BESIDE_UNITS for cell in others
+    )
 
 
 def header_position(grid: Grid, expected: Collection[str]) -> int:
@@ -208,7 +239,7 @@ def header_position(grid: Grid, expected: Collection[str]) -> int:
     position = next(i for i, width in enumerate(widths) if width >= max(usual - 1, min(usual, 2)))
     # A title can be as wide as a narrow table. The header is then the last row of words above the numbers.
     while position + 2 < len(head) and not matches[position] and widths[position + 1] >= widths[position]:
-        if any(map(looks_numeric, head[position + 1])):
+        if any(map(looks_numeric, head[position + 1])) or _are_units(head[position + 1]):
             break
         position += 1
     return position
@@ -220,6 +251,7 @@ def grid_table(grid: Grid, expected: Collection[str] = (), decimal: str | None =
     position = header_position(grid, expected) if grid.header is None else grid.header
     header = grid.rows[position][1]
     body = [(number, cells) for number, cells in grid.rows[position + 1 :] if cells != header]
+    units = body.pop(0)[1] if len(body) > 1 and _are_units(body[0][1]) else []
     while body and len(filled := [cell for cell in body[-1][1] if cell is not None]) == 1:
         if not (isinstance(filled[0], str) and not looks_numeric(filled[0]) and _FOOTNOTE.match(filled[0])):
             break
@@ -241,6 +273,12 @@ def grid_table(grid: Grid, expected: Collection[str] = (), decimal: str | None =
         decimal=decimal or decimal_mark(matrix.ravel()),
         point_is_decimal=grid.delimiter not in (";", "\t", "|", None),
         title=" ".join(as_text(cell) for _, cells in grid.rows[:position] for cell in cells),
+        units={
+            as_text(name): unit.strip("()[]")
+            for name, unit in zip(header, units, strict=False)
+            if _is_unit(unit)
+        },
+        separator=grid.delimiter,
     )
 
 
@@ -303,12 +341,14 @@ def _large_csv_table(source: Source, expected: Collection[str]) -> Table:
         sample = file.read(SMALL_FILE // 8)
     encoding = encoding_of(path, sample, whole=False)
     text = re.sub(r"\r\n?", "\n", sample.decode(encoding, errors="ignore")).rpartition("\n")[0]
-    grid = text_grid(str(path), text)
+    grid = text_grid(str(path), text, expected, source.separator)
     head = grid_table(grid, expected, source.decimal)
     if not len(head):
         raise InputError(Fault(str(path), "has no rows of data near its start. Is it a CSV file?"))
     _refuse_if_vast(str(path), 0.8 * len(head) * path.stat().st_size / len(sample), len(head.headers))
     first, unsettled = int(head.row_numbers[0]), head.decimal is None and not head.point_is_decimal
+    while first - 1 in dict(grid.dashed):  # rows of dashes are kept, as they are further down
+        first -= 1
     try:
         chunks = pd.read_csv(
             path,

@@ -16,6 +16,7 @@ from ..errors import Fault, InputError, suggest
 from ..files.sheets import WORKBOOKS
 from ..files.tables import as_text
 from ..files.text import from_home, note, read_toml
+from ..shapes.summary import Summary
 from .credits import figure_at, unchanged
 from .overrides import Editor, kind_of
 from .table_options import gather_tables
@@ -104,6 +105,8 @@ class Calibration:
     money_unit: str = ""
     from_example: frozenset[str] = frozenset()
     """The inputs and captions that still come from a bundled case."""
+    readings: dict[str, Summary] = field(default_factory=dict)
+    """How each table was read."""
 
     @classmethod
     def from_layers(
@@ -169,6 +172,12 @@ class Calibration:
             as_text(captions.get("title", self.title)),
             as_text(captions.get("money_unit", self.money_unit)),
             self.from_example | given_here if folder == BUNDLED else self.from_example - given_here,
+            {
+                name: each
+                for name, each in self.readings.items()
+                if name in editor.values.keys() - editor.replaced
+            }
+            | editor.readings,
         )
 
     @property

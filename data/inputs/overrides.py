@@ -13,10 +13,13 @@ from ..errors import Fault, InputError, suggest
 from ..files.sheets import Grid
 from ..files.tables import Source, is_frame
 from ..files.text import note
-from ..shapes.events import read_events
+from ..shapes.losses.guess_events import propose_events
+from ..shapes.losses.guess_scenarios import EventTableError, propose_scenarios
+from ..shapes.losses.reader import read
+from ..shapes.losses.reading import Reading
 from ..shapes.matrices import read_matrix
 from ..shapes.named_rows import read_list, read_rows
-from ..shapes.scenarios import EventTableError, read_frame
+from ..shapes.summary import Summary
 from .values import as_typed, parse_settings, parse_value, plain, split_pairs
 
 __all__ = ["Editor", "Kind", "Values", "kind_of", "parse_settings", "parse_value", "plain", "split_pairs"]
@@ -43,6 +46,7 @@ class Editor:
     def __init__(self, schema: type[Record], values: Values, origin: str, folder: Path) -> None:
         self.schema, self.values, self.origin, self.folder = schema, dict(values), origin, folder
         self.files: dict[str, str] = {}
+        self.readings: dict[str, Summary] = {}
         self.faults: list[Fault] = []
         self.unreadable: set[str] = set()
         self.replaced: set[str] = set()
@@ -99,7 +103,8 @@ class Editor:
             value = read_matrix(value, name, self._names(table), self.folder)
         elif kind == "frame" and not isinstance(value, Frame):
             self._record_file(name, value)
-            value = self._read_frame(name, value, changes)
+            reading = self._propose_reading(name, value, changes)
+            value, self.readings[name] = read(reading), reading.summary()
         elif (
             kind == "list" and elsewhere and (not isinstance(value, str) or Path(value).suffix[1:2].isalpha())
         ):
@@ -111,19 +116,21 @@ class Editor:
         if before:
             self._follow_rows(name, before, changes)
 
-    def _read_frame(self, name: str, value: Any, changes: Mapping[str, Any]) -> Frame:
+    def _propose_reading(self, name: str, value: Any, changes: Mapping[str, Any]) -> Reading:
         known = [row for table in tables_of(self.schema) for row in self._names(table)]
         if frames_of(self.schema)[name] is Events:
-            return read_events(value, name, self.folder, known)
+            return propose_events(value, name, self.folder, known)
         try:
-            return read_frame(value, name, about(self.schema, name, "special") or (), self.folder, known)
+            return propose_scenarios(
+                value, name, about(self.schema, name, "special") or (), self.folder, known
+            )
         except EventTableError as error:
             given = {key for key, each in (self.values | dict(changes)).items() if each is not None}
             has_room = frames_of(self.schema).get("events") is Events and "events" not in given
             if not (has_room and (error.certain or "years" in given)):
                 raise
         note(f"`{name}` is an event table, and was read as `events`: its rows are added up by year.")
-        return read_events(value, name, self.folder, known)
+        return propose_events(value, name, self.folder, known)
 
     def _record_file(self, name: str, value: Any) -> None:
         path = value.get("path") if isinstance(value, Mapping) else value

@@ -8,7 +8,7 @@ MOVED = {
     "data.tables": ["data.files.tables"],
     "data.rows": ["data.shapes.named_rows"],
     "data.matrices": ["data.shapes.matrices"],
-    "data.frames": ["data.shapes.scenarios"],
+    "data.frames": ["data.legacy.loss_tables"],
     "data.triangle": ["data.shapes.triangles.reading"],
     "data.periods": ["data.shapes.triangles.periods"],
     "data.calibration": ["data.inputs.calibration"],
@@ -17,5 +17,13 @@ MOVED = {
     "data.workbook": ["data.inputs.workbook"],
     "data.writing": ["data.inputs.toml_writer"],
     "data.moved": ["data.legacy.finder"],
+    "data.shapes.choices": ["data.shapes.losses.choices"],
+    "data.shapes.event_years": ["data.legacy.loss_tables", "data.shapes.losses.event_years"],
+    "data.shapes.events": ["data.legacy.loss_tables"],
+    "data.shapes.headers": ["data.legacy.loss_tables"],
+    "data.shapes.lookalikes": ["data.shapes.losses.lookalikes"],
+    "data.shapes.scenarios": ["data.legacy.loss_tables", "data.shapes.losses.guess_scenarios"],
+    "data.shapes.summary_rows": ["data.shapes.losses.summary_rows"],
+    "data.shapes.survey": ["data.legacy.loss_tables"],
 }
 """For each released module, the modules that now hold its names."""

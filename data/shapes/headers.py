@@ -1,9 +1,11 @@
-"""What a header says that its column holds, in a table of scenarios or events."""
+"""What a header says that its column holds."""
 
 import re
 from enum import Enum
 
-from .named_rows import REMARKS, header_key
+from ..files.sheets import key_of
+
+REMARKS = {"note", "notes", "comment", "comments", "remark", "remarks", "source", "description"}
 
 
 class Role(Enum):
@@ -23,11 +25,13 @@ class Role(Enum):
     RATE = "an event's rate"
     EXCEEDANCE = "a return period or a chance of exceedance"
     MEASURE = "an exposure, a count or a statistic"
+    TOTAL = "the total of the lines"
     UNCLEAR = "something other than losses"
 
 
 _ID = "(id|no|nr|num|number|name|label|code|key|ref|index|idx)"
 _OF_YEAR = "(sim|simulation|simulated|stochastic|model|catalog|catalogue|trial|loss|event|occ|occurrence)"
+_SIMULATION = "sim|simul|simulation|trial|iter|iteration"
 _OF_DATE = f"({_OF_YEAR}|start|end|accident|underwriting|uw|calendar|policy|run|valuation|asat|asof)"
 _CALENDAR_YEAR = re.compile(rf"ay|uw?y|yoa|season|{_OF_DATE}?year{_ID}?")
 # Matched against the whole header, in lower case with no spaces, so that YearID and year_id are alike.
@@ -36,10 +40,10 @@ _WHOLE_HEADERS = {
     Role.EXCEEDANCE: r".*(returnperiod|returntime|exceed[ae]nce|exceedprob|cumulativeprob).*"
     r"|[ao]?ep(prob.*)?|rp(years|yrs)?|ep(type|calc)|(1|one)in[nx]?(years)?|percentile|pctile|quantile"
     r"|(confidence|probability)?level|confidence|cdf|wiederkehrperiode|p[eé]riodederetour",
-    Role.YEAR: rf"({_OF_YEAR}?(years?|yrs?|period)|sim|simulation|trial|iter|iteration|jahr|année|año)"
+    Role.YEAR: rf"({_OF_YEAR}?(years?|yrs?|period)|{_SIMULATION}|jahr|année|año)"
     rf"{_ID}?",
     Role.SAMPLE: rf"sample{_ID}?|sidx",
-    Role.EVENT: rf"(event|evt|occurrence|cat){_ID}|event"
+    Role.EVENT: rf"(event|evt|occurrence|cat){_ID}|event|evid"
     rf"|(ereignis|[eé]v[eéè]nement|evento){_ID}?",
     Role.LINE: rf"(summary|line|lob|lineofbusiness|businessline|class|classofbusiness|segment){_ID}?",
     Role.SCENARIO: rf"(scenario|scen|state|path|run|draw|reali[sz]ation){_ID}?|{_ID}|rowlabels",
@@ -72,6 +76,12 @@ _QUALIFIERS = {
     *("gross", "net", "ground", "up", "earned", "written", "wind"),
     *("event", "events", "claim", "claims", "loss", "losses"),
 }
+_JOINED = re.compile(
+    r"^(gross|net|ceded)(?=.{3})|(?<=.{3})(gross|net|ceded|premium|exposure|(?<!ac)(?<!dis)count)$"
+)
+"""Words that are split off a header such as MOTORGROSS, so that it is read as MotorGross is."""
+_COUNTED = re.compile(rf"(event|scenario|year|state|row|sample|path|{_SIMULATION}) ([a-z]|{_ID})")
+_CHANCES = {"p", "pr", "prob", "probability", "chance", "likelihood", "weight", "wt"}
 _RETURNS = {"return", "returns", "yield", "factor"}
 _LOSS_WORDS = {"loss", "losses", "claim", "claims", "risk", "reserve", "reserves", "cost", "amount"}
 _LOSS_IN_ONE_WORD = re.compile(r".*loss|perspvalue|schaden|verlust|pertes?|p[eé]rdidas?")
@@ -95,11 +105,18 @@ _ITEMS = re.compile(
 )
 
 
+def header_key(header: str) -> str:
+    """Without a unit in brackets, unless the unit scales the numbers, as $000 does."""
+    return key_of(re.sub(r"\s*[(\[]\s*([%$€£]|[A-Z]{3}|(?i:usd|eur|gbp))\s*[)\]]$", "", header))
+
+
 def words_of(header: str) -> list[str]:
     """GrossLoss, SDLoss and gross_loss each have two."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", header)
     words = [word for word in header_key(spaced).split("_") if word]
-    return _known_words(words[0]) or words if len(words) == 1 else words
+    if len(words) != 1:
+        return words
+    return _known_words(words[0]) or [word for word in _JOINED.split(words[0]) if word]
 
 
 def _known_words(run: str) -> list[str]:
@@ -131,8 +148,17 @@ def role_of(header: str) -> Role:
     return Role.MEASURE if set(words) <= _STATISTICS | _SIZES | _QUALIFIERS else Role.UNCLEAR
 
 
-def is_from_oasis(headers: list[str]) -> bool:
-    return any(squeezed(header) in ("periodweight", "summaryid") for header in headers)
+def names_a_counter(header: str) -> bool:
+    """Whether it may number the rows, as a textbook's Event j does."""
+    return bool(_COUNTED.fullmatch(" ".join(words_of(header))))
+
+
+def names_a_simulation(header: str) -> bool:
+    return bool(re.fullmatch(rf"({_SIMULATION}){_ID}?", squeezed(header)))
+
+
+def names_a_chance(header: str) -> bool:
+    return bool(_CHANCES.intersection(words_of(header)))
 
 
 def names_a_loss(header: str) -> bool:

@@ -1,6 +1,5 @@
 """A table as named rows, or as a list."""
 
-import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -10,8 +9,8 @@ import numpy as np
 from ...formulations.schema import Record, types_in
 from ..errors import Fault, InputError, suggest
 from ..files.cell_values import looks_numeric
-from ..files.sheets import key_of
 from ..files.tables import Table, as_text, last_row_is_sum, read_table
+from .headers import REMARKS, header_key
 
 _NAMES = {
     "",
@@ -25,7 +24,6 @@ _NAMES = {
     "assets",
     "asset_class",
 }
-REMARKS = {"note", "notes", "comment", "comments", "remark", "remarks", "source", "description"}
 COUNTERS = {"", "unnamed_0", "index", "id", "row", "no", "period", "year"}
 _MOST_ROWS = 100_000
 _MOST_NAMED_ROWS = 600
@@ -40,11 +38,6 @@ _YES_NO = {
     "n": False,
     "0": False,
 }
-
-
-def header_key(header: str) -> str:
-    """Without a unit in brackets, unless the unit scales the numbers, as $000 does."""
-    return key_of(re.sub(r"\s*[(\[]\s*([%$€£]|[A-Z]{3})\s*[)\]]$", "", header))
 
 
 def typed(cell: Any, kinds: Sequence[Any], table: Table) -> Any:

@@ -6,12 +6,11 @@ from collections.abc import Callable, Sequence
 from ...formulations.interface.wording import listed
 from ..errors import Fault, InputError
 from ..files.cell_values import currency_of
+from ..files.money import CODES, SIGNS
 from ..files.sheets import key_of
 from ..files.tables import Table, as_text
 
-_CODES = "USD|EUR|GBP|JPY|CHF|AUD|NZD|CAD|CNY|HKD|SGD|INR|ZAR|SEK|NOK|DKK|PLN|BRL|MXN"
-_SIGNS = {"$": "USD", "US$": "USD", "€": "EUR", "£": "GBP", "¥": "JPY"}
-_CURRENCY = re.compile(rf"(?<![A-Z])({_CODES})(?![A-Z])|[€£¥]")
+_CURRENCY = re.compile(rf"(?<![A-Z])({CODES})(?![A-Z])|(?<![A-Za-z])(?i:{CODES})(?![A-Za-z])|[€£¥]")
 _CURRENCY_COLUMN = re.compile(r"(.*_)?(.*currency|ccy|curr)(_?(code|cd|name))?")
 _SCALES = {
     "thousands": re.compile(r"(?<![\d,.])000s?\b|thousands?|[$€£(] ?k\b", re.IGNORECASE),
@@ -22,7 +21,7 @@ _SCALES = {
 
 def currency_in(header: str) -> str:
     found = _CURRENCY.search(header)
-    return _SIGNS.get(found[0], found[0]) if found else ""
+    return SIGNS.get(found[0], found[0].upper()) if found else ""
 
 
 def scale_in(header: str) -> str:
@@ -37,17 +36,17 @@ def refuse_mixed_currencies(
 ) -> None:
     """By a column of currencies, or by the signs in the cells. `pick_rows` writes the option that filters."""
     cells = (cell for j in amounts if table.columns[j].dtype != float for cell in table.columns[j][:2000])
-    signs = {_SIGNS.get(sign, sign) for sign in map(currency_of, cells) if sign}
+    signs = {SIGNS.get(sign, sign) for sign in map(currency_of, cells) if sign}
     if len(signs) > 1:
         problem = f"has amounts in {listed(sorted(signs))}, which cannot be added. Convert them to one."
         raise InputError(Fault(table.label, problem))
-    if all(currency_in(table.headers[j]) or "$" in table.headers[j] for j in amounts):
+    if all(currency_in(table.heading(j)) or "$" in table.heading(j) for j in amounts):
         return  # converted already, so a column of currencies gives only the original ones
     for j, header in enumerate(table.headers):
         if j in amounts or header in ignored or table.columns[j].dtype == float:
             continue
         is_headed = _CURRENCY_COLUMN.fullmatch(key_of(header))
-        if not (is_headed or re.fullmatch(_CODES, str(table.columns[j][0]))):
+        if not (is_headed or re.fullmatch(CODES, str(table.columns[j][0]))):
             continue
         texts = map(as_text, dict.fromkeys(table.columns[j].tolist()))
         names = list({text.upper(): text for text in texts if text}.values())

@@ -15,7 +15,7 @@ from ...data.files.tables import SUM, Source, Table, is_frame, read_table
 from ...data.inputs.overrides import kind_of, parse_value, plain
 from ...data.inputs.values import as_typed
 from ...data.inputs.workbook import cell_value
-from ...data.shapes.named_rows import REMARKS, header_key
+from ...data.shapes.headers import REMARKS, header_key
 from ...formulations.schema import Record, field_at, types_in
 from .case_tables import CaseTable, is_table
 

@@ -84,6 +84,7 @@ def new_manifest(
         "title": calibration.title,
         "money_unit": calibration.money_unit,
         "sources": calibration.sources,
+        "readings": {name: reading.as_json() for name, reading in calibration.readings.items()},
         "matrices": {
             name: about(schema, name, "over")
             for name in schema.model_fields

@@ -7,12 +7,17 @@ import pytest
 
 from optcap.data.inputs.toml_writer import write_frame
 from optcap.data.inputs.workbook import write_workbook
-from optcap.data.shapes.events import read_events
+from optcap.data.shapes.losses import reader
+from optcap.data.shapes.losses.guess_events import propose_events
 from optcap.runs.engine.case import collect_notes
 from optcap.runs.engine.recording import frame_digest, full_inputs
 from optcap.runs.engine.target import open_target
 
 TABLE = "year,day,peril,Home,Farm\n1,206,Storm,1,10\n1,15, storm ,2,6\n3,153,Quake,3,8\n"
+
+
+def read_events(*arguments):
+    return reader.read(propose_events(*arguments))
 
 
 @pytest.fixture

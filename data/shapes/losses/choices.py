@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import Fault, InputError, suggest
-from ..files.sheets import Grid, key_of
-from ..files.tables import SUBTOTAL, Table, as_text, header_position, read_table
+from ...errors import Fault, InputError, suggest
+from ...files.sheets import Grid, key_of
+from ...files.tables import SUBTOTAL, Table, as_text, header_position, read_table
+from .presets import PRESETS
 
-_FOR_FILES = ("path", "sheet", "decimal")
+_FOR_FILES = ("path", "sheet", "decimal", "separator")
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,9 @@ class Choices:
     year: list[str] = field(default_factory=list)
     line: list[str] = field(default_factory=list)
     samples: int | None = None
+    sample: list[str] = field(default_factory=list)
+    layout: str | None = None
+    """The name of a vendor's preset."""
 
 
 def open_table(value: Any, role: str, expected: Collection[str], folder: Path) -> tuple[Table, Choices]:
@@ -102,6 +106,10 @@ def _checked(table: Table, place: str, option: str, value: Any) -> Any:
         if isinstance(value, bool) or not isinstance(value, (int, float)) or value < 1 or value % 1:
             raise refusal(f"must be a whole number from 1, not {value!r}.")
         return int(value)
+    if option == "layout":
+        if (name := as_text(value).casefold()) not in PRESETS:
+            raise refusal(f"there is no layout {value!r}. {suggest(name, PRESETS)}")
+        return name
     if option in ("rename", "where"):
         if not isinstance(value, Mapping):
             raise refusal(f'must name a column and a value, as in {place}.COLUMN="value".')
@@ -110,7 +118,7 @@ def _checked(table: Table, place: str, option: str, value: Any) -> Any:
         return {find_header(table, old) or as_text(old): as_text(new) for old, new in value.items()}
     if not isinstance(value, (list, tuple)):
         value = [value] if find_header(table, value) is not None else as_text(value).split(",")
-    if option in ("year", "line") and len(value) != 1:
+    if option in ("year", "line", "sample") and len(value) != 1:
         raise refusal("must name one column.")
     return [header(name) for name in value]
 

@@ -1,4 +1,4 @@
-"""A table with a row for each scenario and a column for each line."""
+"""Proposes how to read a table with a row for each scenario, or says why it is no such table."""
 
 import re
 from collections.abc import Collection, Sequence
@@ -7,90 +7,153 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from ...formulations.interface.wording import listed
-from ...formulations.schema import Frame
-from ..errors import Fault, InputError
-from ..files.tables import last_row_is_sum
-from ..files.text import note
+from ....formulations.contract import Array
+from ....formulations.interface.wording import listed
+from ...errors import Fault, InputError
+from ...files.tables import last_row_is_sum
+from ...files.text import note
+from ..headers import Role, names_a_chance, names_items, squeezed
+from ..named_rows import unlabelled_total
+from . import questions
 from .choices import open_table
-from .headers import Role, is_from_oasis, names_items, role_of, squeezed
-from .lookalikes import USUAL_POINTS, move_in_step
-from .named_rows import unlabelled_total
-from .summary_rows import refuse_odd_rows, without_statistics
-from .survey import Column, Survey
+from .lookalikes import USUAL_POINTS, looks_like_chances, move_in_step
+from .presets import PLAIN
+from .reading import Reading
+from .summary_rows import ask_about_dashes, refuse_odd_rows, without_summary_rows
+from .survey import Survey
+from .table_column import TableColumn, numbers_of
 
 _FIRST_CALENDAR_YEAR = 1500
 _NUMBER_IN_HEADER = re.compile(r"((?:1[ _-]?in)?\D*)(\d[\d,]*(?:\.\d+)?)(\D*)")
 _NAMES_SCENARIOS = re.compile(r"scen|state|path|run|draw|reali|rowlabels")
 _SCENARIO_WORD = re.compile(r"sim(ulation)?|trial|iter(ation)?|scen(ario)?")
+_SIMULATE = "Simulate years from it, and give that year loss table as `events`."
 
 
 class EventTableError(InputError):
     """A table that was given as scenarios, and looks like events."""
 
     certain = False
-    """Whether it can be nothing else: it has both years and events, or Oasis's headers."""
+    """Whether it can be nothing else: it has both years and events, or a vendor's layout."""
 
 
-def read_frame(
+def propose_scenarios(
     value: Any, role: str, special: Sequence[str], folder: Path, known: Collection[str] = ()
-) -> Frame:
-    """The columns of losses by their headers, and those in `special`, matched in any letter case.
-
-    A column whose header is among the `known` names is always kept.
-    """
+) -> Reading:
+    """`special` holds the columns with fixed names. One whose header is among the `known` names is kept."""
     table, choices = open_table(value, role, special, folder)
-    if role_of(table.headers[0]) is not Role.LOSS and table.headers[0] not in choices.ignore:
-        table = without_statistics(table)
-    survey = Survey(table, role, choices, special, known)
-    if survey.ends_in_total():
-        table.note_total(-1)
-        survey = Survey(table := table.without_rows([len(table) - 1]), role, choices, special, known)
-    survey.refuse_exceedance_table()
+    survey = without_summary_rows(Survey(table, role, choices, special, known), *set(Role) - {Role.LOSS})
+    table = survey.table
+    questions.refuse_exceedance_table(survey)
     _refuse_sideways_table(survey)
+    ask_about_dashes(survey)
     refuse_odd_rows(survey)
-    _take_weights(survey)
+    _find_probabilities(survey)
     _refuse_event_table(survey)
-    survey.refuse_unknown_renames()
-    survey.refuse_doubtful_lines()
-    _refuse_doubtful_labels(survey)
+    questions.refuse_unknown_renames(survey)
+    questions.ask_about_headers(survey)
+    _ask_about_weights_and_row_numbers(survey)
 
-    faults: list[Fault] = []
-    columns = {column.name: column.required(faults) for column in survey.having(Role.LOSS)}
-    if faults:
-        raise InputError(*faults)
-    lines = survey.without_total({line.name: columns[line.name] for line in survey.lines})
+    columns = numbers_of(survey.having(Role.LOSS))
+    questions.ask_about_numbers(survey, {line.name: columns[line.name] for line in survey.lines})
+    lines = {line.name: columns[line.name] for line in survey.lines}
     _refuse_exceedance_probabilities(survey, columns.get("probability"), lines)
-    numbering = _numbering(survey)
-    if table.from_file and numbering is None and last_row_is_sum(list(lines.values())):
+    numbered = survey.having(Role.YEAR) + survey.having(Role.SCENARIO, Role.SAMPLE)
+    year = next((each for each in numbered if each.whole_numbers is not None and not each.repeats), None)
+    if table.from_file and year is None and last_row_is_sum(list(lines.values())):
         raise InputError(unlabelled_total(table))
-    survey.note_left_out()
     if gains := [repr(name) for name, losses in lines.items() if losses.max() <= 0 > losses.min()]:
         note(f"{table.label}: {listed(gains)} is never positive, and lowers the total. Losses are positive.")
-    return Frame(
-        {name: column for name, column in columns.items() if name in lines or name in special},
-        None if numbering is None or (numbering == np.arange(1, len(table) + 1)).all() else numbering,
-    )
+    fixed = [column for column in survey.having(Role.LOSS) if column.name in special]
+    return Reading(table, survey.preset, survey.columns, survey.lines, year, fixed)
 
 
 def _has_probabilities(survey: Survey) -> bool:
     return any(column.name == "probability" for column in survey.columns)
 
 
-def _take_weights(survey: Survey) -> None:
-    """A lone column of weights that add to 1 can only be the probabilities."""
-    weights = survey.having(Role.WEIGHT)
-    if len(weights) == 1 and "probability" in survey.special and not _has_probabilities(survey):
+def _unclaimed(survey: Survey) -> list[TableColumn]:
+    """The columns of numbers that neither the user nor the model's other inputs have named."""
+    columns = survey.having(Role.LOSS, Role.UNCLEAR, Role.MEASURE, Role.WEIGHT)
+    return [
+        each for each in columns if each.numbers is not None and not (each.chosen and each.role is Role.LOSS)
+    ]
+
+
+def _adds_to_one(column: TableColumn) -> bool:
+    return bool(column.numbers.min() >= 0 and abs(column.numbers.sum() - 1) <= 1e-6)
+
+
+def _find_probabilities(survey: Survey) -> None:
+    """They add to 1, under a header that says so. Any other column that adds to 1 is a question."""
+    wanted = "probability" in survey.special and not _has_probabilities(survey)
+    weights = [
+        column
+        for column in _unclaimed(survey)
+        if column.role is Role.WEIGHT or (names_a_chance(column.name) and _adds_to_one(column))
+    ]
+    if wanted and len(weights) == 1:
         (column,) = weights
-        adds_to_one = column.numbers is not None and abs(column.numbers.sum() - 1) <= 1e-6
-        if adds_to_one or squeezed(column.name).startswith("prob"):
+        if _adds_to_one(column) or (column.role is Role.WEIGHT and squeezed(column.name).startswith("prob")):
             column.name, column.role, column.chosen = "probability", Role.LOSS, True
+            column.evidence, wanted = "its header and its cells", False
             note(f"{survey.table.label}: column {column.header!r} was read as the probabilities.")
+    for column in _unclaimed(survey):
+        if column.role is Role.WEIGHT or not _adds_to_one(column) or column.numbers.max() == 1:
+            continue
+        is_summed = column.role is Role.UNCLEAR or (column.role is Role.LOSS and len(survey.lines) > 1)
+        is_dropped = column.role is Role.MEASURE and wanted and column.varies
+        if is_summed or is_dropped:
+            _ask_about_probabilities(survey, column)
+
+
+def _ask_about_probabilities(survey: Survey, column: TableColumn) -> NoReturn:
+    free = [name for name in survey.special if all(name != each.name for each in survey.columns)]
+    answers = [
+        f'If it holds each row\'s {name}, set {survey.name}.rename.{column.header}="{name}".'
+        for name in free
+        if name.endswith("probability")
+    ]
+    answers.append(f"If it is a line of its own, set {survey.option('keep', column)}.")
+    if _has_probabilities(survey):
+        answers.append(f"If it is neither, set {survey.option('ignore', column)}.")
+    survey.refuse(f"column {column.header!r} adds up to 1. {' '.join(answers)}")
+
+
+def _refuse_event_rates(survey: Survey) -> None:
+    """An event loss table has a rate for each event. Without the rates, its rows are still not years."""
+    rates, identifiers = survey.having(Role.RATE), survey.having(Role.EVENT)
+    losses = [line for line in survey.lines if line.numbers is not None]
+    columns = _unclaimed(survey)
+    identifiers += [each for each in columns if questions.may_identify(survey, each) and not each.repeats]
+    amounts = [line for line in losses if all(line is not each for each in identifiers)]
+    together = sum((line.numbers for line in amounts), np.zeros(len(survey.table)))
+    small = [
+        each
+        for each in columns
+        if each.role is not Role.WEIGHT and looks_like_chances(each.numbers, together)
+    ]
+    if survey.having(Role.YEAR, Role.SCENARIO):
+        small = []
+    if identifiers and (rates or small):
+        survey.refuse(
+            f"looks like an event loss table: column {identifiers[0].header!r} names events, "
+            f"{(rates + small)[0].header!r} gives each a rate, and there are no years. {_SIMULATE}"
+        )
+    if rates:
+        survey.refuse(
+            f"looks like an event loss table: column {rates[0].header!r} gives each event a rate, and there "
+            f"are no years. {_SIMULATE} If the rows are equally likely years, and the rate is something "
+            f"else, set {survey.option('ignore', *rates)}."
+        )
+    for column in (each for each in small if each.role is Role.LOSS and survey.table.from_file):
+        doubt = f"is tiny beside the other columns, and may be each event's rate. If so: {_SIMULATE}"
+        raise InputError(survey.question(column, doubt))
 
 
 def _refuse_sideways_table(survey: Survey) -> None:
     """Headers that number scenarios, or that are the points of an exceedance curve, name no lines."""
-    numbered: dict[str, dict[float, Column]] = {}
+    numbered: dict[str, dict[float, TableColumn]] = {}
     for line in (line for line in survey.lines if not line.chosen and line.numbers is not None):
         if found := _NUMBER_IN_HEADER.fullmatch(line.name):
             numbered.setdefault(squeezed(found[1] + found[3]), {})[float(found[2].replace(",", ""))] = line
@@ -118,14 +181,14 @@ def _refuse_event_table(survey: Survey) -> None:
 
     years, events = survey.having(Role.YEAR), survey.having(Role.EVENT)
 
-    def refuse(sign: str, *marks: Column) -> NoReturn:
+    def refuse(sign: str, *marks: TableColumn) -> NoReturn:
         problem = (
             f"looks like an event table, not a row for each scenario: {sign}. Give it as `events`, with "
             "`years`, to a model that takes them (allocation, portfolio), or add it up by year, with a row "
             f"for every year. If each row is a whole scenario, set {survey.option('ignore', *marks)}."
         )
         error = EventTableError(Fault(survey.table.label, problem))
-        error.certain = bool(years and (events or is_from_oasis(survey.table.headers)))
+        error.certain = bool(years and (events or survey.preset is not PLAIN))
         raise error
 
     for column in survey.having(Role.YEAR, Role.SCENARIO, Role.SAMPLE):
@@ -142,12 +205,7 @@ def _refuse_event_table(survey: Survey) -> None:
         refuse(f"{survey.name}.samples is set")
     if _has_probabilities(survey):
         return
-    if rates := survey.having(Role.RATE):
-        survey.refuse(
-            f"looks like an event loss table: column {rates[0].header!r} gives each event a rate, and there "
-            "are no years. Simulate years from it, and give that year loss table as `events`. If each row is "
-            f"a whole scenario, set {survey.option('ignore', *rates, *events)}."
-        )
+    _refuse_event_rates(survey)
     for column in events:
         if not (column.counts_rows and column.numbers[0] == 0):  # a named row index
             refuse(f"column {column.header!r} names single events", column)
@@ -172,7 +230,7 @@ def _refuse_event_table(survey: Survey) -> None:
         refuse(f"column {items[0].header!r} names single items, and none numbers the years", *items)
 
 
-def _is_irregular(column: Column) -> bool:
+def _is_irregular(column: TableColumn) -> bool:
     """Whether its dates or years repeat or skip. Those of a history, a row for each period, do neither."""
     if not column.varies or column.calendar_years is None:
         return False
@@ -181,13 +239,13 @@ def _is_irregular(column: Column) -> bool:
     return bool(np.ptp(np.diff(np.sort(column.dates)).astype(int)) > 4)  # months and weekends vary a little
 
 
-def _refuse_doubtful_labels(survey: Survey) -> None:
+def _ask_about_weights_and_row_numbers(survey: Survey) -> None:
     faults = []
     for column in survey.having(Role.WEIGHT):
         problem = (
             f"column {column.header!r} holds weights that cannot be used as they are. Make them add to 1 "
-            f"in one column, `probability`, or leave them out with {survey.option('ignore', column)}. "
-            "If years without loss have no row, give the table as `events`."
+            "in one column, `probability`. If years without loss have no row, give the table as `events`. "
+            f"If every row is equally likely, set {survey.option('ignore', column)}."
         )
         faults.append(Fault(survey.table.label, problem))
     for column in survey.having(Role.ROW):
@@ -201,7 +259,7 @@ def _refuse_doubtful_labels(survey: Survey) -> None:
         raise InputError(*faults)
 
 
-def _refuse_exceedance_probabilities(survey: Survey, chances: Any, lines: dict[str, Any]) -> None:
+def _refuse_exceedance_probabilities(survey: Survey, chances: Array, lines: dict[str, Array]) -> None:
     """Probabilities that do not add to 1, and move one way as every loss rises, are points on a curve."""
     if chances is None or len(chances) < 3 or abs(chances.sum() - 1) < 0.01 or chances.max() > 1:
         return
@@ -211,11 +269,3 @@ def _refuse_exceedance_probabilities(survey: Survey, chances: Any, lines: dict[s
             "it is an exceedance table, it holds no scenarios: export the year loss table behind it. "
             "Otherwise make the probabilities add to 1."
         )
-
-
-def _numbering(survey: Survey) -> Any:
-    """The scenarios' own numbers, if a column gives each row one."""
-    for column in survey.having(Role.YEAR) + survey.having(Role.SCENARIO, Role.SAMPLE):
-        if column.whole_numbers is not None and not column.repeats:
-            return column.whole_numbers
-    return None
