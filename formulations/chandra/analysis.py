@@ -6,8 +6,10 @@ from ...data.errors import Fault, InputError
 from ..contract import Answer, Array, Row, Solve
 from ..inspection.wrapped_solve import completed
 from ..interface.wording import amount, listed, percent
-from .fitting import FittedPlan
+from .assembly import RepeatedPeriod
+from .fitting import ModelPlan
 from .inputs import Inputs, Period
+from .one_program import OneProgramPlan
 from .plan import Plan
 from .policy import NoPolicy
 from .random_losses import Figures, add_stochastic_policy, follow_plan
@@ -31,7 +33,7 @@ _WORTH_SAYING = 0.01
 def analyse(inputs: Inputs, solve: Solve) -> Answer:
     solve = completed(solve, inputs)
     solve.expect(decisions=inputs.horizon)
-    plan = FittedPlan(inputs, solve)
+    plan = _plan_type(solve)(inputs, solve)
     if inputs.initial_capital < plan.needed[0] - 1e-9 * plan.money:
         return _out_of_reach(plan)
     windows, stochastic = Windows(plan, solve), _is_stochastic(inputs)
@@ -60,6 +62,11 @@ def analyse(inputs: Inputs, solve: Solve) -> Answer:
     return answer
 
 
+def _plan_type(solve: Solve) -> type[ModelPlan]:
+    declared = ModelPlan if isinstance(solve.build, RepeatedPeriod) else OneProgramPlan
+    return getattr(solve, "plan_type", declared)  # the adapter for released copies brings its own
+
+
 def _rows(columns: dict[str, Array]) -> list[Row]:
     """A row for each period. Most of a long path repeats one row, which is quicker to copy than to make."""
     table, names = np.array(list(columns.values())), ("period", *columns)
@@ -78,7 +85,7 @@ def _is_stochastic(inputs: Inputs) -> bool:
 
 
 def _planned(
-    plan: FittedPlan, raised: Array, held: Array, stretches: list[Stretch], stochastic: bool
+    plan: ModelPlan, raised: Array, held: Array, stretches: list[Stretch], stochastic: bool
 ) -> Figures:
     """The figures of the plan itself, in which every loss is at its mean."""
     figures, periods = Figures({"capital_raised": raised, "expected_capital": held}), np.arange(plan.periods)
@@ -88,14 +95,14 @@ def _planned(
         figures.outputs |= {"a": a, "lambda_1": float(stable_root(a, plan.beta))}
     if stochastic:
         return figures
-    exact, ruin = plan.exact_cost_and_ruin(periods, raised, held)
     if not plan.has_period_costs:
-        cost = stretches[0].solution.objective * plan.model.unit + plan.left_out_in_all()
+        cost = stretches[0].solution.objective * plan.objective_unit + plan.left_out_in_all()
         figures.outputs["objective_cost"] = cost
-        if not plan.exact.cost_has_own_variables:
-            figures.outputs["ruin_probability"] = float(ruin[0])
+        if plan.exact.ruin_is_known:
+            figures.outputs["ruin_probability"] = float(plan.ruin(periods, raised, held)[0])
         return figures
 
+    exact, ruin = plan.exact_cost_and_ruin(periods, raised, held)
     figures.outputs["ruin_probability"] = float(ruin[0])
     figures.columns["planned_ruin_probability"] = ruin
     minimised = plan.present_value(plan.model.cost(periods, raised, held) + plan.left_out)
@@ -149,34 +156,16 @@ def _rule_out_of_reach(inputs: Inputs, columns: dict[str, Array]) -> list[str]:
     ]
 
 
-def _caveats(plan: FittedPlan, paper: Plan, answer: Answer) -> list[str]:
-    pairs = [
-        (plan.target / plan.money, paper.target / plan.money),
-        (plan.curvature / paper.curvature, 1),
-        (plan.limits.income / plan.money, paper.income / plan.money),
-        (plan.adjusting * plan.money**2 / paper.cost_unit, paper.adjusting * plan.money**2 / paper.cost_unit),
-        (plan.beta, paper.beta),
-    ]
-    as_paper = all(np.allclose(own, papers, rtol=1e-6, atol=1e-6) for own, papers in pairs) and (
-        plan.plain_quadratic and plan.has_period_costs and plan.limits.simple
-    )
-    edited = not as_paper or plan.limits.any != paper.limits.any
-    caveats = {
-        "The closed form has no rules, one adjustment cost and quadratic costs.": not _has_closed_form(
-            plan.inputs
-        ),
-        "The closed form is the paper's, for these inputs. It does not follow your edits.": edited,
-        "The second-order cost is minimised as you wrote it, not as an expansion of the exact cost.": (
-            not plan.plain_quadratic and plan.inputs.capital_cost_rate > 0
-        ),
-        "The exact cost does not call ruin_and_shortfall with just one loss, so ruin and the figures under "
-        "random losses are on the inputs' distribution.": not plan.exact.has_loss,
-        plan.model.caution: bool(plan.model.caution),
-        "The shadow prices are those of the plan on expected losses.": (
-            _is_stochastic(plan.inputs) and "constraints" in answer.tables
-        ),
-    }
-    return [caveat for caveat, applies in caveats.items() if applies]
+def _caveats(plan: ModelPlan, paper: Plan, answer: Answer) -> list[str]:
+    caveats = []
+    if not _has_closed_form(plan.inputs):
+        caveats.append("The closed form has no rules, one adjustment cost and quadratic costs.")
+    if not plan.agrees_with(paper):
+        caveats.append("The closed form is the paper's, for these inputs. It does not follow your edits.")
+    caveats += plan.caveats()
+    if _is_stochastic(plan.inputs) and "constraints" in answer.tables:
+        caveats.append("The shadow prices are those of the plan on expected losses.")
+    return caveats
 
 
 def _gaps_in_schedule(inputs: Inputs) -> list[str]:
@@ -189,7 +178,7 @@ def _gaps_in_schedule(inputs: Inputs) -> list[str]:
     ]
 
 
-def _out_of_reach(plan: FittedPlan) -> Answer:
+def _out_of_reach(plan: ModelPlan) -> Answer:
     inputs, limits = plan.inputs, plan.limits
     period, most = 0, limits.closing(0, inputs.initial_capital, limits.most_raised[0])
     while most >= limits.floor[period]:

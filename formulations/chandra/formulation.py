@@ -1,16 +1,16 @@
-"""Chandra and Sherris's capital path, over one window of consecutive periods.
+"""Chandra and Sherris's capital path: the equations of one period, which hold in every period.
 
-A short horizon is a single window. `run` covers a long one with several that overlap, and reads every
-result from these equations. Edit the exact cost: K* and the second-order cost around it then follow.
+`build` repeats them over a window of periods, and minimises Σ βᵗ·(capital_cost + cost_of_adjusting).
+With cost_model = "quadratic", `capital_cost` is taken to second order around its lowest point, K*.
+`run` covers a long horizon with windows that overlap, and reads every result from these equations.
 """
 
 import pyomo.core as pyo
 
-from ..contract import Answer, Model, Output, Solve, Summary, Term
-from ..distributions.losses import ruin_and_shortfall
+from ..contract import Answer, Output, Solve, Summary, Term
 from .analysis import analyse, finite_closed_form
+from .assembly import Bounds, OnePeriod, RepeatedPeriod
 from .inputs import Inputs
-from .plan import Window
 
 SUMMARY = Summary(
     "objective_cost", maximise=False, capital="expected_capital", decisions=("path.expected_capital",)
@@ -48,57 +48,42 @@ OUTPUTS = {
 }
 
 
-def build(window: Window) -> Model:
-    """Minimise discounted deviation and adjustment costs, subject to the capital roll-forward."""
-    inputs, money = window.inputs, window.money
-    m = pyo.ConcreteModel("chandra")
-    m.periods = pyo.RangeSet(0, len(window.income) - 1)
-    m.beta = pyo.Expression(expr=1 / (1 + inputs.discount_rate), doc="Discount factor (β)")
+def limits(period: OnePeriod) -> Bounds:
+    """The rules. Add variables and constraints of your own to `period.block`, which is a Pyomo Block."""
+    inputs = period.inputs
+    return Bounds(max_raise=inputs.max_raise, max_payout=inputs.max_payout, min_capital=period.floor)
 
-    m.scaled_raised = pyo.Var(m.periods, initialize=0, doc="Capital raised, in standard deviations of loss")
-    m.scaled_capital = pyo.Var(m.periods, initialize=0, doc="Expected closing capital, likewise")
-    for t in m.periods:
-        m.scaled_raised[t].setub(None if inputs.max_raise is None else inputs.max_raise / money)
-        m.scaled_raised[t].setlb(None if inputs.max_payout is None else -inputs.max_payout / money)
-        m.scaled_capital[t].setlb(None if window.floor is None else window.floor[t] / money)
 
-    @m.Expression(m.periods, doc="Capital raised, or paid out if negative (R_t)")
-    def raised(m: Model, t: int) -> Term:
-        return money * m.scaled_raised[t]
+def closing_capital(period: OnePeriod) -> Term:
+    """The roll-forward: expected closing capital (K_t)."""
+    return period.opening_capital + period.raised + period.income
 
-    @m.Expression(m.periods, doc="Expected closing capital (K_t)")
-    def capital(m: Model, t: int) -> Term:
-        return money * m.scaled_capital[t]
 
-    @m.Constraint(
-        m.periods, doc="Closing capital is opening capital, capital raised and the operating result"
+def capital_cost(period: OnePeriod) -> Term:
+    """Expected holding and distress cost (C)."""
+    inputs = period.inputs
+    _, shortfall = period.ruin_and_shortfall(
+        inputs.distribution, period.expected_loss, period.loss_sd, period.capital
     )
-    def roll_forward(m: Model, t: int) -> Term:
-        opening = m.capital[t - 1] if t else window.opening_capital
-        return (m.capital[t] - opening - m.raised[t] - window.income[t]) / money == 0
+    return inputs.capital_cost_rate * (period.capital + shortfall) + inputs.distress_cost_rate * shortfall
 
-    @m.Expression(m.periods, doc="Holding and distress cost: exact, or to second order around K* (C)")
-    def capital_cost(m: Model, t: int) -> Term:
-        if inputs.cost_model == "quadratic":
-            return window.curvature[t] * (m.capital[t] - window.target[t]) ** 2 / 2
-        _, shortfall = ruin_and_shortfall(
-            m, inputs.distribution, window.expected_loss[t], window.loss_sd[t], m.capital[t]
-        )
-        return inputs.capital_cost_rate * (m.capital[t] + shortfall) + inputs.distress_cost_rate * shortfall
 
-    @m.Expression(m.periods, doc="Cost of raising or shedding capital (C_a)")
-    def cost_of_adjusting(m: Model, t: int) -> Term:
-        rate = inputs.adjustment_cost
-        if inputs.shedding_cost is not None:
-            rate = pyo.Expr_if(m.raised[t] >= 0, rate, inputs.shedding_cost)
-        return rate * m.raised[t] ** 2 / 2
+def cost_of_adjusting(period: OnePeriod) -> Term:
+    """Cost of raising or shedding capital (C_a)."""
+    inputs = period.inputs
+    rate = inputs.adjustment_cost
+    if inputs.shedding_cost is not None:
+        rate = pyo.Expr_if(period.raised >= 0, rate, inputs.shedding_cost)
+    return rate * period.raised**2 / 2
 
-    m.objective = pyo.Objective(
-        expr=sum(m.beta**t * (m.capital_cost[t] + m.cost_of_adjusting[t]) for t in m.periods)
-        / window.cost_unit,
-        doc="Minimise the present value of costs, scaled to be free of the money unit",
-    )
-    return m
+
+def discount_factor(inputs: Inputs) -> Term:
+    """β."""
+    return 1 / (1 + inputs.discount_rate)
+
+
+# Any other `build`, such as one that calls this and then singles out a period, is solved as one program.
+build = RepeatedPeriod(limits, closing_capital, capital_cost, cost_of_adjusting, discount_factor)
 
 
 def run(inputs: Inputs, solve: Solve) -> Answer:

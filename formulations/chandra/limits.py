@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -14,8 +13,8 @@ Rows = Callable[[Array], Array]
 """Some expressions at points: from (opening, raised, capital) by point by period, to rows by the same."""
 
 _OPENING, _RAISED, _CAPITAL = range(3)
-# In standard deviations of the loss: a point, a step along each axis, and some points that test for a plane.
-_PROBES = np.array(
+# In standard deviations of the loss: a point, a step along each axis, and some that test for linearity.
+_TRIAL_POINTS = np.array(
     [[0, 0, 0], *np.eye(3), [-2.3, 1.7, -1.9], [3.1, -2.6, 2.8], [-9, -7, 11], [13, 8, -3], [0.4, -0.3, -0.6]]
 ).T[:, :, None]
 _SCAN = np.sinh(np.linspace(-10, 10, 161))[:, None]
@@ -71,10 +70,10 @@ class Limits:
         """The floor, or more where expected losses would otherwise put a later one out of reach."""
         return np.maximum(self.floor, self.needed[1:])
 
-    def closing(self, t: Any, opening: Array, raised: Array) -> Array:
+    def closing(self, t: int | Array, opening: Array, raised: Array) -> Array:
         return self.growth[t] * opening + self.share[t] * raised + self.income[t]
 
-    def raised(self, t: Any, opening: Array, closing: Array) -> Array:
+    def raised(self, t: int | Array, opening: Array, closing: Array) -> Array:
         return (closing - self.closing(t, opening, 0.0)) / self.share[t]
 
     def nearest(self, t: int, opening: Array, wanted: Array) -> Array:
@@ -91,29 +90,29 @@ class Limits:
 def read_limits(roll_forward: Rows, slacks: Rows, centre: Array, sd: Array, complete: bool) -> Limits | None:
     """From the roll-forward's residual and each limit's slack. None unless capital rolls forward linearly."""
     origin = np.array([centre, 0 * centre, centre])[:, None]
-    points = origin + sd * _PROBES
+    points = origin + sd * _TRIAL_POINTS
     residuals = roll_forward(points)
-    plane = _plane(residuals[0], origin, sd) if len(residuals) == 1 else None
-    if plane is None or not plane[_CAPITAL].all():
+    linear = _linear_fit(residuals[0], origin, sd) if len(residuals) == 1 else None
+    if linear is None or not linear[_CAPITAL].all():
         return None
-    growth, share, _, income = -plane / plane[_CAPITAL]
+    growth, share, _, income = -linear / linear[_CAPITAL]
     if min(growth.min(), share.min()) <= 0:
         return None
 
     lower, upper = (np.full((3, len(sd)), end) for end in (-math.inf, math.inf))
     linked = []
     for row, values in enumerate(slacks(points)):
-        if (plane := _plane(values, origin, sd)) is not None:
-            axes = np.flatnonzero(plane[:3].any(axis=1)).tolist()
+        if (linear := _linear_fit(values, origin, sd)) is not None:
+            axes = np.flatnonzero(linear[:3].any(axis=1)).tolist()
         else:
             axes = [axis for axis in range(3) if _moves_with(axis, slacks, row, points, values)]
         ends = None
         if axes in ([_RAISED], [_CAPITAL]):
             ends = (
-                _interval(slacks, row, axes[0], origin, sd) if plane is None else _half_line(plane, axes[0])
+                _interval(slacks, row, axes[0], origin, sd) if linear is None else _half_line(linear, axes[0])
             )
-        elif plane is not None:
-            a, b, c, d = plane
+        elif linear is not None:
+            a, b, c, d = linear
             side = c + b / share
             if (np.abs(side) > 1e-9 * (np.abs(b) + np.abs(c))).all():
                 intercept, slope = (b * income / share - d) / side, (b * growth / share - a) / side
@@ -130,19 +129,19 @@ def read_limits(roll_forward: Rows, slacks: Rows, centre: Array, sd: Array, comp
     return Limits(growth, share, income, *ranges, linked, complete)
 
 
-def _plane(values: Array, origin: Array, sd: Array) -> Array | None:
+def _linear_fit(values: Array, origin: Array, sd: Array) -> Array | None:
     """The coefficients of opening, raised and capital, and then the constant, if the values are linear."""
     steps = values[1:4] - values[0]
-    misfit = values - values[0] - np.einsum("ap,at->pt", _PROBES[:, :, 0], steps)
+    misfit = values - values[0] - np.einsum("ap,at->pt", _TRIAL_POINTS[:, :, 0], steps)
     if not (np.abs(misfit) <= 1e-10 * np.abs(values).max(axis=0)).all():
         return None
     return np.array([*(steps / sd), values[0] - (steps / sd * origin[:, 0]).sum(axis=0)])
 
 
-def _half_line(plane: Array, axis: int) -> tuple[Array, Array]:
+def _half_line(linear: Array, axis: int) -> tuple[Array, Array]:
     with np.errstate(all="ignore"):
-        end = -plane[3] / plane[axis] + 0.0
-    return np.where(plane[axis] > 0, end, -math.inf), np.where(plane[axis] < 0, end, math.inf)
+        end = -linear[3] / linear[axis] + 0.0
+    return np.where(linear[axis] > 0, end, -math.inf), np.where(linear[axis] < 0, end, math.inf)
 
 
 def _moves_with(axis: int, slacks: Rows, row: int, points: Array, values: Array) -> bool:

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..contract import Array
-from .fitting import FittedPlan
+from .fitting import ModelPlan
 from .grid import EDGES, NODES, Curve, Surprises, spread
 from .policy import LinearPolicy, Policy
 
 _BAND_AND_QUARTILES = np.array([0.05, 0.95, 0.25, 0.75])
-_SETTLED = 1e-9
+_CONVERGED = 1e-9
 _BATCH = 64
 """Periods whose costs are read from the model in one call."""
 
@@ -31,7 +31,7 @@ class Outcomes(NamedTuple):
 
 
 class _Step(NamedTuple):
-    """The distribution of moves and aims in a period, and in those up to `end` if it has settled."""
+    """The distribution of moves and aims in a period, and in those up to `end` if it has converged."""
 
     first: int
     end: int
@@ -54,8 +54,8 @@ def follow(policy: Policy, first_aim: float) -> Outcomes:
 def follow_around(policy: LinearPolicy, raised: Array, held: Array) -> Outcomes:
     """Under a linear rule capital's mean is the plan's, so only its spread need be carried forward."""
     plan, parts = policy.plan, []
-    for settled, steps in itertools.groupby(_steps(policy, 0.0), lambda step: step.end > step.first + 1):
-        if settled:
+    for converged, steps in itertools.groupby(_steps(policy, 0.0), lambda step: step.end > step.first + 1):
+        if converged:
             parts += [
                 _over_a_run(plan, step, raised[step.first : step.end], held[step.first : step.end])
                 for step in steps
@@ -69,7 +69,7 @@ def follow_around(policy: LinearPolicy, raised: Array, held: Array) -> Outcomes:
     return Outcomes(*np.hstack(parts))
 
 
-def _over_a_run(plan: FittedPlan, step: _Step, raised: Array, held: Array) -> Array:
+def _over_a_run(plan: ModelPlan, step: _Step, raised: Array, held: Array) -> Array:
     """Each figure is a smooth term in the mean move plus one in mean capital, so a table of each serves."""
 
     def at(moves: Array, aims: Array) -> Array:
@@ -102,16 +102,16 @@ def _steps(policy: Policy | LinearPolicy, first_aim: float) -> Iterator[_Step]:
             shares = np.maximum.accumulate(closing[:-1].cumsum())
             quantiles = centre + scale * np.interp(_BAND_AND_QUARTILES, shares, EDGES)
             nodes = centre + scale * NODES
-            same_grid = abs(nodes[0] - opening[0]) <= _SETTLED * sd
-            settled = same_grid and np.abs(closing - masses).max() <= _SETTLED
+            same_grid = abs(nodes[0] - opening[0]) <= _CONVERGED * sd
+            converged = same_grid and np.abs(closing - masses).max() <= _CONVERGED
             raised = plan.limits.raised(t, opening, aims)
-            yield _Step(t, end if settled else t + 1, masses, raised, aims, quantiles[:2])
+            yield _Step(t, end if converged else t + 1, masses, raised, aims, quantiles[:2])
             opening, masses, between_quartiles = nodes, closing, quantiles[3] - quantiles[2]
-            if settled:
+            if converged:
                 break
 
 
-def _summary(plan: FittedPlan, steps: Iterator[_Step]) -> Array:
+def _summary(plan: ModelPlan, steps: Iterator[_Step]) -> Array:
     """The rows of Outcomes, with a column for each period of the steps."""
     parts = []
     while batch := list(itertools.islice(steps, _BATCH)):

@@ -2,12 +2,14 @@
 
 import copy
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
+import pyomo.core as pyo
 
-from ..contract import Array
+from ..contract import Array, Model
 from ..distributions.losses import Loss
 from .inputs import Inputs, Period
 from .limits import Limits
@@ -17,22 +19,37 @@ from .limits import Limits
 class Window:
     """Consecutive periods. Each list has an entry per period."""
 
-    inputs: Any
+    inputs: Inputs
     """The calibration, less its lists and tables."""
     opening_capital: float
-    income: Any
-    expected_loss: Any
-    loss_sd: Any
-    target: Any
-    curvature: Any
-    floor: Any
+    income: Array
+    expected_loss: Array
+    loss_sd: Array
+    target: Array
+    curvature: Array
+    floor: Array | None
     """None if there is no rule on capital."""
     money: float
+    """The loss's standard deviation, which is the unit of the program's variables."""
     cost_unit: float
+    """The unit of its objective."""
+
+
+@dataclass(frozen=True)
+class LastFloor:
+    """Amends a window, so that it ends with enough scaled capital to reach the floors that come after it."""
+
+    floor: float
+
+    def __call__(self, m: Model) -> None:
+        m._last_floor = pyo.Constraint(expr=m.scaled_capital[len(m.scaled_capital) - 1] >= self.floor)
 
 
 class Plan:
-    """The numbers that the paper's equations give. `fitting.FittedPlan` takes them from the model instead."""
+    """The numbers that the paper's equations give. `fitting.ModelPlan` takes them from the model instead."""
+
+    why_not_repeated = "singles out a period or ties periods together"
+    """For messages, if `repeats` is False."""
 
     def __init__(self, inputs: Inputs) -> None:
         self.inputs, self.periods = inputs, inputs.horizon
@@ -40,8 +57,6 @@ class Plan:
         self.loss = Loss(inputs.distribution, column["expected_loss"], column["loss_sd"])
         self.income = column["premium"] * (1 + column["asset_return"]) - self.loss.mean
         self.beta = 1 / (1 + inputs.discount_rate)
-        self.beta_in_objective: float | None = None
-        """Set if the objective discounts at a rate that `m.beta` does not show."""
         self.both_rates = inputs.capital_cost_rate + inputs.distress_cost_rate
         # Free capital has no optimum, but an edit may charge for it, and then any start will do.
         self.target = self.loss.capital_for(inputs.capital_cost_rate / self.both_rates or 0.05)
@@ -62,7 +77,7 @@ class Plan:
         self.repeats = True
         """Whether every period has the same equations, so that a window may begin at any of them."""
         self.has_period_costs = True
-        """Whether each period's cost is a known function of its move and its capital."""
+        """Whether each period's cost is one term in its move plus one in its closing capital."""
         self.cost_unit = self._cost_unit()
         lists = dict.fromkeys(("schedule", "periods", "simulated_adjustment_costs", *Period.model_fields))
         self._single_inputs = inputs.replace(**lists, simulated_periods=0, seed=0)
@@ -107,6 +122,11 @@ class Plan:
         return Window(
             self._single_inputs, float(opening_capital), money=self.money, cost_unit=self.cost_unit, **columns
         )
+
+    def amendment(self, end: int) -> Callable[[Model], None] | None:
+        """What is added to the model of a window that ends before period `end`."""
+        needed = self.limits.needed[end]
+        return LastFloor(float(needed / self.money)) if needed > self.limits.floor[end - 1] else None
 
     def curvature_at(self, periods: Array, capital: Array) -> Array:
         """The second derivative of the cost of capital and distress."""

@@ -11,25 +11,25 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ..contract import Array
-from .fitting import FittedPlan
+from .fitting import ModelPlan
 from .grid import FINE_NODES, NODES, Curve, Surprises, extended, refined
 
 _SIZES = np.geomspace(1e-4, 1e7, 1000)
 _MOVES = np.concatenate([-_SIZES[::-1], [0.0], _SIZES])
-"""In standard deviations of the loss. They crowd toward zero, where the cost of moving may have a corner."""
-_SETTLED = 1e-9
+"""In standard deviations of the loss. They are densest near zero, where the cost of moving may have a kink."""
+_CONVERGED = 1e-9
 _MOST_KEPT = 2000
 """Rules held in memory at once. Further ones are worked out again when their turn comes."""
 
 
 class NoPolicy(Exception):
-    """The model is beyond backward induction over capital alone. The text says why."""
+    """Backward induction over capital alone cannot solve this model. The text says why."""
 
 
 class _Costs:
     """One kind of period's costs of holding capital and of moving it."""
 
-    def __init__(self, plan: FittedPlan, t: int, centre: float, nodes: Array) -> None:
+    def __init__(self, plan: ModelPlan, t: int, centre: float, nodes: Array) -> None:
         self.sd = float(plan.model_loss.sd[t])
         self.nodes, moves = centre + self.sd * nodes, self.sd * _MOVES
         self.holding = plan.model.cost(t, 0.0, self.nodes)
@@ -41,12 +41,12 @@ class _Costs:
         rising = np.maximum.accumulate(slopes)
         if (rising - slopes > 1e-6 * (np.abs(slopes) + plan.cost_unit / self.sd)).any():
             raise NoPolicy("its cost of moving capital is not convex")
-        self.corner = [
+        self.kink = [
             slopes[i] - middles[i] * (slopes[i] - slopes[j]) / (middles[i] - middles[j])
             for i, j in ((zero - 1, zero - 2), (zero, zero + 1))
         ]
         """The marginal costs of the first unit paid out, and of the first unit raised."""
-        self._marginal = np.maximum.accumulate(np.insert(slopes, zero, self.corner))
+        self._marginal = np.maximum.accumulate(np.insert(slopes, zero, self.kink))
         self._moves = np.insert(middles, zero, [0.0, 0.0])
 
     def move_at(self, marginal_cost: Array) -> Array:
@@ -56,14 +56,14 @@ class _Costs:
 class Rule:
     """A period's best move. `value` is the cost, now and later, of aiming at each closing capital."""
 
-    def __init__(self, plan: FittedPlan, t: int, costs: _Costs, later: Array) -> None:
+    def __init__(self, plan: ModelPlan, t: int, costs: _Costs, later: Array) -> None:
         self._limits, self._t, self._moving = plan.limits, t, costs.moving
         values = costs.holding + plan.beta * later
         self.value = Curve(costs.nodes, values - values[len(values) // 2])
         # Each aim is best for the opening capital at which its marginal gain is a move's marginal cost.
         aims, gains = self.value.middles, -plan.limits.share[t] * self.value.slopes
         moves = costs.move_at(gains)
-        for marginal_cost in costs.corner:
+        for marginal_cost in costs.kink:
             i = int((gains < marginal_cost).argmax())
             if i and gains[i - 1] > marginal_cost:
                 aim = aims[i - 1] + (aims[i] - aims[i - 1]) * (gains[i - 1] - marginal_cost) / (
@@ -81,7 +81,7 @@ class Rule:
         """The expected closing capital to aim at."""
         if self._one_optimum:
             return self._limits.nearest(self._t, opening, np.interp(opening, self._openings, self._aims))
-        # A floor that a loss can put out of reach may make the cost dip twice, so compare dips and ends.
+        # If a loss can put a floor out of reach, the cost may have two local minima. Compare them and the ends.
         lowest, highest = (
             np.maximum.accumulate(self._openings),
             np.minimum.accumulate(self._openings[::-1])[::-1],
@@ -99,11 +99,9 @@ class Rule:
 class Policy:
     """A rule for each of the first `periods`. Once rules stop changing, one serves a whole run of periods."""
 
-    def __init__(
-        self, plan: FittedPlan, held: Array, random_losses: bool, periods: int | None = None
-    ) -> None:
+    def __init__(self, plan: ModelPlan, held: Array, random_losses: bool, periods: int | None = None) -> None:
         """`held` is the plan's path, or its start, which shows where the grid should be finest."""
-        _refuse_if_beyond_reach(plan)
+        _refuse_if_unsupported(plan)
         self.plan, self.periods = plan, periods or plan.periods
         self._surprises = Surprises(plan.model_loss) if random_losses else None
         limits, (examples, self._kind) = plan.limits, plan.model.kinds
@@ -146,7 +144,7 @@ class Policy:
             if after is not None and self._alike_since[end] <= t:
                 slopes = rule.value.slopes
                 size = np.abs(slopes) + self.plan.curvature[t] * costs.sd
-                if (np.abs(slopes - after.value.slopes) <= _SETTLED * size).all():
+                if (np.abs(slopes - after.value.slopes) <= _CONVERGED * size).all():
                     first = int(self._alike_since[t])
             runs.append((first, end, rule))
             end, after = first, rule
@@ -159,7 +157,7 @@ class LinearPolicy:
     These rules act on capital's distance from the plan.
     """
 
-    def __init__(self, plan: FittedPlan, curvatures: Array) -> None:
+    def __init__(self, plan: ModelPlan, curvatures: Array) -> None:
         self.plan, shares, later = plan, [], 0.0
         for moving, holding in curvatures.T[::-1].tolist():
             weight = holding + plan.beta * later
@@ -173,7 +171,7 @@ class LinearPolicy:
             yield first, end, functools.partial(np.multiply, self._shares[first])
 
 
-def _centres(plan: FittedPlan, held: Array) -> Array:
+def _centres(plan: ModelPlan, held: Array) -> Array:
     """The one-period optimum within the limits, moved toward the early path if that stays far from it."""
     target = plan.one_period_optimum.capital if plan.one_period_optimum else plan.target
     target, sd = np.clip(target, plan.limits.floor, plan.limits.ceiling), plan.model_loss.sd
@@ -182,10 +180,10 @@ def _centres(plan: FittedPlan, held: Array) -> Array:
     return target + sd * 3 * np.trunc(distance / 3)
 
 
-def _refuse_if_beyond_reach(plan: FittedPlan) -> None:
+def _refuse_if_unsupported(plan: ModelPlan) -> None:
     if not plan.repeats:
-        raise NoPolicy("it singles out a period or ties periods together")
-    if plan.model.own_variables:
+        raise NoPolicy(f"it {plan.why_not_repeated}")
+    if plan.own_variables:
         raise NoPolicy("it has variables of its own")
     if not plan.has_period_costs:
         raise NoPolicy("a period's cost is not one term in capital plus one in the capital raised")

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..contract import Array, Row
-from .fitting import FittedPlan
+from .fitting import ModelPlan
 from .outcomes import Outcomes, follow, follow_around
 from .policy import LinearPolicy, NoPolicy, Policy
 from .windows import Windows, periods_to_fade
@@ -25,7 +25,7 @@ class Figures:
     tables: dict[str, list[Row]] = field(default_factory=dict)
 
 
-def follow_plan(figures: Figures, plan: FittedPlan, raised: Array, held: Array) -> None:
+def follow_plan(figures: Figures, plan: ModelPlan, raised: Array, held: Array) -> None:
     """Add what comes of planning again each period, and in a single solve how the best policy differs."""
     policy, curvatures = None, plan.constant_curvatures
     if curvatures is not None:
@@ -55,7 +55,7 @@ def follow_plan(figures: Figures, plan: FittedPlan, raised: Array, held: Array) 
     figures.tables["cost_curve"] = _cost_curve(policy, aims, figures.outputs["objective_cost"])
 
 
-def add_stochastic_policy(figures: Figures, plan: FittedPlan, raised: Array, held: Array) -> None:
+def add_stochastic_policy(figures: Figures, plan: ModelPlan, raised: Array, held: Array) -> None:
     """Put the best policy's means in place of the plan's path, and give its rule for the first period."""
     again = _planning_again(plan, held, _periods_that_count(plan))
     policy = Policy(plan, held, random_losses=True)
@@ -78,7 +78,7 @@ def add_stochastic_policy(figures: Figures, plan: FittedPlan, raised: Array, hel
         figures.tables["cost_curve"] = _cost_curve(policy, [aim, held[0]], figures.outputs["objective_cost"])
 
 
-def _periods_that_count(plan: FittedPlan) -> int:
+def _periods_that_count(plan: ModelPlan) -> int:
     return int(min(periods_to_fade(plan.beta, _NEGLIGIBLE), plan.periods))
 
 
@@ -86,7 +86,7 @@ def _first_aim(policy: Policy) -> float:
     return float(policy.first(np.array([policy.plan.inputs.initial_capital], dtype=float))[0])
 
 
-def _planning_again(plan: FittedPlan, held: Array, periods: int | None = None) -> Policy:
+def _planning_again(plan: ModelPlan, held: Array, periods: int | None = None) -> Policy:
     """The plan's rule. It must agree with the solver, which shows that the grid has the model right."""
     policy = Policy(plan, held, random_losses=False, periods=periods)
     if not abs(_first_aim(policy) - held[0]) <= _AGREES * plan.model_loss.sd[0]:
@@ -102,7 +102,7 @@ def _risks(outcomes: Outcomes) -> dict[str, Array]:
     }
 
 
-def _excess(plan: FittedPlan, planned: Outcomes, best: Outcomes) -> dict[str, float]:
+def _excess(plan: ModelPlan, planned: Outcomes, best: Outcomes) -> dict[str, float]:
     """In the cost that both minimise. Only the grid's error can put the plan ahead."""
     periods = _periods_that_count(plan)
     cost, least = (plan.present_value(each.minimised_cost[:periods]) for each in (planned, best))

@@ -5,22 +5,23 @@ from collections import defaultdict
 
 from ..contract import Answer, Row
 from ..inspection.additions import report_additions
-from .fitting import FittedPlan
+from .fitting import ModelPlan
 from .windows import Stretch
 
 _CONSTRAINTS = ("roll_forward",)
 _INDEX = re.compile(r"(?<=[\[,])\d+(?=[\],])")
 
 
-def report_by_period(answer: Answer, plan: FittedPlan, stretches: list[Stretch]) -> None:
+def report_by_period(answer: Answer, plan: ModelPlan, stretches: list[Stretch]) -> None:
     """A shadow price is a present value, like the cost that it changes.
 
     The first whole number in a name's index is taken for its period, and counted from the horizon's start.
     """
+    outputs: set[str] = set()
     for solution, first, positions in stretches:
         found = Answer("optimal")
-        report_additions(found, solution, _CONSTRAINTS, plan.model.unit)
-        answer.outputs |= found.outputs
+        report_additions(found, solution, _CONSTRAINTS, plan.objective_unit)
+        outputs |= {name for name in found.outputs if not name.startswith("period[")}
         for table, rows in found.tables.items():
             key = "constraint" if table == "constraints" else "variable"
             by_position = defaultdict[int | None, list[Row]](list)
@@ -34,3 +35,5 @@ def report_by_period(answer: Answer, plan: FittedPlan, stretches: list[Stretch])
                     listed.append({"period": t + 1, **row, key: _INDEX.sub(str(t), row[key], count=1)})
                     if table == "constraints":
                         listed[-1]["shadow_price"] *= plan.beta ** (t - position)
+    variables = answer.tables.get("variables", [])
+    answer.outputs |= {row["variable"]: row["value"] for row in variables if row["variable"] in outputs}

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...data.errors import Fault, InputError
 from ..contract import Row
-from .fitting import FittedPlan
+from .fitting import ModelPlan
 from .policy import Policy
 from .windows import Windows
 
@@ -14,7 +14,7 @@ Move = Callable[[int, float], tuple[float, float]]
 """From a period and its opening capital to the capital raised and the closing capital expected."""
 
 
-def simulate(base: FittedPlan, stochastic: bool) -> dict[str, list[Row]]:
+def simulate(base: ModelPlan, stochastic: bool) -> dict[str, list[Row]]:
     """Every adjustment cost sees the same losses."""
     inputs = base.inputs
     if not base.repeats:
@@ -24,7 +24,7 @@ def simulate(base: FittedPlan, stochastic: bool) -> dict[str, list[Row]]:
     rows: list[Row] = []
     summary: list[Row] = []
     for cost in inputs.simulated_adjustment_costs or [inputs.adjustment_cost]:
-        plan = FittedPlan(inputs.replace(adjustment_cost=cost), base.solve)
+        plan = type(base)(inputs.replace(adjustment_cost=cost), base.solve)
         move, capital = _by_policy(plan) if stochastic else _by_planning_again(plan), inputs.initial_capital
         for t in range(inputs.simulated_periods):
             raised, expected = move(t, capital)
@@ -43,7 +43,7 @@ def simulate(base: FittedPlan, stochastic: bool) -> dict[str, list[Row]]:
     return {"simulation_summary": summary, "simulation": rows}
 
 
-def _by_planning_again(plan: FittedPlan) -> Move:
+def _by_planning_again(plan: ModelPlan) -> Move:
     windows = Windows(plan, plan.solve)
 
     def move(t: int, opening: float) -> tuple[float, float]:
@@ -53,7 +53,7 @@ def _by_planning_again(plan: FittedPlan) -> Move:
     return move
 
 
-def _by_policy(plan: FittedPlan) -> Move:
+def _by_policy(plan: ModelPlan) -> Move:
     held = Windows(plan, plan.solve).next_periods(0, plan.inputs.initial_capital)[1]
     runs = Policy(plan, held, random_losses=True).runs()
     rules = (rule for first, end, rule in runs for _ in range(first, end))

@@ -1,7 +1,8 @@
 """A long horizon as overlapping programs.
 
 Discounting makes late periods count for nothing in one program, which leaves their path arbitrary.
-Each window restarts the discounting, and its end, which cannot see what follows, is thrown away.
+Each window restarts the discounting. Its last periods take no account of what follows, so the next window
+solves them again.
 """
 
 import math
@@ -11,16 +12,15 @@ import numpy as np
 
 from ...data.errors import Fault, InputError
 from ..contract import Array, NoOptimum, Solution, Solve
-from .period import Instrument
 from .plan import Plan
 from .regulator import stable_root
 
-_LIGHTEST = 1e-7
-"""The discount factor that bounds a window and its overlap when there are rules, since an
-interior-point solver cannot tell whether a limit binds in a period that weighs much less."""
-_FORGOTTEN = 1e-10
+_LEAST_WEIGHT = 1e-7
+"""With rules, a window ends where the discount factor falls to this. An interior-point solver cannot tell
+whether a limit binds in a period that weighs much less."""
+_END_EFFECT = 1e-10
 """How much of the error at a window's end may reach the periods that are kept."""
-_AT_REST = 1e-11
+_STEADY = 1e-11
 _ONE_PROGRAM = 500
 _LENGTH_STEPS = {"quadratic": 150, "exact": 50}
 """Windows come in multiples of these lengths, so that neighbouring cases can share one built model."""
@@ -38,11 +38,19 @@ def periods_to_fade(factor: float, level: float) -> float:
     return math.inf if factor >= 1 else math.ceil(math.log(level) / math.log(max(factor, 1e-3)))
 
 
-def first_window_length(plan: Plan) -> int:
-    return _Layout(plan).length()
+def refuse_long_program(plan: Plan) -> None:
+    """Discounting would leave the late periods of one long program arbitrary."""
+    most = periods_to_fade(plan.beta, _END_EFFECT)
+    if plan.periods > most:
+        problem = (
+            f"is {plan.periods:,}. This formulation {plan.why_not_repeated}, so it must be solved as one "
+            f"program, which holds {most:,} periods at this discount rate. "
+            "Shorten the horizon, or write the same equations for every period."
+        )
+        raise InputError(Fault("periods", problem))
 
 
-class _Layout:
+class Layout:
     """How long the windows are, and how much they overlap."""
 
     def __init__(self, plan: Plan) -> None:
@@ -51,13 +59,13 @@ class _Layout:
         self.alike_from = int(changes[-1]) + 1 if changes.size else 0
         # Few long windows are quicker to solve than many short ones, but the exact cost is slow to build.
         self._least = min(self.alike_from, _ONE_PROGRAM) if plan.inputs.cost_model == "quadratic" else 0
-        self.span = periods_to_fade(plan.beta, _LIGHTEST if plan.limits.any else _FORGOTTEN)
+        self.span = periods_to_fade(plan.beta, _LEAST_WEIGHT if plan.limits.any else _END_EFFECT)
         damping = float(stable_root(plan.adjusting / plan.curvature.min(), plan.beta))
         fading = plan.beta * (damping if plan.limits.simple and plan.has_period_costs else 1.0)
-        overlap = periods_to_fade(fading, _FORGOTTEN) + 2
+        overlap = periods_to_fade(fading, _END_EFFECT) + 2
         if plan.inputs.cost_model == "exact":
             # This cost flattens as capital drifts up toward a window's end, which slows the damping there.
-            # A guess that falls short means building a second model, so lean to the longest overlap.
+            # An overlap that proves too short means building a second model, so choose a long one.
             overlap = 1.3 * overlap if overlap < self.span / 2 else self.span
         self.overlap = int(min(overlap, self.span, plan.periods))
 
@@ -72,7 +80,7 @@ class _Layout:
 
 class Windows:
     def __init__(self, plan: Plan, solve: Solve) -> None:
-        self.plan, self.solve, self._layout = plan, solve, _Layout(plan)
+        self.plan, self.solve, self._layout = plan, solve, Layout(plan)
         self.stretches: list[Stretch] = []
         """The programs behind `path`."""
 
@@ -91,7 +99,7 @@ class Windows:
             # The last window opens early, so as to be as long as the others and use their model.
             opens = max(min(first, plan.periods - self._layout.length()), 0)
             opens = first if self._forced(opens, held[opens]) else opens
-            solution, kept = self._settle(opens, held[opens])
+            solution, kept = self._solve_window(opens, held[opens])
             capital = solution["capital"]
             positions = self._positions(opens, np.append(held[opens], capital), kept)[first - opens :]
             end = first + len(positions)
@@ -103,8 +111,8 @@ class Windows:
     def _positions(self, opens: int, capital: Array, kept: int) -> Array:
         """Where in a window each period from `opens` on is found. `capital` begins with the opening.
 
-        If capital comes to rest and every later period is alike, it stays there until the horizon's end
-        draws near, and then moves as it does at the window's end. So that window supplies all the rest.
+        If capital reaches a steady state and every later period is alike, it stays there until the horizon's
+        end draws near, and then moves as at the window's end. So that window supplies all later periods.
         """
         plan, length = self.plan, len(capital) - 1
         steps = np.abs(np.diff(capital[: kept + 1]))
@@ -112,28 +120,22 @@ class Windows:
         alike = (
             opens + rest >= self._layout.alike_from and plan.needed[opens + length] <= plan.limits.floor[-1]
         )
-        if not (alike and steps[rest] <= _AT_REST * plan.money):
+        if not (alike and steps[rest] <= _STEADY * plan.money):
             return np.arange(kept)
         return np.insert(np.arange(length), rest, np.full(plan.periods - opens - length, rest))
 
     def _one_program(self) -> tuple[Array, Array]:
-        plan, most = self.plan, periods_to_fade(self.plan.beta, _FORGOTTEN)
-        if plan.periods > most:
-            problem = (
-                f"is {plan.periods:,}. This formulation singles out a period or ties periods together, so it "
-                f"must be solved as one program, which holds {most:,} periods at this discount rate. "
-                "Shorten the horizon, or write the same equations for every period."
-            )
-            raise InputError(Fault("periods", problem))
+        plan = self.plan
+        refuse_long_program(plan)
         solution = self._solved(0, plan.periods, plan.inputs.initial_capital)
         self.stretches.append(Stretch(solution, 0, np.arange(plan.periods)))
         return solution["raised"], solution["capital"]
 
     def next_periods(self, first: int, opening: float, keep: int | None = None) -> tuple[Array, Array]:
-        """The optimal path from period `first`, for `keep` periods or as many as one window settles."""
+        """The optimal path from period `first`, for `keep` periods or as many as one window supplies."""
         if forced := self._forced(first, opening):
             return forced
-        solution, kept = self._settle(first, opening, keep)
+        solution, kept = self._solve_window(first, opening, keep)
         return solution["raised"][:kept], solution["capital"][:kept]
 
     def _forced(self, t: int, opening: float) -> tuple[Array, Array] | None:
@@ -144,7 +146,7 @@ class Windows:
         most = limits.most_raised[t : t + 1]
         return most, limits.closing(t, opening, most)
 
-    def _settle(self, first: int, opening: float, keep: int | None = None) -> tuple[Solution, int]:
+    def _solve_window(self, first: int, opening: float, keep: int | None = None) -> tuple[Solution, int]:
         """A window's solution, and how many of its periods are far enough from its end to be kept."""
         layout = self._layout
         while True:
@@ -157,18 +159,16 @@ class Windows:
                 return solution, kept
             tail = solution["raised"][kept:], solution["capital"][kept:]
             carried = self._carried_back(np.arange(first + kept, end), *tail)
-            if carried <= _FORGOTTEN:
+            if carried <= _END_EFFECT:
                 return solution, kept
-            longer = layout.overlap * math.log(_FORGOTTEN) / math.log(min(carried, 0.999)) * 1.1 + 1
+            longer = layout.overlap * math.log(_END_EFFECT) / math.log(min(carried, 0.999)) * 1.1 + 1
             layout.overlap = int(min(longer, layout.span, self.plan.periods))
 
     def _solved(self, first: int, end: int, opening: float) -> Solution:
         plan, limits = self.plan, self.plan.limits
-        needs_more = limits.needed[end] > limits.floor[end - 1]
-        amend = Instrument(float(limits.needed[end] / plan.money) if needs_more else None)
         start = np.clip(plan.target[first:end], limits.floor[first:end], limits.ceiling[first:end])
         starts = [{"scaled_capital": start / plan.money, "scaled_raised": 0.0}]
-        solution = self.solve(plan.window(first, end, opening), starts=starts, amend=amend)
+        solution = self.solve(plan.window(first, end, opening), starts=starts, amend=plan.amendment(end))
         if solution.status != "optimal":
             raise NoOptimum(solution.status, f"From period {first + 1}: {solution.message}")
         return solution

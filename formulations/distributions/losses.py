@@ -23,12 +23,17 @@ class SamplePiece:
     ruin: float
     intercept: float
 
-
-class Sketch(str):
-    """A distribution's name, in a model that is only compared with others and never solved.
-
-    Short expressions in the same arguments stand in for the true ones, which are slow to build.
-    """
+    def terms(self, m: Model, mean: Term, sd: Term, capital: Term) -> tuple[Term, Term]:
+        """Ruin and shortfall on this piece, to which the model is then confined."""
+        if m.component("_on_piece") is not None:
+            raise InputError(
+                Fault(
+                    "losses", "a sample serves one call of ruin_and_shortfall. For more, give a distribution."
+                )
+            )
+        about = "Assets lie between two neighbouring losses of the sample"
+        m.add_component("_on_piece", pyo.Constraint(expr=(self.low, capital / sd, self.high), doc=about))
+        return self.ruin, sd * self.intercept - self.ruin * capital
 
 
 def ruin_and_shortfall(
@@ -38,11 +43,8 @@ def ruin_and_shortfall(
 
     The model keeps a record in `m.loss_terms`, from which results under random losses follow any edit.
     """
-    if isinstance(distribution, SamplePiece):
-        ruin, shortfall = _on_piece(m, distribution, sd, capital)
-    elif isinstance(distribution, Sketch):
-        ruin = sd / (sd + mean + 2 * abs(capital) + capital)
-        shortfall = sd * ruin
+    if hasattr(distribution, "terms"):
+        ruin, shortfall = distribution.terms(m, mean, sd, capital)
     elif distribution == "normal":
         ruin = cdf(m, -capital / sd)
         shortfall = sd * pdf(capital / sd) - capital * ruin
@@ -67,16 +69,6 @@ class LossTerms:
     sd: Term
     capital: Term
     ruin: Term
-
-
-def _on_piece(m: Model, piece: SamplePiece, sd: Term, capital: Term) -> tuple[Term, Term]:
-    if m.component("_on_piece") is not None:
-        raise InputError(
-            Fault("losses", "a sample serves one call of ruin_and_shortfall. For more, give a distribution.")
-        )
-    about = "Assets lie between two neighbouring losses of the sample"
-    m.add_component("_on_piece", pyo.Constraint(expr=(piece.low, capital / sd, piece.high), doc=about))
-    return piece.ruin, sd * piece.intercept - piece.ruin * capital
 
 
 def rough_score(tail: Array) -> Array:

@@ -9,7 +9,7 @@ from ..inspection.additions import own_constraints, report_additions
 from ..inspection.wrapped_solve import completed
 from ..interface.wording import amount, percent
 from .inputs import Inputs
-from .readings import cost_curve, cost_per_objective
+from .readings import cost_curve, objective_unit
 from .sample import Sample, name_parts, sample_of
 
 FREE_CAPITAL = (
@@ -20,6 +20,9 @@ FREE_DISTRESS = (
     "There is no optimal capital. Distress costs nothing, so every unit of capital is waste and it is best "
     "to pay out all assets. Add a distress cost or a rule."
 )
+_UNKNOWN_UNIT = (
+    "The objective names none of the model's costs, so shadow prices are in its own units and not in money."
+)
 _CONSTRAINTS = ("ruin_rule",)
 
 
@@ -29,10 +32,13 @@ def analyse(inputs: Inputs, solve: Solve) -> Answer:
     answer = _optimum(inputs, solve, sample)
     if answer.status != "optimal" or answer.solution is None:
         return answer
-    unit = 1.0
+    unit = None
     if own_constraints(answer.solution, _CONSTRAINTS):
-        unit = cost_per_objective(inputs, solve, answer.solution, sample)
-    report_additions(answer, answer.solution, _CONSTRAINTS, unit)
+        # The adapter for released copies has its own way to find the unit.
+        unit = getattr(solve, "objective_unit", objective_unit)(inputs, solve, answer.solution, sample)
+        if unit is None:
+            answer.notes.append(_UNKNOWN_UNIT)
+    report_additions(answer, answer.solution, _CONSTRAINTS, unit or 1.0)
     if inputs.max_ruin_probability is not None:
         _price_rule(answer, _optimum(inputs.replace(max_ruin_probability=None), solve, sample))
     if not solve.brief:
@@ -45,14 +51,14 @@ def analyse(inputs: Inputs, solve: Solve) -> Answer:
 def _optimum(inputs: Inputs, solve: Solve, sample: Sample | None) -> Answer:
     if sample:
         return sample.optimum(inputs, solve)
-    # A rate of zero is only a hint to look before solving, since an edit may add a cost of its own.
+    # A rate of zero suggests that there is no optimum. The model decides, since an edit may add a cost.
     one_cost = inputs.capital_cost_rate == 0 or inputs.distress_cost_rate == 0
-    if one_cost and (endless := _without_end(inputs, solve)):
-        return endless
+    if one_cost and (unbounded := _unbounded(inputs, solve)):
+        return unbounded
     answer = Answer.of(solve(inputs, starts=[{"scaled_capital": _start(inputs)}]))
     if answer.status == "optimal" and 1e-14 < answer.outputs["ruin_probability"] < 1 - 1e-14:
         return answer
-    return _without_end(inputs, solve, ran_far=answer.status == "optimal") or answer
+    return _unbounded(inputs, solve, ran_far=answer.status == "optimal") or answer
 
 
 def _start(inputs: Inputs) -> float:
@@ -66,10 +72,10 @@ def _start(inputs: Inputs) -> float:
     return (loss.at_score(rough_score(0.8 * tail)) - loss.mean) / loss.sd
 
 
-def _without_end(inputs: Inputs, solve: Solve, ran_far: bool = False) -> Answer | None:
-    """An answer of `unbounded` if the model's cost falls all the way to either end, and nothing bars that.
+def _unbounded(inputs: Inputs, solve: Solve, ran_far: bool = False) -> Answer | None:
+    """An answer of `unbounded` if the model's cost keeps falling as capital rises, or as it falls.
 
-    Variables of the analyst's own could turn the cost back, so with those a solver must have gone far out.
+    The analyst's own variables could stop the fall. With those, the solver must also have run far out.
     """
     far = np.geomspace(1e-2, 1e6, 33)
     names = ("objective", "expected_cost", "_variables", "_slack")

@@ -1,53 +1,44 @@
 """What is read from the analyst's model away from its optimum."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
 from pyomo.core.expr import identify_variables
 
-from ..contract import Answer, Model, Row, Solution, Solve
-from ..inspection.slack import limited_parts
+from ..contract import Answer, Model, Row, Solution, Solve, Term
+from ..inspection.evaluation import slope
+from ..inspection.slack import add_list
 from .inputs import Inputs
-from .sample import Sample
+from .sample import Sample, count_variables
 
 _CURVE_POINTS = 41
+_COSTS = ("expected_cost", "holding_cost", "distress_cost")
 _CURVE = ("expected_capital", "expected_cost")
 
 
-@dataclass(frozen=True)
-class _Dearer:
-    cost: str
-
-    def __call__(self, m: Model) -> None:
-        if (cost := m.component(self.cost)) is not None:
-            cost.set_value(1.0001 * cost.expr)
+def _name_weight(m: Model) -> None:
+    objective = next(m.component_data_objects(pyo.Objective, active=True)).expr
+    slopes = (slope(objective, of=m.component(name)) for name in _COSTS if m.component(name) is not None)
+    add_list(m, "_weight", [next((each for each in slopes if each is not None and not _is_zero(each)), 0.0)])
 
 
-def cost_per_objective(inputs: Inputs, solve: Solve, solution: Solution, sample: Sample | None) -> float:
-    """What undoes the objective's scaling. It is 1 for an objective that names none of the costs."""
-    names, capital = ("expected_cost", "objective"), solution["scaled_capital"]
-    cost, objective = solution.function(names, ("scaled_capital",))(capital + 0.5)
-    if objective != 0 and abs(
-        cost / objective * solution.objective - solution["expected_cost"]
-    ) <= 1e-9 * abs(cost):
-        return cost / objective
+def _is_zero(term: Term) -> bool:
+    return isinstance(term, (int, float)) and term == 0
 
-    # An edit has put more in the objective, so see how that answers to a small rise in a cost.
+
+def objective_unit(inputs: Inputs, solve: Solve, solution: Solution, sample: Sample | None) -> float | None:
+    """The cost, in money, of one unit of the objective. None if that names none of the model's costs."""
     built = sample.inputs_on(inputs, 0) if sample else inputs
-    cost, objective = solve.function(built, names, ("scaled_capital",))(capital)
-    for name in ("expected_cost", "holding_cost", "distress_cost"):
-        dearer, moved = solve.function(built, names, ("scaled_capital",), amend=_Dearer(name))(capital)
-        if abs(moved - objective) > 1e-12 * abs(objective):
-            unit = (dearer - cost) / (moved - objective)
-            return abs(unit) if sample else unit  # a sample's programs are all turned to minimise
-    return 1.0
+    at = solve.function(built, ("_weight",), ("scaled_capital",), amend=_name_weight)
+    if not (weight := at(solution["scaled_capital"])[0]):
+        return None
+    return 1 / (abs(weight) if sample else weight)  # a sample's programs are all turned to minimise
 
 
 @dataclass(frozen=True)
 class _HeldAt:
-    """Holds capital, whatever the limits on it alone, and leaves the analyst's own variables free."""
+    """Fixes capital and lifts the limits that are on it alone. The analyst's own variables stay free."""
 
     capital: float
 
@@ -59,15 +50,17 @@ class _HeldAt:
 
 
 def cost_curve(inputs: Inputs, solve: Solve, answer: Answer, sample: Sample | None) -> list[Row]:
-    """Cost against expected closing capital, taking in the capital with no move and with no rule."""
-    solution: Any = answer.solution
+    """Cost against expected closing capital, over a range that spans the capital with no move or no rule."""
+    solution = answer.solution
+    assert solution is not None
     found, best = answer.outputs, solution["scaled_capital"]
     at = sample.function(solution, _CURVE) if sample else solution.function(_CURVE, ("scaled_capital",))
     unit = at(best + 1)[0] - at(best)[0]
     marks = [best - found.get(name, 0.0) / unit for name in ("capital_raised", "rule_extra_capital")]
     points = np.linspace(min(best, *marks) - 1, max(best, *marks) + 2, _CURVE_POINTS)
     points[np.abs(points - best).argmin()] = best
-    if solve.trusted or not _has_own_variables(solve, sample.inputs_on(inputs, 0) if sample else inputs):
+    variables = solution["_variables"][0] if sample else count_variables(solve.model(inputs))
+    if variables == 1:
         return [{"capital": capital, "cost": cost} for capital, cost in at(points).T.tolist()]
     if sample:
         answer.notes.append("With a sample and variables of your own, there is no cost curve.")
@@ -76,7 +69,3 @@ def cost_curve(inputs: Inputs, solve: Solve, answer: Answer, sample: Sample | No
     return [
         {"capital": each[_CURVE[0]], "cost": each[_CURVE[1]]} for each in held if each.status == "optimal"
     ]
-
-
-def _has_own_variables(solve: Solve, inputs: Inputs) -> bool:
-    return sum(part.ctype is pyo.Var for part in limited_parts(solve.model(inputs))) > 1

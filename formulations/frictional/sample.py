@@ -5,7 +5,6 @@ solved on the pieces to either side, where a constraint or a curved cost may put
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
@@ -30,11 +29,15 @@ def sample_of(losses: Frame) -> tuple[Array, Array | None]:
     return values, losses.columns.get("probability")
 
 
+def count_variables(m: Model) -> int:
+    return sum(part.ctype is pyo.Var for part in limited_parts(m))
+
+
 def name_parts(m: Model) -> None:
     make_minimising(m)
     parts = [part for part in limited_parts(m) if part is not m.component("_on_piece")]
     add_list(m, "_slack", slacks_of(parts))
-    add_list(m, "_variables", [sum(part.ctype is pyo.Var for part in parts)])
+    add_list(m, "_variables", [count_variables(m)])
 
 
 def _name_sample_parts(m: Model) -> None:
@@ -105,7 +108,7 @@ class Sample:
         pieces = [(best, True), (best, False), (best - 1, False)]
         return [each for each in pieces if self._may_be_met(at, capital, *each)] or pieces[1:2]
 
-    def _may_be_met(self, at: Callable[..., Any], capital: Array, piece: int, at_edge: bool) -> bool:
+    def _may_be_met(self, at: Callable[..., Array], capital: Array, piece: int, at_edge: bool) -> bool:
         ends = capital[piece : piece + (1 if at_edge else 2)]
         return bool((at(ends, self.ruin[piece], self.intercept[piece])[3:].max(axis=1) >= -1e-9).all())
 

@@ -1,6 +1,6 @@
 """What earlier releases offered and today's code no longer uses. Nothing new belongs here."""
 
-from . import butsic, chandra, equilibrium, eva, portfolio
+from . import butsic, chandra, equilibrium, eva, frictional, portfolio
 
 MOVED = {
     "formulations.briefing": ["formulations.interface.briefing"],
@@ -15,7 +15,7 @@ MOVED = {
         "formulations.legacy.probes.wrappers",
     ],
     "formulations.normal": ["formulations.distributions.normal"],
-    "formulations.losses": ["formulations.distributions.losses"],
+    "formulations.losses": ["formulations.distributions.losses", "formulations.legacy.chandra.late_edits"],
     "formulations.exchange": ["formulations.distributions.exchange"],
     "formulations.correlation": ["formulations.distributions.correlation"],
     "formulations.tail": ["formulations.distributions.quantiles"],
@@ -33,6 +33,7 @@ MOVED = {
     **chandra.MOVED,
     **equilibrium.MOVED,
     **eva.MOVED,
+    **frictional.MOVED,
     **portfolio.MOVED,
 }
 """For each released module, the modules that now hold its names."""

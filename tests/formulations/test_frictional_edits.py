@@ -11,9 +11,9 @@ SAMPLE = np.random.default_rng(1).gamma(4, 5, 60).round(1).tolist()
 LAST_LINE = "    return m\n"
 
 
-@pytest.fixture(params=["new", "released"])
+@pytest.fixture(params=[None, "a69d273", "e9587e7"])
 def edited(request, edited_copy):
-    return functools.partial(edited_copy, "frictional", released=request.param == "released")
+    return functools.partial(edited_copy, "frictional", released=request.param)
 
 
 def adding(*lines):
@@ -55,6 +55,7 @@ def test_an_edit_holds_in_a_sweep(edited):
         expected = solve(
             "frictional", capital_cost_rate=0.015, max_ruin_probability=row["max_ruin_probability"]
         )
+        assert expected.outputs.pop("rules_cost") == pytest.approx(row["rule_cost"], abs=1e-9)
         assert {name: row[name] for name in expected.outputs} == pytest.approx(expected.outputs, rel=1e-7)
 
 
@@ -136,6 +137,25 @@ def test_a_shadow_price_is_in_money_however_the_objective_is_scaled(edited):
     found = solve(code)
     slope = 0.005 - 0.115 * found.outputs["ruin_probability"] + 0.002 * found.outputs["capital_raised"]
     assert found.rows["constraints"][0]["shadow_price"] == pytest.approx(slope)
+
+
+def test_an_objective_that_names_no_cost_is_noted_or_read_from_a_released_copy(edited_copy):
+    edit = adding(
+        "m.objective.set_value(7 * (0.005 * m.expected_capital + 0.115 * m.shortfall))",
+        "m.least = pyo.Constraint(expr=m.expected_capital >= 10)",
+    )
+    new, released = (solve(edited_copy("frictional", edit, released=each)) for each in (None, "e9587e7"))
+    slope = 0.005 - 0.115 * new.outputs["ruin_probability"]
+    assert released.rows["constraints"][0]["shadow_price"] == pytest.approx(slope)
+    assert new.rows["constraints"][0]["shadow_price"] == pytest.approx(7 * slope)
+    assert "in its own units" in new.notes[0]
+
+
+@pytest.mark.parametrize("given", [{"max_ruin_probability": 0.01}, {"losses": SAMPLE}])
+def test_a_fresh_copy_takes_the_bundled_models_path(edited_copy, given):
+    found, expected = solve(edited_copy("frictional"), given), solve("frictional", given)
+    assert (found.outputs, found.rows) == (expected.outputs, expected.rows)
+    assert found.checks["programs"] == expected.checks["programs"]
 
 
 def test_own_variables_are_free_in_the_status_and_the_cost_curve(edited_copy):

@@ -1,3 +1,9 @@
-"""Released names and copies of `chandra` and `frictional`."""
+"""Released names and copies of `chandra`."""
 
-MOVED = {"formulations.chandra.simulation": ["formulations.contract"]}
+MOVED = {
+    "formulations.chandra.fitting": ["formulations.legacy.chandra.fitting"],
+    "formulations.chandra.late_edits": ["formulations.legacy.chandra.late_edits"],
+    "formulations.chandra.period": ["formulations.legacy.chandra.period"],
+    "formulations.chandra.simulation": ["formulations.contract"],
+    "formulations.chandra.windows": ["formulations.legacy.chandra.fitting"],
+}

@@ -1,20 +1,19 @@
-"""One period of the analyst's model as NumPy functions, so that no equation is written a second time."""
+"""One period of a `build` that declares none, and whether the other periods are like it."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
 
-from ..contract import Array, Model, Solve, Term
-from ..distributions.losses import LossTerms
-from ..inspection.evaluation import outer_factor, parts_of, variables_in
-from ..inspection.objective import make_minimising
-from ..inspection.slack import add_list, limited_parts, slacks_of
-from .plan import Plan
+from ...chandra.plan import LastFloor, Plan, Window
+from ...chandra.reading import PeriodReader
+from ...contract import Array, Model, Solve, Term
+from ...distributions.losses import LossTerms
+from ...inspection.evaluation import outer_factor, parts_of, variables_in
+from ...inspection.objective import make_minimising
+from ...inspection.slack import add_list, limited_parts, slacks_of
 
 _DECISIONS = ("scaled_raised", "scaled_capital")
 _WIDTHS = (1, 4, 16, 64, 512)
@@ -74,12 +73,11 @@ class Instrument:
         described = [x for each in losses for x in (each.mean, each.sd, float(each.distribution == "normal"))]
         for first in losses[:1]:
             add_list(m, "_ruin", [first.ruin])
-            add_list(m, "_loss", described[:3])
+            for name, value in zip(("_mean", "_sd", "_normal"), described, strict=False):
+                add_list(m, name, [value])
         add_list(m, "_losses", described)
         if self.last_floor is not None:
-            m.add_component(
-                "_last_floor", pyo.Constraint(expr=members("scaled_capital")[-1] >= self.last_floor)
-            )
+            LastFloor(self.last_floor)(m)
 
 
 def _first_losses(m: Model, objective: Term, capital: Term) -> list[LossTerms]:
@@ -99,18 +97,15 @@ def _first_losses(m: Model, objective: Term, capital: Term) -> list[LossTerms]:
     )
 
 
-class PeriodModel:
-    """The first period of the shortest window that `build` accepts, with any period's numbers put into it.
+class PeriodModel(PeriodReader):
+    """The first period of the shortest window that `build` accepts."""
 
-    `periods` is a period's position or an array of them, and broadcasts with the other arguments.
-    """
+    amend = Instrument()
+    ruin_is_known = True
 
     def __init__(self, plan: Plan, solve: Solve) -> None:
-        self.plan, self._solve = plan, solve
-        self._varying = {name: column for name, column in plan.columns.items() if np.ptp(column) > 0}
-        self._functions: dict[tuple[str, ...], Callable[..., Any] | None] = {}
         for width in _WIDTHS:
-            self._window = plan.window(0, width, plan.inputs.initial_capital)
+            super().__init__(plan, solve, width)
             try:
                 facts = self._of(self._window, ("_beta", "_own", "_losses"))
                 break
@@ -118,12 +113,13 @@ class PeriodModel:
                 if width >= min(plan.periods, _WIDTHS[-1]):
                     raise
         self.width = min(width, plan.periods)
-        self.beta = plan.beta_in_objective or (plan.beta if math.isnan(facts[0]) else float(facts[0]))
+        named = plan.beta if math.isnan(facts[0]) else float(facts[0])
+        self.beta = getattr(plan, "beta_in_objective", None) or named
         self.own_variables = int(facts[1])
         self.cost_has_own_variables, losses = bool(facts[2]), facts[3:].reshape(-1, 3)
         self.has_loss = bool(len(losses)) and np.allclose(losses, losses[0], rtol=1e-12, atol=0)
         """Whether the cost names one distribution for the period's loss."""
-        self.unit, self.caution = (plan.cost_unit, "") if solve.trusted else self._read_unit()
+        self.unit, self.caution = self._read_unit()
         """The cost per unit of the objective, and any note on how that was read."""
 
     def _read_unit(self) -> tuple[float, str]:
@@ -141,55 +137,22 @@ class PeriodModel:
             return found, _PARTLY_SCALED.format(found)
         return found, "" if math.isclose(found, unit) or found == 1 else _RESCALED
 
-    def _of(self, window: Any, names: tuple[str, ...]) -> Array:
+    def _of(self, window: Window, names: tuple[str, ...]) -> Array:
         return self._solve.function(window, names, (), amend=Instrument())()
 
-    def read(self, names: tuple[str, ...], periods: Any, opening: Any, raised: Any, capital: Any) -> Array:
-        """A row for each of the named expressions."""
-        moves = ("opening_capital", "scaled_raised[0]", "scaled_capital[0]")
-        point = (opening, raised / self.plan.money, capital / self.plan.money)
-        shape = np.broadcast_shapes(*map(np.shape, (periods, *point)))
-        if names not in self._functions:
-            arguments = moves + tuple(f"{name}.1" for name in self._varying)
-            try:
-                self._functions[names] = self._solve.function(
-                    self._window, names, arguments, amend=Instrument()
-                )
-            except Exception:  # `build` needs the number in a column, so each period is built apart
-                self._functions[names] = None
-        if function := self._functions[names]:
-            values = function(*point, *(column[periods] for column in self._varying.values()))
-            return np.broadcast_to(
-                values.reshape(len(values), *_padded(values.shape[1:], shape)), (len(values), *shape)
-            )
-
-        periods, *spread = np.broadcast_arrays(periods, *point)
-        values = None
-        for t in np.unique(periods).tolist():
-            own: dict[str, Any] = {
-                name: np.full(self.width, column[t]) for name, column in self._varying.items()
-            }
-            function = self._solve.function(replace(self._window, **own), names, moves, amend=Instrument())
-            found = function(*(each[periods == t] for each in spread))
-            values = np.empty((len(found), *shape)) if values is None else values
-            values[:, periods == t] = found
-        return values
-
-    def cost(self, periods: Any, raised: Any, capital: Any, opening: Any = 0.0) -> Array:
+    def cost(self, periods: Array, raised: Array, capital: Array, opening: Array = 0.0) -> Array:
         """All that the objective charges for a period."""
         objective, later = self.read(("objective", "_later_cost"), periods, opening, raised, capital)
         return self.unit * objective - later
 
-    @cached_property
-    def kinds(self) -> tuple[Array, Array]:
-        """One period of each kind, and each period's kind. Those of a kind have the same loss and costs."""
-        plan = self.plan
-        if not self._varying:
-            return np.zeros(1, dtype=int), np.zeros(plan.periods, dtype=int)
-        marks = [column for name, column in self._varying.items() if name != "income"]
-        marks.append(self.cost(np.arange(plan.periods), 0.7 * plan.money, 0.6 * plan.target))
-        _, first, kind = np.unique(np.array(marks), axis=1, return_index=True, return_inverse=True)
-        return first, kind.ravel()
+    def holding_cost(self, periods: Array, capital: Array) -> Array:
+        return self.cost(periods, 0.0, capital)
+
+    def cost_and_ruin(self, periods: Array, raised: Array, capital: Array) -> Array:
+        objective, later, ruin = self.read(
+            ("objective", "_later_cost", "_ruin"), periods, 0.0, raised, capital
+        )
+        return self.unit * objective - later, ruin
 
     def window_cost(self, length: int, capital: Array) -> Array:
         """The whole cost of the first periods, whatever they have in common. `capital` has a row for each."""
@@ -216,7 +179,3 @@ class PeriodModel:
             and np.allclose(each, np.sort(slacks), rtol=1e-9, atol=1e-11, equal_nan=True)
         )
         return bool(same_cost), bool(same_limits)
-
-
-def _padded(shape: tuple[int, ...], full: tuple[int, ...]) -> tuple[int, ...]:
-    return (1,) * (len(full) - len(shape)) + shape
