@@ -92,27 +92,25 @@ def read_limits(roll_forward: Rows, slacks: Rows, centre: Array, sd: Array, comp
     origin = np.array([centre, 0 * centre, centre])[:, None]
     points = origin + sd * _TRIAL_POINTS
     residuals = roll_forward(points)
-    linear = _linear_fit(residuals[0], origin, sd) if len(residuals) == 1 else None
-    if linear is None or not linear[_CAPITAL].all():
+    fit = _linear_fit(residuals[0], origin, sd) if len(residuals) == 1 else None
+    if fit is None or not fit[_CAPITAL].all():
         return None
-    growth, share, _, income = -linear / linear[_CAPITAL]
+    growth, share, _, income = -fit / fit[_CAPITAL]
     if min(growth.min(), share.min()) <= 0:
         return None
 
     lower, upper = (np.full((3, len(sd)), end) for end in (-math.inf, math.inf))
     linked = []
     for row, values in enumerate(slacks(points)):
-        if (linear := _linear_fit(values, origin, sd)) is not None:
-            axes = np.flatnonzero(linear[:3].any(axis=1)).tolist()
+        if (fit := _linear_fit(values, origin, sd)) is not None:
+            axes = np.flatnonzero(fit[:3].any(axis=1)).tolist()
         else:
             axes = [axis for axis in range(3) if _moves_with(axis, slacks, row, points, values)]
         ends = None
         if axes in ([_RAISED], [_CAPITAL]):
-            ends = (
-                _interval(slacks, row, axes[0], origin, sd) if linear is None else _half_line(linear, axes[0])
-            )
-        elif linear is not None:
-            a, b, c, d = linear
+            ends = _interval(slacks, row, axes[0], origin, sd) if fit is None else _half_line(fit, axes[0])
+        elif fit is not None:
+            a, b, c, d = fit
             side = c + b / share
             if (np.abs(side) > 1e-9 * (np.abs(b) + np.abs(c))).all():
                 intercept, slope = (b * income / share - d) / side, (b * growth / share - a) / side
@@ -138,10 +136,10 @@ def _linear_fit(values: Array, origin: Array, sd: Array) -> Array | None:
     return np.array([*(steps / sd), values[0] - (steps / sd * origin[:, 0]).sum(axis=0)])
 
 
-def _half_line(linear: Array, axis: int) -> tuple[Array, Array]:
+def _half_line(fit: Array, axis: int) -> tuple[Array, Array]:
     with np.errstate(all="ignore"):
-        end = -linear[3] / linear[axis] + 0.0
-    return np.where(linear[axis] > 0, end, -math.inf), np.where(linear[axis] < 0, end, math.inf)
+        end = -fit[3] / fit[axis] + 0.0
+    return np.where(fit[axis] > 0, end, -math.inf), np.where(fit[axis] < 0, end, math.inf)
 
 
 def _moves_with(axis: int, slacks: Rows, row: int, points: Array, values: Array) -> bool:

@@ -16,7 +16,7 @@ from .grid import FINE_NODES, NODES, Curve, Surprises, extended, refined
 
 _SIZES = np.geomspace(1e-4, 1e7, 1000)
 _MOVES = np.concatenate([-_SIZES[::-1], [0.0], _SIZES])
-"""In standard deviations of the loss. They are densest near zero, where the cost of moving may have a kink."""
+"""In standard deviations of the loss. They are densest at zero, where the cost of moving may have a kink."""
 _CONVERGED = 1e-9
 _MOST_KEPT = 2000
 """Rules held in memory at once. Further ones are worked out again when their turn comes."""
@@ -81,7 +81,7 @@ class Rule:
         """The expected closing capital to aim at."""
         if self._one_optimum:
             return self._limits.nearest(self._t, opening, np.interp(opening, self._openings, self._aims))
-        # If a loss can put a floor out of reach, the cost may have two local minima. Compare them and the ends.
+        # If a loss can put a floor out of reach, there may be two local minima. Compare them and the ends.
         lowest, highest = (
             np.maximum.accumulate(self._openings),
             np.minimum.accumulate(self._openings[::-1])[::-1],
