@@ -12,6 +12,14 @@ import pytest
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def own_home(tmp_path_factory):
+    """optcap keeps a record in the home folder, which the tests must leave alone."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("OPTCAP_HOME", str(tmp_path_factory.mktemp("home")))
+        yield
+
+
 @pytest.fixture(scope="session")
 def ipopt_program():
     """pounce speaks IPOPT's protocol and installs from a wheel. Set OPTCAP_TEST_IPOPT to test another."""

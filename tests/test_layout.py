@@ -24,7 +24,7 @@ ROOMS = {
         "legacy",
     ],
     "solvers": [
-        *("errors", "watch", "translation", "optimality", "backends", "diagnosis", "strategies"),
+        *("errors", "threads", "watch", "translation", "optimality", "backends", "diagnosis", "strategies"),
         *("many_cases", "cutting_planes", "legacy"),
     ],
     "runs": ["wording", "storage", "engine", "display", "batch", "commands", "benchmarks", "legacy"],

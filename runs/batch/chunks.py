@@ -27,7 +27,7 @@ from ..engine.own_code import code_digest
 from ..engine.parameters import keyed_numbers
 from ..engine.result import Result
 from ..storage.csv_files import columns_of, csv_of_cases
-from ..storage.result_files import side_table
+from ..storage.result_files import row_of_case, side_table
 from .blocks import CaseBlock
 from .cases import BLANK, MOST_CASES, as_shown
 from .open_study import case_inputs, opened_case
@@ -99,8 +99,13 @@ class Rows:
 
 def _tables(changes: Mapping[str, Any], result: Result) -> dict[str, list[Row]]:
     message = None if result.status == "optimal" else result.message
-    row = {**changes, "status": result.status, "solver": result.solver, **result.outputs, "message": message}
-    return {"results": [row]} | {side_table(name): rows for name, rows in result.rows.items() if rows}
+    own = {"status": result.status, "solver": result.solver, "message": message}
+    tables = {
+        side_table(name): [row_of_case({}, {}, row) for row in rows] if "case" in rows[0] else rows
+        for name, rows in result.rows.items()
+        if rows
+    }
+    return {"results": [row_of_case(changes, own, result.outputs)]} | tables
 
 
 def _unwrapped(row: Row) -> Row:

@@ -26,6 +26,7 @@ from ..engine.case import CaseSolver, collect_notes
 from ..engine.recording import new_manifest, save_run
 from ..engine.solving import Solution
 from ..engine.target import Target
+from ..storage.result_files import row_of_case
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -157,7 +158,7 @@ def _compare(
                 )
             )
         judged = _judge(entries, _sense(formulation.summary, next(iter(solvers.values()))))
-        rows += [{"case": index + 1, **as_shown(case), **row} for row in judged]
+        rows += [{"case": index + 1, **row_of_case(as_shown(case), row, {})} for row in judged]
         if any(row["agrees"] is False for row in judged):
             disputed.append(str(index + 1))
         notes += [f"{entry.solver}: {entry.message}" for entry in entries if entry.status in _EXPLAINED]

@@ -6,10 +6,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ...data.errors import Fault, InputError
+from ...solvers.watch import watched
 from ..display.charts.canvas import figures_of, note_missing_characters
 from ..display.charts.saved_run import charts_of, charts_of_table, charts_of_two
+from ..display.progress import progress_line
 from ..display.report.page import page, page_of_two
 from ..display.report.workbook import write_results
+from ..engine.deferred_briefing import with_briefing
 from ..engine.result import Result
 from ..storage.folder import SavedRun, read_run
 from ..storage.reports import save_reports
@@ -20,22 +23,29 @@ if TYPE_CHECKING:
 
 
 def write_report(
-    folder: str | Path, charts: str | None = None, excel: bool = False, beside: str | Path | None = None
+    folder: str | Path,
+    charts: str | None = None,
+    excel: bool = False,
+    beside: str | Path | None = None,
+    run_code: bool = False,
 ) -> list[Path]:
     """Write report.html into a run folder; also its charts as "png" or "svg", and a workbook, if asked.
 
     With `beside`, another saved solve, the page is beside-NAME.html and shows what changed from this run to
     that one. A file that a person has changed is left as it is, and the new one gets a number: report-2.html.
+    `run_code` allows someone else's formulation, saved in the folder, to be run for the further figures.
     """
     if charts not in (None, "png", "svg"):
         raise InputError(Fault("--charts", f"must be png or svg, not {charts!r}."))
     run, prefix = read_run(folder), ""
     if beside is None:
+        run = _briefed(run, run_code)
         drawn = charts_of(run)
         contents = {"report.html": page(run, drawn, charts_of(run, narrow=True)).encode()}
     else:
         runs = [run, read_run(beside)]
         names = _names_of_solves(runs)
+        runs = [_briefed(each, run_code) for each in runs]
         drawn, stem = charts_of_two(runs, names), "beside-" + re.sub(r"[^\w-]+", "_", names[1])
         text, prefix = page_of_two(runs, names, drawn, charts_of_two(runs, names, narrow=True)), f"{stem}-"
         contents = {f"{stem}.html": text.encode()}
@@ -48,6 +58,11 @@ def write_report(
             write_results(run, book := Path(scratch, "results.xlsx"))
             contents[book.name] = book.read_bytes()
     return save_reports(run.folder, contents)
+
+
+def _briefed(run: SavedRun, run_code: bool = False) -> SavedRun:
+    with progress_line("Solving for the report", True) as show, watched(None, show):
+        return with_briefing(run, run_code)
 
 
 def _names_of_solves(runs: list[SavedRun]) -> list[str]:
@@ -70,7 +85,7 @@ def charts(of: "Result | pd.DataFrame | SavedRun | str | Path") -> "dict[str, Fi
     if isinstance(of, Result):
         return of.charts
     if isinstance(of, (str, Path, SavedRun)):
-        return figures_of(charts_of(read_run(Path(of))))
+        return figures_of(charts_of(_briefed(read_run(Path(of)))))
     columns = set(getattr(of, "columns", ()))
     if "status" not in columns or ("agrees" not in columns and "sweep" not in of.attrs):
         raise InputError(

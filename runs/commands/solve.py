@@ -7,6 +7,7 @@ from typing import Any
 
 from ...data.inputs.calibration import Calibration, reminders_last
 from ...solvers.strategies.driver import choose_solver, unused_options
+from ...solvers.threads import one_thread
 from ...solvers.watch import OutOfTime, watched
 from ..display.progress import progress_line
 from ..engine.briefing import context_of
@@ -16,6 +17,7 @@ from ..engine.result import Result
 from ..engine.target import Target, open_target
 
 
+@one_thread()
 def solve(
     target: Target,
     set: Mapping[str, Any] | None = None,
@@ -90,17 +92,10 @@ def solve_opened(
 
                 result = with_sensitivities(result, values, case_solver)
             result = result.within(context)
-            if out is not None:
-                _ = result.briefing  # its solves too are under the time limit and the progress line
     except OutOfTime as late:
         if result and result.status == "optimal":
-            missing = (
-                "sensitivities"
-                if sensitivity and "sensitivity" not in result.rows
-                else "report's further solves"
-            )
-            result = replace(result, notes=[*result.notes, f"The time limit left out the {missing}."])
-            result = result.within(replace(context, briefer=None))
+            result = replace(result, notes=[*result.notes, "The time limit left out the sensitivities."])
+            result = result.within(context)
         else:
             checks = {"programs": watch.programs, "seconds": watch.seconds}
             result = Result(formulation.name, "failed", chosen.name, str(late), {}, {}, notes, checks)

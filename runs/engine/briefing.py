@@ -21,6 +21,7 @@ from ...formulations.rules.ruled_case import RuledCase
 from ...formulations.scenarios.events import Events
 from ...formulations.schema import Frame, about, field_at
 from ...solvers.errors import SolverError
+from ...solvers.threads import one_thread
 from ..wording import cell_text, for_a_board, in_words, input_title, mid_sentence, title_of
 from .bundled import declared_in_briefing
 from .case import CaseSolver, collect_notes
@@ -76,6 +77,7 @@ class Briefer:
     notes: list[str]
     """The model's own, without those from reading the files."""
 
+    @one_thread()
     def __call__(self, result: Result) -> dict[str, Any]:
         if result.status != "optimal":
             return asdict(Briefing())

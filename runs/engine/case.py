@@ -21,6 +21,7 @@ from ...formulations.rules.ruled_case import RuledCase
 from ...solvers import Auto, SolverError, solver_named
 from ...solvers.optimality.gap import DUALS_HELD
 from ...solvers.optimality.result import Solver
+from ...solvers.threads import one_thread
 from .formulation import Formulation
 from .result import Result
 from .solving import Engine, Ledger
@@ -64,6 +65,7 @@ class CaseSolver:
         self.answer = Answer("failed")
         """The formulation's own answer to the last case."""
 
+    @one_thread()
     def __call__(self, inputs: Any, warm: bool = False) -> Result:
         began = time.perf_counter()
         self.engine.begin_case(warm)

@@ -17,7 +17,8 @@ from ..storage.disk import write_whole
 from ..storage.folder import claim
 from ..storage.json_values import array_digest, digest, json_ready
 from ..storage.manifest import FORMAT, Manifest
-from ..storage.result_files import RESULTS, ResultFiles, side_table
+from ..storage.result_files import RESULTS, ResultFiles, row_of_case, side_table
+from .deferred_briefing import briefing_to_save
 from .formulation import Formulation
 from .own_code import code_digest
 from .result import Result
@@ -71,6 +72,7 @@ def new_manifest(
         for key, (owner, name) in fields.items()
         if name in owner.model_fields
     }
+    labels |= {f"output.{key}": formulation.outputs[key] for key in fields if key in formulation.outputs}
     identity = {
         "kind": kind,
         "model": formulation.name,
@@ -135,7 +137,7 @@ def save_solve(
     manifest["timings"]["seconds"] = result.checks["seconds"]
     manifest["labels"] = {name: asdict(output) for name, output in result.labels.items()}
     manifest |= {"message": result.message, "notes": result.notes, "checks": result.checks}
-    manifest["briefing"] = result.briefing
-    row = {"case": 1, "status": result.status, "solver": result.solver, **result.outputs}
+    manifest["briefing"] = briefing_to_save(result)
+    row = {"case": 1} | row_of_case({}, {"status": result.status, "solver": result.solver}, result.outputs)
     tables = {side_table(name): rows for name, rows in result.rows.items() if rows}
     save_run(folder, manifest, calibration, tables | {RESULTS: [row]})

@@ -164,13 +164,13 @@ class Engine:
         self.ledger.calls[family] += 1
         place = (family, self.ledger.calls[family])
 
-        before = self._optima.get(place) if self.warm else None
+        # Each of several starts is there to find its own optimum, so the last case's replaces none of them.
+        before = self._optima.get(place) if self.warm and (near or len(starts) <= 1) else None
         if before and before[1].size != problem.lower.size:
             before = None
         if near and self.brief and isinstance(self.solver, Auto) and self.starts == 1:
             before = _beside(problem, template.start(problem, starts[0]), before)
         result = follow(problem, *before) if before else None
-        # The warm start replaces only the first starting point. The rest are there to find other optima.
         points = [template.start(problem, values) for values in (starts or [{}])[result is not None :]]
         if points:
             points += scatter(problem, points[0], self.starts - 1)

@@ -4,20 +4,38 @@ import hashlib
 import itertools
 import json
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
+from ...data.errors import InputError
 from .disk import explained, hash_of, patiently, tell, write_whole
+from .json_values import digest
 
 _RECORD = ".reports.json"
 """The checksums of what `report` wrote. They are not in the manifest, which a report never changes."""
+_BRIEFING = ".briefing.json"
 
 
-def _recorded(path: Path) -> dict[str, list[str]]:
+def _recorded(path: Path) -> dict[str, Any]:
     try:
         found = json.loads(patiently(path, path.read_bytes)) if path.is_file() else {}
     except ValueError:
         return {}
     return found if isinstance(found, dict) else {}
+
+
+def keep_briefing(folder: Path, fingerprint: str, briefing: dict[str, Any]) -> None:
+    """For later reports. In a folder that cannot be written to, they work it out again."""
+    kept = {"checksum": digest([fingerprint, briefing]), "briefing": briefing}
+    with suppress(OSError, InputError):
+        write_whole(folder / _BRIEFING, [json.dumps(kept, indent=2).encode()])
+
+
+def kept_briefing(folder: Path, fingerprint: str) -> dict[str, Any] | None:
+    """None if there is none, or if it has been edited or belongs to another run."""
+    kept = _recorded(folder / _BRIEFING)
+    return kept["briefing"] if kept.get("checksum") == digest([fingerprint, kept.get("briefing")]) else None
 
 
 def save_reports(folder: Path, contents: Mapping[str, bytes]) -> list[Path]:

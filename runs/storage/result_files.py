@@ -2,11 +2,12 @@
 
 import itertools
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from ...data.errors import Fault, InputError
+from ...formulations.contract import Row
 from .csv_files import file_of
 from .disk import explained, is_locked, patiently, tell
 from .manifest import Manifest, ManifestWriter
@@ -23,6 +24,21 @@ T = TypeVar("T")
 def side_table(name: str) -> str:
     """The name under which a model's table is saved. `results` is taken by the table of cases."""
     return f"{name}_table" if name == RESULTS else name
+
+
+def row_of_case(inputs: Mapping[str, Any], own: Row, outputs: Row) -> Row:
+    """A row of results in which no cell hides another. `own` are optcap's columns, such as `status`.
+
+    An input that is named as one of those becomes `input.NAME`. An output whose name is taken becomes
+    `output.NAME`, and also fills the input's cell if the case left that input out.
+    """
+    taken = {"case", *own}
+    row = {
+        f"input.{name}" if name in taken else name: outputs.get(name) if value is None else value
+        for name, value in inputs.items()
+    }
+    taken |= inputs.keys()
+    return row | own | {f"output.{name}" if name in taken else name: value for name, value in outputs.items()}
 
 
 def for_each_file(names: Iterable[str], check: Callable[[str], T]) -> list[T]:

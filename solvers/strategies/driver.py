@@ -18,6 +18,7 @@ from ..errors import OptionError, SolverError, UnknownOption
 from ..optimality.check import Check
 from ..optimality.result import Result, Solver, Status
 from ..optimality.suffixes import fill_suffixes
+from ..threads import one_thread
 from ..translation.program import Problem, Program, Vector
 from ..watch import OutOfTime, Watch, watched
 from .mixed_integer import MixedInteger
@@ -96,6 +97,7 @@ def unused_options(solver: Solver | Auto, results: Collection[Result]) -> str:
     return f"{' and '.join(sorted(ran))} answered, and has no option {', '.join(idle)}." if idle else ""
 
 
+@one_thread()
 def solve(
     model: Any,
     solver: str | Solver | Auto = "auto",

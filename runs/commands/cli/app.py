@@ -51,7 +51,8 @@ def options(
 
 def main() -> None:
     # The matrices are small, and idle BLAS threads slow both start-up and parallel workers.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for library in ("OPENBLAS", "MKL"):
+        os.environ.setdefault(f"{library}_NUM_THREADS", "1")
     gc.set_threshold(100_000)  # the default rescans the libraries' long-lived objects many times over
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
