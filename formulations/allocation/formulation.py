@@ -1,23 +1,28 @@
-"""The balance sheet and its allocations. This is valuation, so there is no program to solve.
+"""The balance sheet, its allocations, and prices by line.
 
 Every figure comes from this file: from `value_scenarios` for a table, and `value_lognormal` for `lines`.
+`build` is the program that chooses the assets for a target. It takes the default put from those two.
 """
 
 import math
 
 import numpy as np
+import pyomo.core as pyo
 
-from ..contract import Answer, Array, NoOptimum, Output, Solve, Summary
+from ..contract import Answer, Array, Model, NoOptimum, Output, Row, Solve, Summary, Term
 from ..distributions.exchange import cover_for, put_ratio, put_slopes
 from ..distributions.normal import cdf_of, quantile
 from ..distributions.quantiles import level_text, lower_quantile
 from ..interface.wording import amount, percent
 from ..scenarios.events import with_events
 from ..schema import Frame
+from .distortions import Distortion, Ranking, quantile_of
 from .inputs import NOT_LINES, Inputs, Line
 from .notes import labels_with_level, return_notes, scenario_notes
+from .price_range import add_prices
+from .program import AssetProgram, BalanceSheet
 from .target import assets_with_put, least_assets
-from .valuation import Valuation
+from .valuation import Claims, Valuation
 
 SUMMARY = Summary("default_put", capital="assets", decisions=("assets",))
 
@@ -44,10 +49,30 @@ OUTPUTS = {
     "by_equal_return": Output("Equity for equal return", "money"),
     "myers_read": Output("Myers-Read surplus", "money"),
     "total": Output("Total", "money"),
+    "technical_premium": Output("Premium that pays the cost of capital", "money"),
+    "expected_paid": Output("Expected claims paid", "money"),
+    "loss_ratio": Output("Loss ratio", "fraction"),
+    "capital": Output("Capital", "money"),
+    "lowest_premium": Output("Lowest premium", "money"),
+    "highest_premium": Output("Highest premium", "money"),
+    "spread": Output("Highest over lowest, less 1", "fraction"),
+    "lowest_capital": Output("Lowest capital", "money"),
+    "highest_capital": Output("Highest capital", "money"),
 }
 
 TIE = 1e-12
 """Amounts that differ by this share are equal, but for rounding."""
+
+# Each is g(s, t) for 0 < s < 1. As t runs from `mildest` to `harshest`, a price rises from mean to worst.
+DISTORTIONS = {
+    "ccoc": Distortion(lambda s, t: (s + t) / (1 + t), mildest=0, harshest=math.inf),
+    "ph": Distortion(lambda s, t: s**t, mildest=1, harshest=0),
+    "wang": Distortion(lambda s, t: cdf_of(quantile_of(s) + t), mildest=0, harshest=math.inf),
+    "dual": Distortion(
+        lambda s, t: -np.expm1(t * np.log1p(-s)), mildest=1, harshest=math.inf
+    ),  # 1 - (1 - s)^t
+    "tvar": Distortion(lambda s, t: np.minimum(s / (1 - t), 1), mildest=0, harshest=1),
+}
 
 
 def risk_free_growth(inputs: Inputs) -> float:
@@ -62,7 +87,31 @@ def default_ratio(default_put: float, liabilities: float) -> float:
     return default_put / liabilities
 
 
-def value_scenarios(inputs: Inputs, scenarios: Frame) -> Valuation:
+def build(sheet: BalanceSheet) -> Model:
+    """The least assets that meet the target. If `assets` are given, it only tests what you add to it."""
+    m, given = pyo.ConcreteModel("allocation"), sheet.inputs
+    m.scaled_assets = pyo.Var(bounds=(0, None), initialize=2, doc="Assets, free of the money unit")
+    m.scaled_put = pyo.Var(bounds=(0, None), initialize=0, doc="The default put, likewise")
+    m.assets = pyo.Expression(expr=sheet.asset_scale * m.scaled_assets, doc="Value of the assets today (A)")
+    m.default_put = pyo.Expression(expr=sheet.put_scale * m.scaled_put, doc="Value of claims left unpaid (D)")
+    m.cuts = pyo.Set(initialize=range(len(sheet.cuts)))
+
+    @m.Constraint(m.cuts, doc="The put is convex in the assets, so it lies above each of its tangents")
+    def cut(m: Model, k: int) -> Term:
+        return (m.default_put - sheet.cuts[k].at(m.assets)) / sheet.cuts[k].scale >= 0
+
+    if given.target_default_ratio is not None:
+        excess = default_ratio(m.default_put, sheet.liabilities) - given.target_default_ratio
+        m.target = pyo.Constraint(
+            expr=excess * sheet.liabilities / sheet.put_scale <= 0, doc="The default ratio meets its target"
+        )
+    else:
+        m.held = pyo.Constraint(expr=(m.assets - given.assets) / sheet.asset_scale == 0, doc="As given")
+    m.objective = pyo.Objective(expr=m.assets / sheet.asset_scale, doc="Minimise the assets")
+    return m
+
+
+def value_scenarios(inputs: Inputs, scenarios: Frame, program: AssetProgram | None = None) -> Valuation:
     """It works a column at a time, so that memory stays near the table's size."""
     columns, growth, level = scenarios.columns, risk_free_growth(inputs), tail_level(inputs)
     lines = {name: column for name, column in columns.items() if name not in NOT_LINES}
@@ -76,7 +125,7 @@ def value_scenarios(inputs: Inputs, scenarios: Frame) -> Valuation:
     def by_line(weights: Array) -> Array:
         return np.array([column @ weights for column in lines.values()])
 
-    def share_lost(assets: float) -> Array:
+    def share_lost(assets: float, returns: Array = returns) -> Array:
         """Lines rank equally, so each loses the same share of its claims: max(1 − A/L, 0)."""
         deficit = total - assets * returns
         return np.divide(deficit, total, out=np.zeros(total.size), where=deficit > TIE * abs(total))
@@ -90,6 +139,8 @@ def value_scenarios(inputs: Inputs, scenarios: Frame) -> Valuation:
         assets = least_assets(
             lambda held: default_ratio(line_puts(held).sum(), liabilities.sum()), target, guess
         )
+    if program:
+        assets = program.best_assets(lambda held: line_puts(held).sum(), liabilities.sum(), assets)
     default_put, lost = line_puts(assets), share_lost(assets)
     failed = lost > 0
 
@@ -99,7 +150,8 @@ def value_scenarios(inputs: Inputs, scenarios: Frame) -> Valuation:
     excess = by_line(price * stressed) - liabilities * default_put.sum() / liabilities.sum()
 
     var = lower_quantile(total, chances, level)
-    at_var = abs(total - var) <= TIE * sum(abs(column) for column in lines.values())
+    rounding = TIE * sum(abs(column) for column in lines.values())
+    at_var = abs(total - var) <= rounding
     tail = real * ((total > var) & ~at_var)
     # TVaR takes the part of the atom at VaR that it needs, and tied scenarios share it.
     tail += real * at_var * max(1 - level - tail.sum(), 0) / (real @ at_var)
@@ -122,10 +174,11 @@ def value_scenarios(inputs: Inputs, scenarios: Frame) -> Valuation:
         notes=scenario_notes(list(lines), total.size, chances is not None, level)
         + return_notes(growth * (price @ returns), growth),
         level=level,
+        claims=Claims(total, rounding, real, by_line, share_lost),
     )
 
 
-def value_lognormal(inputs: Inputs, lines: list[Line]) -> Valuation:
+def value_lognormal(inputs: Inputs, lines: list[Line], program: AssetProgram | None = None) -> Valuation:
     """In closed form, with the sum of the lines taken as one lognormal.
 
     The put by line is Sherris and van der Hoek's (2006), and marginal surplus is Myers and Read's (2001).
@@ -150,6 +203,8 @@ def value_lognormal(inputs: Inputs, lines: list[Line]) -> Valuation:
             raise NoOptimum("infeasible", f"No assets meet target_default_ratio = 0: {reason}.")
         guess = liabilities.sum() * (cover_for(target, volatility) if volatility else 1 - target)
         assets = least_assets(lambda held: default_ratio(firm_put(held), liabilities.sum()), target, guess)
+    if program:
+        assets = program.best_assets(firm_put, liabilities.sum(), assets)
     cover = assets / liabilities.sum()
     drift = variance - total_with_assets + with_assets - with_total
     puts = liabilities * np.array(
@@ -217,10 +272,49 @@ def allocations(value: Valuation, equity: float) -> dict[str, tuple[str, Array]]
     }
 
 
-def run(inputs: Inputs, solve: Solve) -> Answer:
-    """Value the balance sheet, then share the put, the tail and the capital among the lines."""
+def distortion_prices(value: Valuation, growth: float, cost_of_capital: float) -> tuple[float, list[Row]]:
+    """The firm's premium, and each line's part under each distortion. Assets earn the risk-free rate."""
+    claims = value.claims
+    assert claims is not None
+    share_paid = 1 - claims.share_lost(value.assets, growth)
+    weights = claims.chances * share_paid
+    expected = claims.by_line(weights) / growth
+    # The margin over expected claims pays the cost of the capital, which is the assets less the premium.
+    total_premium = (expected.sum() + cost_of_capital * value.assets) / (1 + cost_of_capital)
+
+    ranking, rows = Ranking(claims, paid=claims.total * share_paid), []
+    for name, distortion in DISTORTIONS.items():
+        parameter = ranking.fit(distortion, total_premium * growth)
+        if parameter is None:
+            continue
+        ratios = ranking.likelihood_ratios(distortion, parameter, total_premium * growth)
+        premiums = claims.by_line(weights * ratios) / growth
+        for line, premium, paid in zip(value.names, premiums.tolist(), expected.tolist(), strict=True):
+            rows.append(
+                {
+                    "distortion": name,
+                    "line": line,
+                    "parameter": parameter,
+                    "premium": premium,
+                    "expected_paid": paid,
+                    "loss_ratio": paid / premium if premium else None,
+                    "capital": (premium - paid) / cost_of_capital if cost_of_capital else None,
+                }
+            )
+    return total_premium, rows
+
+
+def valuation(inputs: Inputs, program: AssetProgram | None) -> Valuation:
     table = with_events(inputs.scenarios, inputs.events, inputs.years) if inputs.events else inputs.scenarios
-    value = value_scenarios(inputs, table) if table else value_lognormal(inputs, inputs.lines or [])
+    if table:
+        return value_scenarios(inputs, table, program)
+    return value_lognormal(inputs, inputs.lines or [], program)
+
+
+def run(inputs: Inputs, solve: Solve) -> Answer:
+    """Value the balance sheet, then share the put, the tail, the capital and the premium among the lines."""
+    program = AssetProgram(inputs, solve)
+    value = valuation(inputs, program)
     liabilities, default_put = value.liabilities.sum(), value.default_put.sum()
     premiums = fair_premiums(value)
     equity = value.assets - premiums.sum()
@@ -264,6 +358,18 @@ def run(inputs: Inputs, solve: Solve) -> Answer:
         f"At {level_text(value.level)}, VaR is {amount(outputs['var'])} "
         f"and TVaR is {amount(outputs['tvar'])}."
     )
-    return Answer(
-        "optimal", outputs, tables, message, value.notes, labels=labels_with_level(OUTPUTS, value.level)
-    )
+    labels = labels_with_level(OUTPUTS, value.level)
+    answer = Answer("optimal", outputs, tables, message, value.notes, labels=labels)
+    if inputs.cost_of_capital is not None:
+        premium, rows = distortion_prices(value, risk_free_growth(inputs), inputs.cost_of_capital)
+        add_prices(answer, inputs, premium, rows, list(DISTORTIONS))
+    program.report_additions(answer)
+    return answer
+
+
+def closed_form(inputs: Inputs) -> dict[str, float] | None:
+    """For `optcap compare`: the assets at which the default ratio equals the target, found with no solver."""
+    if inputs.assets is not None:
+        return None
+    value = valuation(inputs, None)
+    return {"assets": value.assets, "default_put": value.default_put.sum()}

@@ -77,6 +77,13 @@ class Inputs(BaseInputs):
     )
     risk_free_rate: float = describe("Risk-free rate, simple", "fraction", gt=-0.5, lt=1)
     level: float = describe("Level of VaR and TVaR", "fraction", default=0.995, gt=0, lt=1)
+    cost_of_capital: float | None = describe(
+        "Return that capital must earn over the risk-free rate, for prices by line",
+        "fraction",
+        default=None,
+        ge=0,
+        lt=1,
+    )
 
     @check
     def _one_of_each_pair(self) -> Faults:
@@ -84,6 +91,12 @@ class Inputs(BaseInputs):
             yield Fault("assets", "give it or target_default_ratio, and only one of them.")
         if (self.scenarios is None and self.events is None) == (getattr(self, "lines", 0) is None):
             yield Fault("scenarios", "give it or lines, and only one of them. `events` may stand in for it.")
+
+    @check
+    def _prices_have_scenarios(self) -> Faults:
+        if self.cost_of_capital is not None and self.lines is not None:
+            reason = "prices depend on each line's part in the worst outcome, and lognormal lines have none"
+            yield Fault("cost_of_capital", f"needs `scenarios` or `events`: {reason}. Give a table instead.")
 
     @check
     def _events_fall_in_the_years(self) -> Faults:

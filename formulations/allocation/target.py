@@ -1,4 +1,4 @@
-"""The least assets that meet a target default ratio."""
+"""The least assets that meet a target default ratio alone. The program's first cut is made there."""
 
 from collections.abc import Callable
 
@@ -11,7 +11,7 @@ _MOST_DOUBLINGS = 200
 
 
 def least_assets(default_ratio_at: Callable[[float], float], target: float, guess: float) -> float:
-    """The ratio must fall as assets rise. The guess stands only if the ratio crosses the target there."""
+    """The ratio must fall as assets rise. It bisects, unless the ratio crosses the target at the guess."""
     if default_ratio_at(guess * (1 + _CLOSE)) <= target < default_ratio_at(guess * (1 - _CLOSE)):
         return guess
     if default_ratio_at(0.0) <= target:

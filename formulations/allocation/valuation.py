@@ -1,9 +1,25 @@
-"""What the two descriptions of the losses, scenarios and lognormal lines, both yield."""
+"""A valued balance sheet, whether the losses are scenarios or lognormal lines."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from ..contract import Array
+
+
+@dataclass(frozen=True)
+class Claims:
+    """The scenarios, as prices need them. Arrays have an entry per scenario."""
+
+    total: Array
+    rounding: Array
+    """Totals that differ by no more than this are tied."""
+    chances: Array
+    """The real probabilities."""
+    by_line: Callable[[Array], Array]
+    """Each line's claims, summed with these weights."""
+    share_lost: Callable[[float, Array], Array]
+    """The share of claims left unpaid, from today's assets and their gross return."""
 
 
 @dataclass(frozen=True)
@@ -28,3 +44,5 @@ class Valuation:
     notes: list[str] = field(default_factory=list)
     level: float = math.nan
     """Of VaR and TVaR."""
+    claims: Claims | None = None
+    """None for lognormal lines."""

@@ -81,10 +81,11 @@ def main() -> None:
     random = np.random.default_rng(0)
     scenarios = pd.DataFrame(random.lognormal(2, 0.4, (1_000_000, 20)).round(4)).add_prefix("Line ")
     scenarios["probability"] = random.dirichlet(np.ones(len(scenarios)))
-    print(
-        "allocation, a million weighted scenarios by 20 lines: "
-        f"{solving('allocation', {'scenarios': scenarios}):.1f} s"
-    )
+    valued = solving("allocation", {"scenarios": scenarios})
+    print(f"allocation, a million weighted scenarios by 20 lines: {valued:.1f} s")
+    for name, more in (("a target", {"target_default_ratio": 1e-4}), ("prices", {"cost_of_capital": 0.1})):
+        took = solving("allocation", {"scenarios": scenarios} | more)
+        print(f"  with {name}: {took:.1f} s, ratio {took / valued:.2f}")
     with tempfile.TemporaryDirectory() as scratch:
         scenarios.to_csv(Path(scratch, "scenarios.csv"), index=False)
         scenarios.to_parquet(Path(scratch, "scenarios.parquet"))

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from optcap.runs import InputError, solve
+from optcap.runs import InputError, compare, solve
 
 SAMPLE = [0, 1, 1, 1, 2, 3, 4, 8, 12, 25]
 
@@ -133,3 +133,20 @@ def test_a_vast_scenario_with_no_weight_changes_nothing():
     frame = pd.DataFrame({"A": [10, 20, 1e15], "B": [5, 30, 20], "probability": [0.5, 0.5, 0]})
     result = solve("allocation", scenarios=frame, level=0.4, target_default_ratio=0.01)
     assert result.outputs["tvar"] == pytest.approx((0.5 * 50 + 0.1 * 15) / 0.6)
+
+
+@pytest.mark.parametrize(("target", "ratio"), [("allocation", 0.05), ("allocation", 0), ("myers-read", 1e-9)])
+def test_every_solver_finds_the_assets_for_a_target(target, ratio, ipopt_program):
+    table = compare(target, target_default_ratio=ratio, ipopt_path=ipopt_program)
+    assert table.solver.tolist() == ["ipopt", "ipopt-exe", "pattern", "highs", "closed form"]
+    assert table.attrs["agree"], table
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e12])
+def test_the_assets_for_a_target_are_free_of_the_money_unit(unit):
+    frame = random_scenarios(2)
+    scaled = frame.assign(**{line: unit * frame[line] for line in "ABC"})
+    found, expected = (
+        solve("allocation", scenarios=each, target_default_ratio=1e-3) for each in (scaled, frame)
+    )
+    assert found.outputs["assets"] == pytest.approx(unit * expected.outputs["assets"], rel=1e-12, abs=0)

@@ -1,0 +1,1 @@
+"""Released copies of `allocation`."""
