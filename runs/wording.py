@@ -54,6 +54,11 @@ def title_of(name: str, labels: Mapping[str, Output]) -> str:
     return name if "." in name else capitalised(in_words(name))
 
 
+def column_title(table: str, column: str, labels: Mapping[str, Output]) -> str:
+    """A label for `table.column` comes before one for the column's name alone."""
+    return title_of(f"{table}.{column}" if f"{table}.{column}" in labels else column, labels)
+
+
 def unit_of(name: str, labels: Mapping[str, Output]) -> str:
     return labels[name].unit if name in labels else "number"
 

@@ -8,7 +8,7 @@ from ..interface.charts import MOST_SERIES, Bars, Chart, Figures, column
 
 FIGURES = ("assets", "equity", "default_put", "default_ratio", "var", "tvar")
 SWEEP_FIGURES = ("default_ratio", "liabilities", "ruin_probability")
-TABLES = ("lines", "price_range", "pricing")
+TABLES = ("price_range", "pricing", "lines")
 NOT_ASSUMPTIONS = ("assets", "target_default_ratio")
 
 

@@ -55,7 +55,7 @@ OUTPUTS = {
     "capital": Output("Capital", "money"),
     "lowest_premium": Output("Lowest premium", "money"),
     "highest_premium": Output("Highest premium", "money"),
-    "spread": Output("Highest over lowest, less 1", "fraction"),
+    "spread": Output("Spread", "fraction"),
     "lowest_capital": Output("Lowest capital", "money"),
     "highest_capital": Output("Highest capital", "money"),
 }

@@ -20,8 +20,7 @@ def add_prices(answer: Answer, inputs: Inputs, premium: float, rows: list[Row], 
         by_line[row["line"]].append(row)
     ranges = [_range_row(line, prices) for line, prices in by_line.items()]
     answer.tables |= {"pricing": rows, "price_range": ranges}
-    # The column `premium` now stands in two tables, and only in `lines` is it the fair premium.
-    answer.labels["premium"] = Output("Premium", "money")
+    answer.labels["pricing.premium"] = Output("Premium", "money")  # elsewhere it is the fair premium
     widest = max(ranges, key=lambda row: row["highest_premium"] - row["lowest_premium"])
     low, high = widest["lowest_premium"], widest["highest_premium"]
     if high - low > 1e-6 * abs(premium):

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ...formulations.contract import Output, Row
-from ..wording import capitalised, cell_text, in_words, is_number, title_of, unit_of
+from ..wording import capitalised, cell_text, column_title, in_words, is_number, title_of, unit_of
 
 SOLVER_LABELS = {
     "objective": Output("Objective", "money"),
@@ -89,7 +89,7 @@ def text_table(name: str, rows: Sequence[Row], labels: Mapping[str, Output], mos
         body.insert(-4, ["..."] * len(columns))
         strong.insert(-4, False)
     numeric = [any(map(is_number, values)) for values in columns.values()]
-    headers = [title_of(column, labels) for column in columns]
+    headers = [column_title(name, column, labels) for column in columns]
     return TextTable(capitalised(in_words(name)), headers, body, numeric, strong, omitted)
 
 

@@ -114,3 +114,9 @@ def test_columns_that_prices_do_not_use_are_named():
 def test_lognormal_lines_are_refused():
     with pytest.raises(InputError, match="cost_of_capital.*needs `scenarios` or `events`"):
         solve("myers-read", cost_of_capital=0.1)
+
+
+def test_the_screen_shows_the_range_and_tells_the_two_premiums_apart(optcap):
+    assert "Price range" in optcap("solve", "insco").stdout
+    figures, _, prices = optcap("solve", "insco", "--all").stdout.partition("\nPricing\n")
+    assert ("Fair premium" in figures, "Fair" in prices, "Premium" in prices) == (True, False, True)

@@ -9,7 +9,7 @@ from typing import Any
 import xlsxwriter
 
 from ...storage.folder import SavedRun
-from ...wording import is_number, title_of, unit_of
+from ...wording import column_title, is_number, title_of, unit_of
 from .content import as_given, headline, input_cells, outputs_of
 
 _MOST_ROWS = 1_000_000
@@ -77,7 +77,7 @@ def write_results(run: SavedRun, path: Path) -> None:
                 sheet.set_column(
                     column, column, width, style(key, frame[key].abs().max()) if numeric else None
                 )
-            sheet.write_row(0, 0, [title_of(key, labels) for key in frame.columns], heading)
+            sheet.write_row(0, 0, [column_title(name, key, labels) for key in frame.columns], heading)
             sheet.set_row(0, 32)
             sheet.freeze_panes(1, 0)
             for row, cells in enumerate(frame.head(_MOST_ROWS).itertuples(index=False), 1):
