@@ -1,4 +1,4 @@
-"""HiGHS in this process, for linear programs, with or without whole numbers.
+"""HiGHS, for linear programs, with or without whole numbers.
 
 It is called through highspy. The copy in the CasADi wheel has no callbacks, so Ctrl-C could not stop it.
 """
@@ -14,6 +14,7 @@ from ..optimality.linear_program import LinearProgram
 from ..optimality.result import Attempt
 from ..translation.program import Positions, Problem, Program, Vector
 from ..watch import Watch, watched
+from .highs_calls import Fields, run, run_apart, silent_highs
 from .options import GivenOptions, checked_options
 
 # HiGHS's own tolerances are looser than the check's.
@@ -28,24 +29,17 @@ _CAUTIOUS = {"presolve": "off", "small_matrix_value": 1e-12}
 _INTEGER_OPTIONS = {"mip_rel_gap": 1e-9, "mip_abs_gap": 0.0, "mip_feasibility_tolerance": 1e-7}
 _GAP_OPTIONS = {"mip_rel_gap", "mip_abs_gap"}
 _KINDS = {"kBool": "bool", "kInt": "int", "kDouble": "double", "kString": "string"}
-_OUT_OF_RANGE = "its numbers are out of range"
-
-
-def _silent() -> Any:
-    import highspy
-
-    highs = highspy.Highs()
-    highs.setOptionValue("output_flag", False)
-    return highs
+_QUICK = 20_000
+"""Entries up to which each linear program in a search is over too soon to need a process of its own."""
 
 
 def _kind_of(name: str) -> str | None:
-    status, kind = _silent().getOptionType(name)
+    status, kind = silent_highs().getOptionType(name)
     return _KINDS[kind.name] if status.name == "kOk" else None
 
 
 def _trial(name: str, value: Any) -> None:
-    if _silent().setOptionValue(name, value).name == "kError":
+    if silent_highs().setOptionValue(name, value).name == "kError":
         raise RuntimeError(name)
 
 
@@ -86,106 +80,88 @@ class Highs:
         return self.solve(LinearProgram.of(problem))
 
     def solve(self, program: LinearProgram) -> Attempt:
-        n, weight = program.n, _cost_weight(program, self.cautious)
+        weight = _cost_weight(program, self.cautious)
         with watched() as watch, watch.shielding():
             watch.activity = self.name
-            highs = self._run(program, weight, np.zeros(0, dtype=np.intp), {}, watch)
-        if highs is None:
-            return Attempt(np.clip(0.0, program.lower[:n], program.upper[:n]), _OUT_OF_RANGE, 0)
-        found, info, account = highs.getSolution(), highs.getInfo(), _account(highs)
-        x = _point(program, found.col_value)
+            found = self._run(_model_of(program, weight), {}, watch)
         y = None
-        if found.dual_valid:
-            y = -np.concatenate([found.col_dual, np.array(found.row_dual) * _row_scales(program)]) / weight
-        iterations = max(info.simplex_iteration_count, 0) + max(info.ipm_iteration_count, 0)
-        return Attempt(x, account, iterations, y, halted="limit" in account)
+        if "duals" in found:
+            y = -np.array(found["duals"]) * np.append(np.ones(program.n), _row_scales(program)) / weight
+        x, account = _point(program, found.get("x", 0.0)), found["account"]
+        return Attempt(x, account, found.get("iterations", 0), y, halted="limit" in account)
 
     def solve_integers(self, program: LinearProgram, integers: Positions) -> IntegerAttempt:
         """At the time limit or on Ctrl-C it returns its best point, if it has one and the watch allows."""
         weight, options = _cost_weight(program, from_smallest=True), dict(_INTEGER_OPTIONS)
+        is_integer = np.isin(np.arange(program.n), integers).astype(int).tolist()
+        model = _model_of(program, weight) | {"integrality_": is_integer}
+        if self.cautious:
+            options["mip_feasibility_tolerance"] = 1e-9
         with watched() as watch, watch.shielding():
-            if self.cautious:
-                options["mip_feasibility_tolerance"] = 1e-9
             if watch.node_limit is not None:
                 options["mip_max_nodes"] = min(watch.node_limit, 2**31 - 1)
-            highs = self._run(program, weight, integers, options, watch)
+            found = self._run(model, options, watch)
             watch.search = ""
-            if highs is None:
-                return IntegerAttempt(None, -np.inf, 0, _OUT_OF_RANGE, "")
-            info, account = highs.getInfo(), _account(highs)
-            has_point = abs(info.objective_function_value) < np.inf and highs.getSolution().value_valid
-            if has_point and (stop := watch.reason_to_stop()):
+            has_plan = abs(found["objective"]) < np.inf
+            if has_plan and (stop := watch.reason_to_stop()):
                 watch.wind_down(stop)
-        stopped_by = ""
-        if watch.stopped_by and account != "optimal" and ("limit" in account or "interrupt" in account):
+        account, stopped_by = found["account"], ""
+        if watch.stopped_by and ("limit" in account or "interrupt" in account):
             stopped_by = watch.stopped_by
-        elif "limit" in account and info.mip_node_count >= (watch.node_limit or np.inf):
+        elif "limit" in account and found["nodes"] >= (watch.node_limit or np.inf):
             stopped_by = "the node limit"
-        elif "limit" in account or (info.mip_gap > 1e-9 and _GAP_OPTIONS & dict(self.options).keys()):
+        elif "limit" in account:
             stopped_by = "a limit in HiGHS's options"
-        x = _point(program, highs.getSolution().col_value) if has_point else None
-        return IntegerAttempt(
-            x, info.mip_dual_bound / weight, max(info.mip_node_count, 1), account, stopped_by
-        )
+        elif account == "optimal" and found["gap"] > 1e-9 and _GAP_OPTIONS & dict(self.options).keys():
+            stopped_by = "the gap allowed in HiGHS's options"
+        x = _point(program, found["x"]) if has_plan else None
+        return IntegerAttempt(x, found["bound"] / weight, max(found["nodes"], 1), account, stopped_by)
 
-    def _run(
-        self, program: LinearProgram, weight: float, integers: Positions, more: dict[str, Any], watch: Watch
-    ) -> Any:
-        """HiGHS after it has run, or None if it would not take the program."""
-        options = {**(_CAUTIOUS if self.cautious else OPTIONS), **more, **dict(self.options)}
+    def _run(self, model: Fields, more_options: Fields, watch: Watch) -> Fields:
+        """The latest of all that HiGHS reported."""
+        defaults = {"output_flag": self.log, **(_CAUTIOUS if self.cautious else OPTIONS), **more_options}
+        options = defaults | {
+            name: value for name, value in dict(self.options).items() if name != "log_to_console"
+        }
         if watch.seconds_left < options.get("time_limit", np.inf):
             options["time_limit"] = max(watch.seconds_left, 0.0)  # its presolve makes no callbacks
-        # The console is the process's own standard output, which may be carrying JSON.
-        options.pop("log_to_console", None)
-        highs = _silent()
-        highs.setOptionValue("log_to_console", False)
-        for name, value in {"output_flag": self.log, **options}.items():
-            highs.setOptionValue(name, value)
-        if self.log:
-            highs.cbLogging.subscribe(lambda event: print(event.message, end="", flush=True))
-        if not _load(highs, program, weight, integers):
-            return None
+        found: Fields = {"account": "interrupted", "objective": np.inf, "bound": -np.inf, "nodes": 0}
+        is_search = "integrality_" in model
 
-        def stop_if_due(event: Any) -> None:
-            if watch.reason_to_stop():
-                event.interrupt()
-
-        def report(event: Any) -> None:
-            state = event.data_out
-            watch.search = progress_of(state.mip_node_count, state.mip_primal_bound, state.mip_dual_bound)
+        def report(news: Fields) -> bool:
+            if self.log and "log" in news:
+                print(news["log"], end="", flush=True)
+            found.update(news)
+            if is_search:
+                watch.search = progress_of(found["nodes"], found["objective"], found["bound"])
             # After one search has been stopped, the others in the same case settle for their first plan.
-            if watch.stopped_by and state.mip_primal_bound < np.inf:
-                event.interrupt()
+            return bool(watch.reason_to_stop() or (is_search and watch.stopped_by and "x" in found))
 
-        for callback in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt):
-            callback.subscribe(stop_if_due)
-        if integers.size:
-            highs.cbMipInterrupt.subscribe(report)
-        highs.run()
-        return highs
+        (run_apart if is_search and len(model["value_"]) > _QUICK else run)(model, options, report)
+        return found
 
 
-def _load(highs: Any, program: LinearProgram, weight: float, integers: Positions) -> bool:
+def _model_of(program: LinearProgram, weight: float) -> Fields:
     n, scales = program.n, _row_scales(program)
     matrix = program.matrix(scales)
     starts, rows = matrix.sparsity().get_ccs()
-    is_integer = np.isin(np.arange(n), integers)
-    by_column = minimise = 1
-    status = highs.passModel(
-        *(n, program.m, len(rows), by_column, minimise, weight * program.constant, weight * program.cost),
-        *(program.lower[:n], program.upper[:n], program.lower[n:] * scales, program.upper[n:] * scales),
-        *(starts, rows, matrix.nonzeros(), is_integer),
-    )
-    return bool(status.name != "kError")
+    return {
+        "num_col_": n,
+        "num_row_": program.m,
+        "offset_": weight * program.constant,
+        "col_cost_": weight * program.cost,
+        "col_lower_": program.lower[:n],
+        "col_upper_": program.upper[:n],
+        "row_lower_": program.lower[n:] * scales,
+        "row_upper_": program.upper[n:] * scales,
+        "start_": starts,
+        "index_": rows,
+        "value_": matrix.nonzeros(),
+    }
 
 
-def _account(highs: Any) -> str:
-    return str(highs.modelStatusToString(highs.getModelStatus())).lower()
-
-
-def _point(program: LinearProgram, values: list[float]) -> Vector:
-    x = np.nan_to_num(values) if len(values) == program.n else 0.0
-    return np.clip(x, program.lower[: program.n], program.upper[: program.n])
+def _point(program: LinearProgram, values: list[float] | float) -> Vector:
+    return np.clip(np.nan_to_num(values), program.lower[: program.n], program.upper[: program.n])
 
 
 def _row_scales(program: LinearProgram) -> Vector:

@@ -1,8 +1,11 @@
 """Options, the log, the time limit and Ctrl-C."""
 
 import signal
+import subprocess
+import threading
 import time
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 
@@ -126,6 +129,46 @@ def test_ctrl_c_is_never_swallowed(solver, monkeypatch):
                 raise RuntimeError("as CasADi may") from None
     finally:
         assert signal.signal(signal.SIGINT, before) is signal.default_int_handler
+
+
+def dense_program():
+    """It takes HiGHS hundreds of iterations."""
+    m, weights = pyo.ConcreteModel(), np.random.default_rng(0).random((150, 150)).tolist()
+    m.x = pyo.Var(range(150), bounds=(0, None))
+    m.f = pyo.Objective(expr=sum(m.x.values()))
+    m.needs = pyo.Constraint(range(150), rule=lambda m, i: pyo.sum_product(weights[i], m.x, index=m.x) >= 1)
+    return Program(m)
+
+
+def test_ctrl_c_stops_highs_itself(monkeypatch, capfd):
+    program, threads = dense_program(), threading.active_count()
+    at_the_tenth_look(monkeypatch, lambda: signal.raise_signal(signal.SIGINT))
+    with pytest.raises(KeyboardInterrupt):
+        solve(program, "highs", log=True)
+    assert ("Interrupted by user" in capfd.readouterr().out, threading.active_count()) == (True, threads)
+    assert solve(program, "highs").evaluations > 20
+
+
+def test_a_large_search_runs_in_a_process_that_ctrl_c_ends(monkeypatch):
+    program, started, start = dense_program(), [], subprocess.Popen
+    monkeypatch.setattr(subprocess, "Popen", lambda *a, **k: started.append(start(*a, **k)) or started[-1])
+    relaxed = solve(program).objective
+    program.model.x[0].domain = pyo.NonNegativeIntegers
+    program.model.x[0].setlb(0.5)
+    result = solve(program)
+    assert (result.status, result.x[0], result.objective > relaxed) == ("optimal", 1, True)
+
+    look = Watch.reason_to_stop
+
+    def interrupting(watch):
+        if watch.search.endswith("no plan yet") and not look(watch):
+            signal.raise_signal(signal.SIGINT)
+        return look(watch)
+
+    monkeypatch.setattr(Watch, "reason_to_stop", interrupting)
+    with pytest.raises(KeyboardInterrupt):
+        solve(program)
+    assert (len(started), started[1].poll() in (None, 0)) == (2, False)
 
 
 def test_the_time_limit_reaches_code_that_never_looks_at_it():
