@@ -90,3 +90,23 @@ def test_rounding_far_along_a_level_direction_is_no_gain():
 def test_an_inflection_is_no_optimum_in_a_large_model():
     result = solved(lambda a, *rest: a**3 + sum(x**2 for x in rest), size=40, bounds=(-1, 1), start=0)
     assert (result.status, result.objective) == ("optimal", pytest.approx(-1))
+
+
+SADDLES = {
+    "inflection": (lambda a, b: a**3 + a**4 + b**2, [], -27 / 256),
+    "flat maximum": (lambda a, b: a**6 - a**4 + b**2, [], -4 / 27),
+    "monkey saddle": (lambda a, b: a**3 - 3 * a * b**2 + (a**2 + b**2) ** 2, [], -27 / 256),
+    "curved valley": (lambda a, b: (b - a**2) * (b - 2 * a**2) + a**6, [], -1 / 432),
+    "along a constraint": (lambda a, b: b + a**4, [lambda a, b: b >= a**3], -27 / 256),
+}
+
+
+@pytest.mark.parametrize("units", [(1e-3, 1e-3), (1e7, 1e7), (1e-3, 1e7), (1e10, 1e10)])
+@pytest.mark.parametrize("name", SADDLES)
+def test_a_saddle_is_left_behind_whatever_the_units(name, units):
+    def in_units(function):
+        return lambda a, b: function(a / units[0], b / units[1])
+
+    objective, limits, least = SADDLES[name]
+    result = solved(in_units(objective), *map(in_units, limits), bounds=(None, None), start=0)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(least))
