@@ -64,6 +64,8 @@ class MixedInteger:
         self.evaluations = 0
         self._leaves: dict[tuple[float, ...], tuple[Status, bool]] = {}
         """For each choice of whole numbers that has been tried: its status, and whether that is proved."""
+        self._endless = False
+        """Whether any leaf's objective keeps improving without reaching an optimum."""
         self._unproved: list[Result] = []
         """Leaves that are feasible, but not shown to be optimal."""
 
@@ -158,13 +160,19 @@ class MixedInteger:
         )
         if outcome.unbounded:
             return outcome.unbounded.payload
-        unfinished, bound, is_global = why_unfinished(outcome), outcome.bound, self._convex
+        unfinished, bound, is_global = (
+            why_unfinished(outcome),
+            outcome.bound,
+            self._convex and not self._endless,
+        )
         if not (self._convex or outcome.stopped_by or self._choices is None):
             tried = [self._leaves[tuple(choice)] for choice in self._choices.tolist()]
             if all(status in ("optimal", "infeasible") for status, _ in tried):
                 unfinished, bound, is_global = "", math.inf, all(proved for _, proved in tried)
         if outcome.solutions:
             plan = outcome.solutions[0].payload
+            if plan.status == "unbounded":
+                return plan
             if not unfinished and (rival := best_of([plan, *self._unproved])) is not plan:
                 unfinished, bound = f"a better one fails the checks ({rival.message.rstrip('.')})", -math.inf
             return with_search(plan, bound, outcome.nodes, is_global, unfinished)
@@ -209,6 +217,10 @@ class MixedInteger:
             self._leaves[tuple(lower.tolist())] = result.status, bool(proved)
             if result.status == "inaccurate":
                 self._unproved.append(result)
+            if result.status == "unbounded" and not problem.program.is_linear:
+                # It may only approach a limit, which another choice can beat. So it competes as a plan.
+                self._leaves[tuple(lower.tolist())], self._endless = ("optimal", False), True
+                return Node("optimal", problem.program.sign * result.objective, result.x, result)
         is_solved = result.status == "optimal"
         bound = problem.program.sign * result.objective if is_solved else -math.inf
         return Node(result.status, bound, result.x, result)
@@ -216,7 +228,7 @@ class MixedInteger:
     def _solve_leaf(self, problem: Problem, starts: Sequence[Vector]) -> Result:
         n = problem.n
         if not problem.equal[:n].all():
-            return self._solved(problem, starts)
+            return self._with_finite_slopes(problem, starts)
         self.evaluations += 1
         x, y = problem.lower[:n], np.zeros(problem.lower.size)
         at = problem.derivatives(x, y)
@@ -225,6 +237,21 @@ class MixedInteger:
             return self._ended("infeasible", "")
         y[:n] = -np.nan_to_num(at.gradient)
         return Result("optimal", self.solver, "", Check(violation, 0.0, 0.0), x, problem, y)
+
+    def _with_finite_slopes(self, problem: Problem, starts: Sequence[Vector]) -> Result:
+        """√k has no finite slope at k = 0. That stops a solver, although k is held and needs no slope."""
+        program, first = problem.program, problem.clip(starts[0])
+        if program.is_linear or problem.derivatives(first, np.zeros(problem.lower.size)).finite:
+            return self._solved(problem, starts)
+        others = np.delete(np.arange(problem.n), self.integers)
+        with program.fixing_integers() as fixed:
+            reduced = Problem(fixed, np.concatenate([problem.p, first[self.integers]]))
+            found = self._solved(reduced, [start[others] for start in starts])
+        x, y = first.copy(), np.zeros(problem.lower.size)
+        x[others] = found.x
+        if found.multipliers is not None:
+            y[np.delete(np.arange(y.size), self.integers)] = found.multipliers
+        return replace(found, x=x, problem=problem, multipliers=y)
 
     def _second_look(self, best: Vector | None) -> Iterable[Vector]:
         """Local optima give false bounds at times. So try every choice, or else those beside the best."""

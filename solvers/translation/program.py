@@ -1,7 +1,8 @@
 """A Pyomo model translated once, and the same model with one set of numbers."""
 
 import copy
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -23,7 +24,7 @@ Array = Any
 
 # Above this many variables and constraints, sparse algebra repays the import of SciPy.
 DENSE_LIMIT = 250
-# Above this many variables, the check calls IPOPT's derivatives, as a copy would take too much memory.
+# Above this many variables, the check shares IPOPT's derivative functions, to save memory.
 _SHARING_LIMIT = 50
 # An integer's upper limit of 0.3 / 0.1 is 3, though it is computed as a little less.
 _LIMIT_ROUNDING = 1e-9
@@ -57,7 +58,7 @@ class Compiled:
 
 
 class Derivatives(NamedTuple):
-    """A point to second order. `rows` is x then g(x); `matrix` is [[∇²L, J'], [J, 0]]."""
+    """Values and derivatives at a point. `rows` is x then g(x); `matrix` is [[∇²L, J'], [J, 0]]."""
 
     objective: float
     rows: Vector
@@ -141,10 +142,24 @@ class Program:
         return column
 
     def keep(self, key: Hashable, make: Callable[[], Any]) -> Any:
-        """Something derived from this program, such as a solver instance, made at most once."""
+        """Make something for this program, such as a solver instance, once, and then reuse it."""
         if key not in self._kept:
             self._kept[key] = make()
         return self._kept[key]
+
+    @contextmanager
+    def fixing_integers(self) -> Iterator["Program"]:
+        """Fix them in the model, and give its program. Its parameters are these and then the integers."""
+        integers = [self.variables[j] for j in self.integers.tolist()]
+        values = [variable.value for variable in integers]
+        try:
+            for variable in integers:
+                variable.fix(0, skip_validation=True)
+            yield self.keep("integers fixed", lambda: Program(self.model, [*self.parameters, *integers]))
+        finally:
+            for variable, value in zip(integers, values, strict=True):
+                variable.unfix()
+                variable.set_value(value, skip_validation=True)
 
     def symbolic(self, expression: Any) -> Any:
         """Any expression of the model in terms of x and p; leaves outside both keep today's value."""
@@ -200,7 +215,7 @@ class Program:
         """Whether the objective and every constraint are linear in x, whatever the parameters."""
         if not self._other_rows:
             return True
-        # A step has the same slope on both sides, so the derivatives alone would miss it.
+        # An Expr_if can jump with the same slope on both sides, which the derivatives would not show.
         conditions = ca.vcat([ca.SX(0, 1), *self._translate.conditions])
         return not (
             ca.depends_on(conditions, self.x)
@@ -236,7 +251,7 @@ class Program:
 
     @cached_property
     def second_order(self) -> tuple[Compiled, Callable[[Vector], Any]]:
-        """The function behind `Problem.derivatives`, and what shapes its matrix entries."""
+        """The function behind `Problem.derivatives`, and one that turns its flat entries into a matrix."""
         size, (hessian, weight) = self.n + self.m, self.hessian
         inputs, jacobian = [self.x, self.p, self.y, weight], self.jacobian
         head = [self.f, self.x, self.g, self.gradient]
@@ -260,7 +275,7 @@ class Program:
 def derivative_functions(
     x: Any, p: Any, g: Any, jacobian: Any, hessian: Any, weight: Any, y: Any
 ) -> dict[str, Any]:
-    """As the options that CasADi's IPOPT takes them by. Making them can take longer than a solve."""
+    """The Jacobian and Hessian, as options for CasADi's IPOPT. Making them can take longer than a solve."""
     return {
         "jac_g": ca.Function("jac_g", [x, p], [g, jacobian]),
         "hess_lag": ca.Function("hess_lag", [x, p, weight, y], [ca.triu(hessian)]),

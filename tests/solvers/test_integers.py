@@ -181,3 +181,21 @@ def test_a_disjunction_is_solved_once_pyomo_has_transformed_it(how):
         solve(m)
     pyo.TransformationFactory(how).apply_to(m)
     assert (solve(m).status, m.x.value) == ("optimal", pytest.approx(6))
+
+
+def test_a_held_integer_needs_no_finite_slope():
+    m = pyo.ConcreteModel()
+    m.b, m.x = pyo.Var(domain=pyo.Binary, initialize=1), pyo.Var()
+    m.f = pyo.Objective(expr=(m.x - 2) ** 2 + 5 * pyo.sqrt(m.b))
+    m.cap = pyo.Constraint(expr=m.x <= 1 + m.b)
+    result = solve(m, "ipopt")
+    assert (result.status, m.b.value, m.b.fixed) == ("optimal", 0, False)
+    assert (result.objective, result.duals["cap"]) == pytest.approx((1, -2))
+
+
+@pytest.mark.parametrize(("fee", "status"), [(0.1, "unbounded"), (5, "optimal")])
+def test_a_choice_that_only_approaches_a_limit_must_beat_the_others(fee, status):
+    m = pyo.ConcreteModel()
+    m.b, m.x = pyo.Var(domain=pyo.Binary), pyo.Var(bounds=(0, None), initialize=1)
+    m.f = pyo.Objective(expr=pyo.exp(-m.x) + (1 - m.b) * m.x / 2 + fee * m.b)
+    assert solve(m).status == status
