@@ -5,7 +5,7 @@ from .backends.ipopt import Ipopt
 from .backends.ipopt_exe import IpoptExe
 from .backends.pattern import Pattern
 from .errors import ModelError, OptionError, SolverError, SolverRefused, SolverUnavailable
-from .legacy import keep_released_paths
+from .legacy import keep_released_paths, released_module
 from .optimality.result import Result
 from .strategies.driver import ALL_SOLVER_NAMES, SOLVER_NAMES, Auto, solve, solver_named
 from .translation.program import Program
@@ -30,3 +30,4 @@ __all__ = [
 ]
 
 keep_released_paths()
+__getattr__ = released_module

@@ -26,7 +26,7 @@ _OVERDUE = getattr(signal, "SIGUSR1", None) or getattr(signal, "SIGBREAK")  # no
 
 
 class OutOfTime(BaseException):
-    """Like KeyboardInterrupt, it must not pass for the failure of one stage, so it is no Exception."""
+    """A BaseException, like KeyboardInterrupt, so that `except Exception` in a model cannot swallow it."""
 
 
 class Watch:
@@ -94,7 +94,7 @@ class Watch:
 
     @contextmanager
     def shielding(self) -> Iterator[None]:
-        """Holds an interruption until the end, as IPOPT would take it for a bad point and carry on."""
+        """Delay Ctrl-C until the block ends. IPOPT would treat it as a failed evaluation and carry on."""
         self.stop_if_due()
         self._shielded = True
         try:
@@ -156,7 +156,7 @@ def watched(
         try:
             yield watch
         except Exception:
-            if watch._stop is None:  # otherwise it is what a library made of the interruption
+            if watch._stop is None:  # otherwise a library has turned the interruption into this error
                 raise
         finally:
             watch._shielded = True

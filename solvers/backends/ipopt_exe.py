@@ -202,7 +202,7 @@ def _point(problem: Problem, outcome: Any, start: Vector) -> Vector:
 
 
 def _multipliers(problem: Problem, outcome: Any, x: Vector) -> Vector | None:
-    """The program's own, which tell the limits that bind from those that are only near."""
+    """The program's multipliers, which tell the active limits from those that are only close."""
     program, n = problem.program, problem.n
     symbols, found = outcome._smap.byObject, outcome.solution(0).constraint
     names = (symbols.get(id(constraint)) for constraint in program.constraints)

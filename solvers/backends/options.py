@@ -40,7 +40,7 @@ def checked_options(solver: str, trial: Trial, given: GivenOptions, kind_of: Kin
 
 
 def _kind_in_casadi(trial: Trial, name: str) -> str | None:
-    """CasADi would turn 1.5 into 1 without a word. It names the type that it wants when given a list."""
+    """CasADi would silently turn 1.5 into 1. Given a list, its error names the type that it wants."""
     wanted = re.search(r'"is_(int|double|bool|string)\(\)"', _complaint(trial, name, ["?", "?"]))
     return wanted[1] if wanted else None
 

@@ -1,6 +1,6 @@
-"""Look for a ray from close by, when a solver has run so far out that rounding hides everything.
+"""Test for an unbounded problem, when a solver has stopped so far out that rounding spoils the checks.
 
-The problem is solved inside ever larger boxes. If each optimum presses on its box, they point along a ray.
+The problem is solved inside ever larger boxes. If each optimum lies on its box, they trace a ray.
 """
 
 import copy
@@ -20,7 +20,7 @@ _PLAIN_GAIN = 1e-10
 
 
 def ray_from_boxes(problem: Problem, start: Vector) -> tuple[Step, int] | None:
-    """A feasible point on a ray, and the variable that leads the way."""
+    """A feasible point on a ray, and the variable that moves furthest along it."""
     unit, n = max(abs(start).max(), 1.0), problem.n
     pressing: list[Step] = []
     for radius in _RADII:

@@ -45,7 +45,7 @@ def clearly_breaks(problem: Problem, x: Vector) -> bool:
 
 
 def distant_starts(problem: Problem, start: Vector) -> list[Vector]:
-    """The start's mirror image, and the best of a wide net: a search keeps to its own basin and scale."""
+    """The start's mirror image, and the two least infeasible of many random points at all scales."""
     n, random = problem.n, np.random.default_rng(0)
     lower, upper = problem.lower[:n], problem.upper[:n]
     spread = _SPREADS[:, None] * np.maximum(abs(start), 1.0)
@@ -54,10 +54,10 @@ def distant_starts(problem: Problem, start: Vector) -> list[Vector]:
         around < lower, 2 * lower - around, np.where(around > upper, 2 * upper - around, around)
     )
     within = lower + (upper - lower) * random.random(around.shape)
-    net = problem.clip(np.where(np.isfinite(within), within, around))
-    misses = np.maximum([problem.outside(problem.values(x)[1]) for x in net], 0.0).sum(axis=1)
+    sample = problem.clip(np.where(np.isfinite(within), within, around))
+    misses = np.maximum([problem.outside(problem.values(x)[1]) for x in sample], 0.0).sum(axis=1)
     mirror = np.where(np.isfinite(lower + upper), lower + upper - start, -start)
-    return [problem.clip(mirror), *net[misses.argsort(kind="stable")[:2]]]
+    return [problem.clip(mirror), *sample[misses.argsort(kind="stable")[:2]]]
 
 
 def search_feasible(problem: Problem, starts: Sequence[Vector]) -> tuple[Vector | None, tuple[str, ...]]:

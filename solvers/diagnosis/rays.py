@@ -1,6 +1,5 @@
 """Evidence that a problem has no optimum: feasible points, ever further out, that keep getting better."""
 
-import copy
 import itertools
 
 import numpy as np
@@ -18,7 +17,7 @@ _ROUNDING = 1e-9
 
 
 def is_ray(problem: Problem, origin: Vector, x: Vector, leader: int) -> bool:
-    """Whether the way from `origin` to the feasible point x goes on for ever, as `leader` grows."""
+    """Whether the path from `origin` through x stays feasible and improving as variable `leader` grows."""
     heading = np.sign(x[leader] - origin[leader])
     if not heading or np.isfinite((problem.upper if heading > 0 else problem.lower)[leader]):
         return False
@@ -29,9 +28,9 @@ def is_ray(problem: Problem, origin: Vector, x: Vector, leader: int) -> bool:
         far = x[leader] + heading * factor * unit
         guess = ahead + (ahead - behind) * (far - ahead[leader]) / (ahead[leader] - behind[leader])
         required = factor in _MUST_REACH
-        found, settled = _best_with(holding(problem, leader, far), guess, path[-1], required)
+        found, is_optimal = _best_with(holding(problem, leader, far), guess, path[-1], required)
         if found is None or _is_worse(found, path[-1]):
-            if required or settled:
+            if required or is_optimal:
                 return False
             break
         path.append(found)
@@ -58,7 +57,7 @@ def _noise(at: Derivatives) -> float:
 def _turns_back(
     problem: Problem, start: Derivatives, path: list[Derivatives], heading: float, leader: int
 ) -> bool:
-    """Whether the objective rises, however little, as no tail does. The slope rules out rounding."""
+    """Whether the objective gets worse further out. Its slope must agree, which rules out rounding."""
     beyond = path[0].rows[: problem.n]
     steps = refine(holding(problem, leader, beyond[leader]), beyond, None, 20)
     return (
@@ -69,11 +68,7 @@ def _turns_back(
 
 
 def holding(problem: Problem, variable: int, value: float) -> Problem:
-    held = copy.copy(problem)
-    held.lower, held.upper = problem.lower.copy(), problem.upper.copy()
-    held.lower[variable] = held.upper[variable] = value
-    held.equal = held.lower == held.upper
-    return held
+    return problem.with_limits(np.array([variable]), np.array([value]), np.array([value]))
 
 
 def _best_with(
@@ -95,9 +90,9 @@ def _best_with(
             found = feasible(attempt.x) or found
             steps = refine(held, attempt.x, attempt.multipliers, 20)
         if steps and (corrected := feasible(steps[-1].x)):
-            settled = check(held, steps[-1].x, steps[-1]).passed
-            if settled or not _is_worse(corrected, last):
-                return corrected, settled
+            is_optimal = check(held, steps[-1].x, steps[-1]).passed
+            if is_optimal or not _is_worse(corrected, last):
+                return corrected, is_optimal
         if found and not _is_worse(found, last):
             break
     return found, False

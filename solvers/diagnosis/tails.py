@@ -1,7 +1,7 @@
-"""A point so far along a flattening tail that it passes for an optimum, though the limit is never reached.
+"""Asymptotes, here called tails: exp(-x) has no minimum, but a large x passes every local check.
 
-The point itself looks like one on a plateau, which is a true optimum. So look further back, where the
-objective can still be seen to move: a tail fades at a steady pace, whereas a plateau comes to an edge.
+Such a point looks like one on a plateau, which is a true optimum. So go back to where the objective still
+changes, and follow its slope outward. On a tail the slope decays at a steady rate. On a plateau it ends.
 """
 
 import math
@@ -18,14 +18,14 @@ from .rays import holding, is_ray
 _PLAIN_GAP = (1e-4, 1e-2)
 """How much worse than the point's, relatively, the objective is where the tail is first measured."""
 _FADED, _ROUNDING = 1e-6, 1e-13
-"""The gain still to come, down to which a tail must be followed, and beyond which it need not be."""
+"""A tail must be followed until the gain that remains is below the first, and never past the second."""
 _FAR, _YIELDING = 10.0, 1e6
 _REACHED = 1e-10
 
 
 def on_a_tail(problem: Problem, step: Step) -> int | None:
     """A variable that improves the objective for ever as it moves further out, if one is found."""
-    variable = None if problem.program.is_linear else _adrift(problem, step)
+    variable = None if problem.program.is_linear else _runaway(problem, step)
     if variable is None:
         return None
     back = _back_along(problem, step, variable)
@@ -35,7 +35,7 @@ def on_a_tail(problem: Problem, step: Step) -> int | None:
 
 
 def matters(problem: Problem, step: Step, variable: int) -> bool:
-    """Whether holding the variable further back costs anything, once the others have made up for it."""
+    """Whether the objective is worse with the variable held nearer to 0 and the others optimised again."""
     inner, outer = _way_out(problem, step, variable)
     rounding = _ROUNDING * (abs(step.at.objective) + _ROUNDING)
     for share in (1 / 2, 1 / 8, 1 / 64):
@@ -54,7 +54,7 @@ def _way_out(problem: Problem, step: Step, variable: int) -> tuple[float, float]
     return math.asinh(problem.clip(np.zeros(problem.n))[variable]), math.asinh(step.x[variable])
 
 
-def _adrift(problem: Problem, step: Step) -> int | None:
+def _runaway(problem: Problem, step: Step) -> int | None:
     """The largest variable with no bound ahead, whose effect on the objective is too small to check."""
     n, at, size, y = problem.n, step.at, abs(step.x), step.multipliers
     bound_ahead = np.where(step.x > 0, problem.upper[:n], problem.lower[:n])
@@ -73,14 +73,14 @@ def _adrift(problem: Problem, step: Step) -> int | None:
 
 
 def lost_in_rounding(step: Step) -> bool:
-    """Whether a slope that matters would go unseen, in a direction in which nothing holds the point."""
+    """Whether rounding could hide a real slope, in a direction with no curvature and no active limit."""
     n, size = step.x.size, abs(step.x)
     unseen = np.finfo(float).eps * (size @ (step.at.size[:n, :n] @ size))
     return bool(unseen > 1e-3 * max(abs(step.at.objective), 1.0) and yielding(step, size > 1).any())
 
 
 def yielding(step: Step, among: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """Variables that each matter, but cancel as they move together. The least push sends them far."""
+    """Variables whose effects cancel when they move together, so that a tiny force moves them far."""
     if not among.any():
         return among
     n, at, size = step.x.size, step.at, abs(step.x)
@@ -129,16 +129,16 @@ def _fades(problem: Problem, here: Step, variable: int, end: Step) -> bool:
     slope = heading * here.multipliers[variable]
     if not slope > 0:
         return False
-    reach = first_reach = (here.at.objective - end.at.objective) / slope
+    decay_length = first_length = (here.at.objective - end.at.objective) / slope
     for _ in range(100):
-        ahead = _best_at(problem, variable, here.x[variable] + heading * reach, here)
-        if ahead and slope * reach < _FADED * height and ahead.side[here.side == 0].any():
-            # A limit takes over, and may end the gain. One that is never reached is only too near to tell.
+        ahead = _best_at(problem, variable, here.x[variable] + heading * decay_length, here)
+        if ahead and slope * decay_length < _FADED * height and ahead.side[here.side == 0].any():
+            # A limit became active, and ends the gain if the point is on it and not merely very close.
             return ahead.length > _REACHED
         if ahead is None or not 0 < heading * ahead.multipliers[variable] < slope:
-            return bool(slope * reach < _FADED * height)
-        reach /= math.log(slope / (heading * ahead.multipliers[variable]))
+            return bool(slope * decay_length < _FADED * height)
+        decay_length /= math.log(slope / (heading * ahead.multipliers[variable]))
         here, slope = ahead, heading * ahead.multipliers[variable]
-        if reach < first_reach / 4 or slope * reach < _ROUNDING * height:
+        if decay_length < first_length / 4 or slope * decay_length < _ROUNDING * height:
             break
-    return bool(reach >= first_reach / 4 and slope * reach < _FADED * height)
+    return bool(decay_length >= first_length / 4 and slope * decay_length < _FADED * height)

@@ -1,4 +1,4 @@
-"""From where a solver stopped to a status."""
+"""Decide the status of the point where a solver stopped."""
 
 from dataclasses import replace
 
@@ -64,9 +64,9 @@ def _result_at(problem: Problem, solver: Solver, attempt: Attempt, x: Vector, st
         if improving and is_ray(problem, origin, x, variable):
             return unbounded(verdict_of(problem, solver, attempt, found, x, y), variable)
         found = replace(found, fault=f"{problem.program.row_names[variable]} is too large to matter")
-    elif step and found.passed and (adrift := on_a_tail(problem, step)) is not None:
+    elif step and found.passed and (runaway := on_a_tail(problem, step)) is not None:
         found = replace(found, fault="the objective still improves, by less and less")
-        return unbounded(verdict_of(problem, solver, attempt, found, x, y), adrift)
+        return unbounded(verdict_of(problem, solver, attempt, found, x, y), runaway)
     return verdict_of(problem, solver, attempt, found, x, y)
 
 
@@ -79,14 +79,14 @@ def verdict_of(
 
 
 def halted(problem: Problem, solver: Solver, attempt: Attempt, found: Check) -> Result:
-    """Never optimal: a start that needs no work is no achievement of a solver that may not work."""
+    """Never `optimal`, even at an optimal start: a solver that took no step must not be credited with it."""
     found = replace(found, fault="the solver was stopped")
     message = f"{solver.name} was stopped by a limit in its options ({attempt.account}). Raise the limit."
     return replace(verdict_of(problem, solver, attempt, found, attempt.x, None), message=message, halted=True)
 
 
 def aided(result: Result, own: Result, helper: str) -> Result:
-    """An answer that a helper reached, where the solver by itself reached only `own`."""
+    """Credit an answer to `helper` too, as the solver by itself reached only `own`."""
     return replace(result, solver=f"{result.solver}+{helper}", unaided=own)
 
 
@@ -97,14 +97,14 @@ def unbounded(result: Result, variable: int) -> Result:
 
 
 def _only_finished(stopped: Result, finished: Result) -> bool:
-    """Whether the solver was as close as its barrier allows, which leaves a little room at every limit."""
+    """Whether Newton's steps only removed the small offset that an interior-point method leaves at limits."""
     allowed = (1e-5 + 1e-8 * stopped.problem.lower.size) * max(abs(finished.objective), 1.0)
     close = stopped.check.violation <= 1e-5 and abs(finished.objective - stopped.objective) <= allowed
     return close or stopped.status == finished.status
 
 
 def _by_duality(stopped: Result) -> Result:
-    """Settles a feasible point of a linear program, on which Newton's method can lose its way."""
+    """Judge a feasible point of a linear program by duality, as Newton's method fails on degenerate ones."""
     program = LinearProgram.of(stopped.problem)
     if proof := prove_optimal(program, stopped.x):
         return replace(stopped, status="optimal", message="", check=proof[0], multipliers=proof[1])
@@ -113,7 +113,7 @@ def _by_duality(stopped: Result) -> Result:
 
 
 def _underflowed(problem: Problem, step: Step) -> tuple[int, bool] | None:
-    """A variable so far along a flattening tail that its slopes round to zero, and whether the tail falls."""
+    """A variable so far along an asymptote that its derivatives underflow, and whether going on gains."""
 
     def influence(at: Derivatives) -> Vector:
         return abs(at.gradient) + (at.size @ np.ones(at.rows.size))[: problem.n]
@@ -121,7 +121,7 @@ def _underflowed(problem: Problem, step: Step) -> tuple[int, bool] | None:
     origin = problem.clip(np.zeros(problem.n))
     limits = np.where(step.x > origin, problem.upper[: problem.n], problem.lower[: problem.n])
     for j in ((influence(step.at) < 1e-300) & np.isinf(limits)).nonzero()[0][:5].tolist():
-        # A tail fades away to nothing, whereas a true plateau has an edge.
+        # Derivatives shrink gradually along an asymptote, but drop to zero at the edge of a plateau.
         live, dead, x = origin[j], step.x[j], step.x.copy()
         for _ in range(60):
             x[j] = (live + dead) / 2
@@ -182,7 +182,7 @@ def _went_uphill(stopped: Result, finished: Result) -> bool:
 
 
 def _ran_far(stopped: Result, start: Vector) -> bool:
-    """Whether the solver went a vast way downhill, and going ten times as far is better still."""
+    """Whether the solver moved very far while improving, and ten times as far is better still."""
     problem, x = stopped.problem, stopped.x
     before, here = problem.values(start)[0], problem.values(x)[0]
     far = abs(x).max() > _FAR * max(abs(start).max(), 1.0) or before - here > 1e3 * _FAR * max(
@@ -195,7 +195,7 @@ def _ran_far(stopped: Result, start: Vector) -> bool:
 
 
 def _keeps_going(problem: Problem, steps: list[Step]) -> bool:
-    """Whether Newton's steps never shrink or turn, as along a tail that flattens toward a limit."""
+    """Whether Newton's steps never shrink or turn, as along an asymptote."""
     if len(steps) < _FINISHING_STEPS:
         return False
     tail = steps[10:]

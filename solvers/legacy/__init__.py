@@ -1,5 +1,8 @@
 """Import paths of earlier releases."""
 
+import importlib
+from types import ModuleType
+
 from pyomo.common.deprecation import moved_module
 
 MOVED = {
@@ -37,6 +40,13 @@ MOVED = {
     "translate": "translation.translate",
     "verdict": "diagnosis.verdict",
 }
+
+
+def released_module(name: str) -> ModuleType:
+    """Lets `optcap.solvers.check` be reached as an attribute, without importing it by name."""
+    if name not in MOVED:
+        raise AttributeError(f"module 'optcap.solvers' has no attribute {name!r}")
+    return importlib.import_module(f"optcap.solvers.{name}")
 
 
 def keep_released_paths() -> None:

@@ -18,7 +18,7 @@ _LONGEST_STEP = 0.7
 _NEGLIGIBLE = 0.01
 _PENALTY = 1e3
 _MOST_ENTRIES = 2**18
-"""Of the matrices in hand at once."""
+"""Matrix entries held in memory at once."""
 
 # All stricter than `check`. A case that misses them is solved alone, and gets `check` itself.
 _SHORT_STEP = 1e-6
@@ -82,7 +82,7 @@ def second_order(program: Program) -> ColumnFunction:
 
 
 class Local(NamedTuple):
-    """Each case's point to second order. `rows` is x and then g(x)."""
+    """Each case's values and first and second derivatives. `rows` is x and then g(x)."""
 
     rows: Array
     size: Array
@@ -226,7 +226,7 @@ def _converge(block: Block, x: Array, y: Array, stay_near: bool) -> Optima:
         x = np.clip(x + change[:n] * np.minimum(_LONGEST_STEP / length, 1.0), lower[:n], upper[:n])
         if not number:
             aim, leeway = x, (np.minimum(length, _LONGEST_STEP) / 2 + _NEGLIGIBLE) * at.size
-        # Steps that only halve are the mark of a flat point, such as that of x³ at 0.
+        # Steps that only halve show a singular Hessian, as for x³ at 0, and prove no minimum.
         arrived = (length <= _SHORT_STEP) & ((length <= before / 20) | (length <= 1e-12))
         if arrived.any():
             arrived &= _is_stationary(at, y, multipliers)

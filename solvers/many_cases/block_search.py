@@ -1,7 +1,8 @@
 """The optima of a block of cases, from cold solves of a few of them.
 
-Each local optimum that a cold solve finds is followed through the whole block, as a branch. More cases,
-each as far as possible from those before, are solved cold until they bring nothing new.
+Each local optimum that a cold solve finds is followed through the block by continuation, and gives a
+branch of solutions. It goes first to the landmarks, which are cases spread evenly over the block. More
+cases, each as far as possible from those before, are solved cold until they bring no new branch.
 """
 
 import itertools
@@ -16,7 +17,7 @@ from ..translation.program import Array, Program
 from .block_newton import Block, Optima, converge, second_order
 
 MOST_ROWS = 120
-"""Variables and constraints. Above this, the arithmetic of one case outweighs the Python around it."""
+"""Variables and constraints. Above this, solving cases together saves little of Python's overhead."""
 _MOST_INSTRUCTIONS = 400_000
 _LANDMARKS = 96
 _MOST_TERMS = 56
@@ -28,7 +29,10 @@ ColdSolve = Callable[[int], Sequence[Result]]
 
 
 class SeveralOptima(BaseException):
-    """A model with one start has optima that only that start can choose between. It passes any handler."""
+    """The model has one start and several local optima, so each case must be solved cold from that start.
+
+    It is a BaseException, so that `except Exception` in a model cannot swallow it.
+    """
 
 
 def suits_blocks(program: Program) -> bool:
@@ -121,7 +125,7 @@ def _apart(first: Array, second: Array) -> Array:
 def solve_block(block: Block, cold: ColdSolve) -> Optima:
     """The best optimum of each case. One that no branch reaches, or that is in any doubt, has none."""
     varied = np.array([p for p in block.p if type(p) is np.ndarray] or [np.zeros(block.count)])
-    # A grid has each case many times over in a program that leaves out one of its inputs.
+    # If this program does not use one of the varied inputs, many cases are the same. Solve each once.
     mixed = np.sqrt(np.arange(2, len(varied) + 2)) @ varied
     _, distinct, twin = np.unique(mixed, return_index=True, return_inverse=True)
     if distinct.size == block.count or (varied[:, distinct[twin]] != varied).any():
@@ -130,7 +134,7 @@ def solve_block(block: Block, cold: ColdSolve) -> Optima:
 
 
 def _rivals(block: Block, places: _Map, best: Optima) -> tuple[Array, Optima]:
-    """Other optima of the landmarks, from neighbours that hold other limits or lie unusually far off.
+    """Other optima of the landmarks, from neighbours with another active set or a distant solution.
 
     On the way between landmarks Newton's method can slip from one optimum to another. The two then meet
     at some border, and each is tried across it.
@@ -174,7 +178,7 @@ class _Branches:
         better = (branch.objective < best.objective).nonzero()[0]
         best.put(better, branch.part(better))
 
-    def settle_borders(self) -> bool:
+    def check_borders(self) -> bool:
         """False if better optima keep turning up."""
         for _ in range(_MOST_RIVALS):
             cases, rivals = _rivals(self.block, self.places, self.best)
@@ -189,7 +193,7 @@ class _Branches:
 
 
 def _solve_distinct(block: Block, cold: ColdSolve) -> Optima:
-    branches, heights = _Branches(block), dict[int, float]()
+    branches, cold_objectives = _Branches(block), dict[int, float]()
     places, best, sign = branches.places, branches.best, block.program.sign
     unvisited, confirmed, fruitless, needed = np.full(block.count, np.inf), 0, 0, 2
     case = int(places.landmarks[0])
@@ -198,7 +202,7 @@ def _solve_distinct(block: Block, cold: ColdSolve) -> Optima:
         if len(results) > 1:
             branches.several_starts, needed = True, min(3 + 3 * len(places.points), 1 + block.count // 16)
         winner, before = best_of(results), best.objective.copy()
-        heights[case] = sign * winner.objective if winner.status == "optimal" else np.inf
+        cold_objectives[case] = sign * winner.objective if winner.status == "optimal" else np.inf
         for result in (result for result in results if result.status == winner.status == "optimal"):
             branches.add(case, result.x, result.multipliers)
         gained = _differ(before[best.found], best.objective[best.found]).any()
@@ -214,10 +218,10 @@ def _solve_distinct(block: Block, cold: ColdSolve) -> Optima:
         else:
             break
 
-    if not branches.settle_borders():
+    if not branches.check_borders():
         return Optima.none(block)
-    # A branch that answers otherwise than a cold solve does, for better or worse, casts doubt on them all.
-    for case, height in heights.items():
-        if best.found[case] and _differ(height, best.objective[case]):
+    # If continuation and a cold solve disagree on any case, either way, no case of the block is accepted.
+    for case, objective in cold_objectives.items():
+        if best.found[case] and _differ(objective, best.objective[case]):
             return Optima.none(block)
     return best

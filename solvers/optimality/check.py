@@ -11,7 +11,7 @@ FEASIBLE = 1e-8
 ROUNDING = 1e-12
 """A violation this small, relative to its terms, is no evidence that constraints conflict."""
 CLEARLY_BROKEN = 1e-6
-"""A miss this large is a conflict however vast the terms, unless it is only their rounding."""
+"""An absolute violation above this counts as infeasible, unless it is only rounding in large terms."""
 STATIONARY = 1e-5
 SHORT_STEP = 1e-4
 NO_GAIN = 1e-8
@@ -64,12 +64,12 @@ def check(problem: Problem, x: Vector, step: Step | None) -> Check:
     n, y = problem.n, step.multipliers
     on_constraints = np.concatenate([np.zeros(n), y[n:]])
     slope = at.gradient + y[:n] + (at.matrix @ on_constraints)[:n]
-    # A bound takes up a slope that presses on it, even one that steepens on the way there, as √x's does.
+    # An active bound's multiplier absorbs the gradient, even one that steepens near the bound, as for √x.
     pressing = step.side[:n] * (y[:n] - slope)
     slope[(pressing > 0) & (pressing < abs(y[:n])) & (abs(y[:n]) < 3 * pressing)] = 0.0
     terms = abs(at.gradient) + (at.size @ abs(on_constraints))[:n]
     height = max(abs(at.objective), 1.0)
-    # Far along a ray the objective is vast, and must not excuse a slope that nothing curves back.
+    # Far along a ray the objective is huge. Dividing by it would hide a gradient that has no curvature.
     bending = (at.size @ np.concatenate([abs(x), np.zeros(y.size - n)]))[:n]
     floor = np.clip(bending, height / np.maximum(abs(x), 1.0), height)
     stationarity = float((abs(slope) / np.maximum(terms, floor)).max())

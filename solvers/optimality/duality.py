@@ -1,6 +1,6 @@
-"""How far from optimal a point can be, by its multipliers. It needs no set of active limits.
+"""The duality gap: how far from optimal a point can be, given its multipliers. It needs no active set.
 
-Where many limits are nearly parallel, as cutting planes are, rounding hides which of them are active, and
+Where many limits are nearly parallel, as cuts are, rounding hides which of them are active, and
 Newton's method cannot finish. The bound holds all the same, for a convex program.
 """
 
@@ -40,10 +40,10 @@ def relative_violations(problem: Problem, x: Vector) -> Vector:
 
 
 def check_by_duality(problem: Problem, x: Vector, y: Vector) -> tuple[DualityCheck, Vector]:
-    """Also returns the multipliers without the traces that a barrier leaves on slack limits."""
+    """Also returns the multipliers without the tiny ones that IPOPT leaves on slack limits."""
     rows, slope, size = _measure(problem, x, y)
     limit = np.where(y > 0, problem.upper, problem.lower)
-    # A multiplier that points at no limit belongs with the residual.
+    # A multiplier on an infinite limit is invalid, so its part counts as residual.
     stray = np.isinf(limit) & (y != 0)
     if stray.any():
         y = np.where(stray, 0.0, y)

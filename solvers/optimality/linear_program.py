@@ -20,7 +20,7 @@ from .check import FEASIBLE, NO_GAIN, SHORT_STEP, Check
 _BALANCED = 1e-9
 """A reduced cost this small, relative to its terms, is zero."""
 _TIED = 1e-7
-"""One this small is a tie, if the variable has too little room to gain anything by it."""
+"""One this small is accepted too, if the variable's bounds leave it almost nothing to gain."""
 _NOISE_LEVELS = (0.0, 1e-14, 1e-11)
 
 

@@ -55,10 +55,12 @@ def newton_step(problem: Problem, x: Vector, y: Vector, estimate_only: bool = Fa
     n, lower, upper, equal = problem.n, problem.lower, problem.upper, problem.equal
     spread = np.zeros(y.size)
     spread[:n] = np.maximum(abs(x), 1.0)
-    reach = np.concatenate([spread[:n], (at.size @ spread)[n:]])
+    row_size = np.concatenate([spread[:n], (at.size @ spread)[n:]])
     room_below, room_above = at.rows - lower, upper - at.rows
     if estimate_only:
-        side = np.where(room_above < _NEAR * reach, 1.0, np.where(room_below < _NEAR * reach, -1.0, 0.0))
+        side = np.where(
+            room_above < _NEAR * row_size, 1.0, np.where(room_below < _NEAR * row_size, -1.0, 0.0)
+        )
     else:
         # An interior point has small multipliers on free rows, and little room on active ones.
         # A variable that weighs little in the objective has small multipliers even on an active bound.
@@ -77,8 +79,8 @@ def newton_step(problem: Problem, x: Vector, y: Vector, estimate_only: bool = Fa
         if not np.isfinite(step.length):
             return None
         free = side == 0
-        above = free & (change - room_above > 1e-13 * reach)
-        below = free & (-change - room_below > 1e-13 * reach)
+        above = free & (change - room_above > 1e-13 * row_size)
+        below = free & (-change - room_below > 1e-13 * row_size)
         pulling = ~free & ~equal & (side * step.multipliers <= 0)
         blocked = above | below
         if not (blocked.any() or pulling.any()):
@@ -161,7 +163,7 @@ def _least_squares_multipliers(problem: Problem, x: Vector) -> Vector:
 
 
 def refine(problem: Problem, x: Vector, y: Vector | None, limit: int) -> list[Step]:
-    """Up to `limit` Newton steps from x, stopping at rounding level. The last is at the final point."""
+    """Up to `limit` Newton steps from x, or until only rounding is left. The last is at the final point."""
     steps: list[Step] = []
     for _ in range(limit):
         step = measure(problem, x, y)

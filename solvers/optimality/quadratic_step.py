@@ -37,7 +37,7 @@ class QuadraticStep:
         if not np.isfinite(flat).all():
             return None
         bodies, gradient, hessian, jacobian = np.split(flat, self._ends)
-        # Curvature across the equations is free to add, and leaves less that is negative to be cut away.
+        # Curvature normal to the equations changes no step, and leaves fewer negative eigenvalues to drop.
         equations = jacobian.reshape(n, -1)[:, problem.equal[n:]]
         values, vectors = np.linalg.eigh(hessian.reshape(n, n) + _ALONG_EQUATIONS * equations @ equations.T)
         convex = (vectors * np.maximum(values, 0)) @ vectors.T + np.diag(damping)

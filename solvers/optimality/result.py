@@ -16,14 +16,14 @@ Status = Literal["optimal", "inaccurate", "infeasible", "unbounded", "failed"]
 
 @dataclass(frozen=True)
 class Attempt:
-    """Where a solver stopped. Its own account of why is only ever quoted."""
+    """Where a solver stopped. `account` is its own status, which is quoted in messages and never trusted."""
 
     x: Vector
     account: str
     evaluations: int
     multipliers: Vector | None = None
     claims_unbounded: bool = False
-    """Set by a solver that says so and gives no point to show for it."""
+    """Set by a solver that reports an unbounded problem without returning a distant point."""
     halted: bool = False
     """Whether a limit that the user set, such as few iterations, stopped it."""
 

@@ -1,4 +1,4 @@
-"""Carrying an optimum over to a neighbouring case, at a small fraction of the cost of a solve."""
+"""Warm starts: Newton's method from a neighbouring case's optimum, at a fraction of the cost of a solve."""
 
 import casadi as ca
 import numpy as np
@@ -72,14 +72,14 @@ def _compile(program: Program) -> Compiled:
 
     free, multipliers = 1 - held[:n], ca.if_else(held, ca.vertcat(-slope, y), 0)
     size = ca.fmax(ca.fabs(x), 1)
-    reach = ca.vertcat(size, ca.fmax(ca.mtimes(ca.fabs(program.jacobian), ca.fabs(x)), 1))
+    row_size = ca.vertcat(size, ca.fmax(ca.mtimes(ca.fabs(program.jacobian), ca.fabs(x)), 1))
     outside = (
-        ca.if_else(held, ca.fabs(rows - limits), ca.fmax(ca.fmax(lower - rows, rows - upper), 0)) / reach
+        ca.if_else(held, ca.fabs(rows - limits), ca.fmax(ca.fmax(lower - rows, rows - upper), 0)) / row_size
     )
     pushing = ca.logic_or(ca.logic_or(equal, 1 - held), multipliers * ca.sign(before) > 0)
     # H + ρ·J'J is positive definite only if H is, along the active constraints.
     hessian, weight = program.hessian
-    active = ca.mtimes(ca.diag(held[n:] / reach[n:]), program.jacobian) if program.m else ca.SX(0, n)
+    active = ca.mtimes(ca.diag(held[n:] / row_size[n:]), program.jacobian) if program.m else ca.SX(0, n)
     curvature = ca.substitute(hessian, weight, ca.SX(1)) + 1e4 * ca.mtimes(active.T, active)
     curvature = ca.densify(ca.mtimes([ca.diag(free), curvature, ca.diag(free)]) + ca.diag(1 - free))
     pivots, factor, order = ca.ldl(curvature, False)

@@ -1,4 +1,4 @@
-"""Try a solver from each start, and rescue the problems that it leaves unsettled."""
+"""Run a solver from each start, and try other methods if that gives no definite status."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -70,9 +70,9 @@ class Search:
         self.results: list[Result] = []
 
     def run(self, fall_back: bool, last_resort: Pattern = LAST_RESORT) -> list[Result]:
-        """With `fall_back`, further starts and then pattern search follow a solver that did not settle."""
+        """With `fall_back`, further starts and then pattern search follow an `inaccurate` or `failed` end."""
         self._try_starts(last_resort if fall_back else None)
-        if (ray := self._ray_from_close_by(best_of(self.results))) is not None:
+        if (ray := self._hidden_ray(best_of(self.results))) is not None:
             self.results = [ray]
         if self._may_hide_a_conflict(best_of(self.results)):
             conflict = self._search_feasible()[1]
@@ -87,7 +87,7 @@ class Search:
         for start in self.starts:
             if self._beats_every_optimum(start):
                 self._attempt(careful, start)
-        if self._settled():
+        if self._has_verdict():
             return
 
         if self.problem.program.is_linear and (proved := _without_optimum(self.results[0])):
@@ -103,10 +103,10 @@ class Search:
             if feasible is not None:
                 self._attempt_from_feasible(feasible)
         if careful is not self.solver:
-            self._until_settled(careful, self.starts)
+            self._until_verdict(careful, self.starts)
         self._nudge()
         if last_resort:
-            self._until_settled(self.solver, spare)
+            self._until_verdict(self.solver, spare)
             self._pattern_search(last_resort)
 
     def _search_feasible(self) -> tuple[Vector | None, tuple[str, ...]]:
@@ -115,8 +115,8 @@ class Search:
             problem, [*self.starts[:4], *scatter(problem, first, 1), *distant_starts(problem, first)]
         )
 
-    def _ray_from_close_by(self, best: Result) -> Result | None:
-        """Far along a ray, rounding can hide the slope so well that the point even passes for an optimum."""
+    def _hidden_ray(self, best: Result) -> Result | None:
+        """Test a distant point for a ray. Rounding can hide its slope, so that it passes as optimal."""
         far = abs(best.x) > _FAR * max(abs(self.starts[0]).max(), 1.0)
         if best.halted or best.status in ("infeasible", "unbounded") or self.problem.program.is_linear:
             return None
@@ -135,7 +135,7 @@ class Search:
         return unbounded(replace(best, x=point.x, check=feasible, evaluations=evaluations), leader)
 
     def _may_hide_a_conflict(self, best: Result) -> bool:
-        """Violations are relative to a constraint's terms, so far enough out any gap passes for rounding."""
+        """Violations are relative to a constraint's terms, so at a distant point a real one can pass."""
         if best.halted or not best.check.feasible:
             return False
         if abs(best.x).max() < 1e3 * max(abs(self.starts[0]).max(), 1.0):
@@ -160,13 +160,13 @@ class Search:
         if result.status == "optimal" and unmoved and self.solver.name != helper:
             self.results[-1] = aided(result, own, helper)
 
-    def _settled(self) -> bool:
+    def _has_verdict(self) -> bool:
         best = best_of(self.results)
         return best.halted or best.status not in ("inaccurate", "failed")
 
-    def _until_settled(self, solver: Solver, starts: Sequence[Vector]) -> None:
+    def _until_verdict(self, solver: Solver, starts: Sequence[Vector]) -> None:
         for start in starts:
-            if not self._settled():
+            if not self._has_verdict():
                 self._attempt(solver, start)
 
     def _nudge(self) -> None:
@@ -181,14 +181,14 @@ class Search:
         best = best_of(self.results)
         start = best.x if best.check.feasible else self.starts[0]
         try:
-            self._until_settled(pattern, [start])
+            self._until_verdict(pattern, [start])
         except SolverRefused:
             return  # too large for the last resort; IPOPT's own status stands
         if self.results[-1].check.feasible:
-            self._until_settled(self.solver, [self.results[-1].x])
+            self._until_verdict(self.solver, [self.results[-1].x])
 
     def _beats_every_optimum(self, start: Vector) -> bool:
-        """Whether the solver lost its way from a start that was as good as feasible, and better."""
+        """Whether a nearly feasible start is better than every optimum found, so the solver went astray."""
         problem = self.problem
         optima = [problem.program.sign * each.objective for each in self.results if each.status == "optimal"]
         if not optima:

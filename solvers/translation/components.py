@@ -32,7 +32,7 @@ _ADVICE = {
 
 
 def refuse_unsupported(model: Any) -> None:
-    """An active component that is left out would change the problem without a word."""
+    """Refuse any active component that the translation would otherwise silently ignore."""
     if not isinstance(model, BlockData):
         raise ModelError(f"A {type(model).__name__} cannot be solved. Give a ConcreteModel, or one Block.")
     if not model.is_constructed():

@@ -43,7 +43,7 @@ def _jacobian_of_slopes(slopes: Any, x: Any) -> Any:
 
 
 def _core(model: Any, translate: Translator, whole: Any, n: int) -> Any:
-    """The smallest named expression that holds most of the work, if there is about n² of it."""
+    """The smallest named expression with over half of all the operations, if they number n² or more."""
     total = ca.n_nodes(whole)
     if total < n * n:
         return None

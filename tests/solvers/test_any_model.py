@@ -1,5 +1,8 @@
 """Any Pyomo model gets its own optimum, or a refusal."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -173,15 +176,26 @@ def free(objective, *rows):
     [
         (2, (lambda a, b: (a - 1) ** 2 + b**2, lambda a, b: b >= 1, lambda a, b: a**2 + b**2 <= 1)),
         (0, (lambda a, b: b, lambda a, b: (a - 1) ** 2 + b**2 <= 1, lambda a, b: (a + 1) ** 2 + b**2 <= 1)),
-        (0, (lambda a, b: pyo.exp(-a) + 1e-60 * a**2,)),
-        (-2.5e39, (lambda a, b: 1e-40 * a**2 - a,)),
-        (-np.exp(100), (lambda a, b: -a, lambda a, b: pyo.log(a) <= 100)),
     ],
 )
-def test_a_problem_with_an_optimum_is_never_called_unbounded(solver, least, parts):
+def test_a_lone_feasible_point_is_found_but_has_no_multipliers_to_prove_it(solver, least, parts):
     result = solve(free(*parts), solver)
-    assert result.status in ("optimal", "inaccurate")
-    assert result.status == "inaccurate" or result.objective == pytest.approx(least, abs=1e-6, rel=1e-6)
+    assert (result.status, result.objective) == ("inaccurate", pytest.approx(least, abs=1e-4))
+
+
+@pytest.mark.parametrize("solver", ["auto", "ipopt", "pattern"])
+@pytest.mark.parametrize(
+    ("least", "parts", "falls_short"),
+    [
+        (0, (lambda a, b: pyo.exp(-a) + 1e-60 * a**2,), "ipopt"),
+        (-2.5e39, (lambda a, b: 1e-40 * a**2 - a,), "pattern"),
+        (-np.exp(100), (lambda a, b: -a, lambda a, b: pyo.log(a) <= 100), "pattern"),
+    ],
+)
+def test_a_distant_optimum_is_found_and_never_called_unbounded(solver, least, parts, falls_short):
+    result = solve(free(*parts), solver)
+    assert result.status == ("inaccurate" if solver == falls_short else "optimal")
+    assert solver == falls_short or result.objective == pytest.approx(least, abs=1e-40, rel=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -258,3 +272,12 @@ def test_more_equations_than_variables_print_nothing(capfd):
     m = free(lambda a, b: a**2 + b**2, lambda a, b: a + b == 2, lambda a, b: a * b == 1)
     m.a.bounds = (1, 1)
     assert (solve(m).objective, capfd.readouterr()) == (pytest.approx(2), ("", ""))
+
+
+def test_a_linear_program_with_no_constraint_can_be_unbounded():
+    assert solve(free(lambda a, b: a - b), "highs").status == "unbounded"
+
+
+def test_a_released_module_is_an_attribute_of_the_package():
+    code = "import optcap.solvers as s; print(s.check.FEASIBLE, hasattr(s, 'nothing'))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["1e-08", "False"]

@@ -298,4 +298,7 @@ def test_a_flat_stationary_point_is_left_behind(solver, start, objective, constr
 
 def test_a_tail_that_ends_at_a_constraint_is_not_unbounded(solver):
     result = solve(problem([1], lambda a: pyo.exp(-a), lambda a: [a <= 100]), solver)
-    assert result.status == "inaccurate" or result.values["x[0]"] == pytest.approx(100)
+    if solver.name == "ipopt":  # it stops where the slope is 1e-12, and only `auto` goes on to pattern search
+        assert (result.status, 20 < result.values["x[0]"] < 100) == ("inaccurate", True)
+    else:
+        assert (result.status, result.values["x[0]"]) == ("optimal", pytest.approx(100))
