@@ -1,11 +1,12 @@
 """Inputs that carry a unit and a description, and report every fault at once."""
 
+import dataclasses
 import functools
 import typing
 from collections import Counter
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 from pydantic import (
     BaseModel,
@@ -128,6 +129,33 @@ class AnyCase:
         return matches[0] if len(matches) == 1 else value
 
 
+class Written(NamedTuple):
+    """A cell as the user typed it."""
+
+    header: str
+    content: Any
+
+
+@dataclass(frozen=True)
+class Spellings:
+    """Other ways in which users write a table's inputs. Headers and words are in lower_case."""
+
+    headers: Mapping[str, tuple[str, ...]] = dataclasses.field(default_factory=dict)
+    """For an input, or for `layer`, its other headers."""
+    unclear: Mapping[str, str] = dataclasses.field(default_factory=dict)
+    """Headers that could mean several things, each with advice."""
+    remarks: tuple[str, ...] = ()
+    """Headers of columns that give no input."""
+    words: Mapping[str, Mapping[str, Any]] = dataclasses.field(default_factory=dict)
+    """For an input, the values that words stand for. None leaves the input out."""
+    layer: tuple[str, str] | None = None
+    """The two inputs that `70 xs 30` gives."""
+    reinstatements: tuple[str, str] | None = None
+    """The two inputs that `1@100%` gives."""
+    questions: Callable[[Mapping[str, Any], Mapping[str, Written]], Iterable[tuple[str, str]]] | None = None
+    """Given a row and the cells behind it, each input that may not mean what was read, and why."""
+
+
 class Record(BaseModel):
     """A set of inputs, or one row of a table."""
 
@@ -141,6 +169,7 @@ class Record(BaseModel):
     )
     ALTERNATIVES: ClassVar[tuple[tuple[str, ...], ...]] = ()
     """Inputs that say the same thing. Overriding one of a group drops the others."""
+    SPELLINGS: ClassVar[Spellings] = Spellings()
     IS_A_RULE: ClassVar[bool] = False
     """Whether each row is a rule, which is then known by the row's name."""
 
@@ -227,14 +256,19 @@ def _inputs_of_kind(schema: type[Record], base: type) -> dict[str, Any]:
     }
 
 
+@functools.cache
+def entry_fields(schema: type[Record]) -> list[str]:
+    """The inputs that have a number for each name, as a plan's `shares` do."""
+    return [name for name, field in schema.model_fields.items() if dict in types_in(field.annotation)]
+
+
 def field_at(schema: type[Record], key: str) -> tuple[type[Record], str]:
-    """The class and the field that a key such as `lines.CTP.cv` ends in."""
+    """The class and the field that a key such as `lines.CTP.cv` or `plans.Grow.shares.Cat` sets."""
     name, _, rest = key.partition(".")
-    return (
-        (tables_of(schema)[name], rest.rpartition(".")[2])
-        if rest and name in tables_of(schema)
-        else (schema, name)
-    )
+    if not rest or name not in tables_of(schema):
+        return schema, name
+    row_type, parts = tables_of(schema)[name], rest.split(".")
+    return row_type, next((part for part in parts[1:] if part in entry_fields(row_type)), parts[-1])
 
 
 def about(schema: type[Record], name: str, what: str) -> Any:

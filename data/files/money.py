@@ -13,6 +13,7 @@ _POWERS = {
 }
 SCALE = "|".join(_POWERS.values())
 _UNIT = re.compile(rf"(?:in )?({CURRENCY})?,? ?(?:in )?({SCALE})?\.? ?(?:of )?({CURRENCY})?", re.IGNORECASE)
+_AMOUNT = re.compile(rf"({CURRENCY})? ?(-?[\d.,'’ ]*\d) ?([^\d]*)", re.IGNORECASE)
 _SPELT_OUT = {"EURO": "EUR", "POUND": "GBP", "DOLLAR": "$"}
 
 
@@ -46,3 +47,10 @@ def split_unit(header: str) -> tuple[str, str]:
         if space.start() and money_unit(unit := header[space.end() :]):
             return header[: space.start()].rstrip(","), unit.strip("()[] ")
     return header, ""
+
+
+def split_amount(text: str) -> tuple[str, str]:
+    """An amount such as $70m, as its number and its unit. The unit is empty if there is none."""
+    found = _AMOUNT.fullmatch(text.strip()) if len(text) < 100 else None
+    unit = " ".join(filter(None, (found[1], found[3]))) if found else ""
+    return (found[2], unit) if found and money_unit(unit) else (text, "")

@@ -85,18 +85,19 @@ class Table:
     units: Mapping[str, str] = field(default_factory=dict)
     """By header, what a row of units just below it says."""
     separator: str | None = None
+    is_turned: bool = False
+    """Whether its rows are the file's columns."""
 
     def __len__(self) -> int:
         return len(self.row_numbers)
 
     def place(self, row: int, column: int) -> str:
         heading = f" ({self.headers[column]})" if self.headers[column] else ""
-        if not self.from_file:
-            return f"{self.label}, row {self.row_numbers[row]}{heading}"
-        return (
-            f"{self.label}, cell "
-            f"{cell_name(int(self.row_numbers[row]), self.column_numbers[column])}{heading}"
-        )
+        down, across = int(self.row_numbers[row]), self.column_numbers[column]
+        if self.is_turned:
+            down, across = across, down
+        where = f"cell {cell_name(down, across)}" if self.from_file else f"row {down}"
+        return f"{self.label}, {where}{heading}"
 
     def heading(self, column: int) -> str:
         """The header, with any unit that stands below it."""

@@ -113,9 +113,11 @@ class Calibration:
         cls, schema: type[BaseInputs], layers: list[Layer], changes: Mapping[str, Any] | None = None
     ) -> "Calibration":
         """Each file in turn, and then `changes` as `--set` makes them."""
-        calibration = cls(schema, str(layers[-1].path))
         settings = [typed_settings(schema, layer.values) for layer in layers]
         *settings, changes = gather_tables(schema, [*settings, changes or {}])
+        # An amount such as 70m needs a unit, which a later file or `--set` may be the first to give.
+        unit = next((each["money_unit"] for each in (*settings, changes) if "money_unit" in each), "")
+        calibration = cls(schema, str(layers[-1].path), money_unit=as_text(unit))
         for layer, values in zip(layers, settings, strict=True):
             calibration = calibration.override(values, str(layer.path), layer.path.parent)
             calibration = replace(calibration, sources=calibration.sources | calibration._credits(layer))
@@ -146,7 +148,8 @@ class Calibration:
             for key, value in changes.items()
             if key not in captions or key in self.schema.model_fields
         }
-        editor = Editor(self.schema, self.values, origin, folder)
+        money_unit = as_text(captions.get("money_unit", self.money_unit))
+        editor = Editor(self.schema, self.values, origin, folder, money_unit)
         for given, dropped in self.schema.INSTEAD_OF_EXAMPLE.items():
             if changes.get(given) is not None and dropped in self.from_example:
                 editor.values.pop(dropped, None)
@@ -170,7 +173,7 @@ class Calibration:
             (*self.faults, *editor.faults),
             self.unreadable | editor.unreadable,
             as_text(captions.get("title", self.title)),
-            as_text(captions.get("money_unit", self.money_unit)),
+            money_unit,
             self.from_example | given_here if folder == BUNDLED else self.from_example - given_here,
             {
                 name: each

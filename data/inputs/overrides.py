@@ -8,18 +8,32 @@ from typing import Any, Literal
 import numpy as np
 
 from ...formulations.scenarios.events import Events
-from ...formulations.schema import Frame, Record, about, frames_of, tables_of, types_in
+from ...formulations.schema import (
+    Frame,
+    Record,
+    about,
+    entry_fields,
+    field_at,
+    frames_of,
+    tables_of,
+    types_in,
+)
 from ..errors import Fault, InputError, suggest
 from ..files.sheets import Grid
 from ..files.tables import Source, is_frame
 from ..files.text import note
+from ..shapes.cells import kinds_of
 from ..shapes.losses.guess_events import propose_events
 from ..shapes.losses.guess_scenarios import EventTableError, propose_scenarios
+from ..shapes.losses.questions import refuse_other_unit
 from ..shapes.losses.reader import read
 from ..shapes.losses.reading import Reading
 from ..shapes.matrices import read_matrix
-from ..shapes.named_rows import read_list, read_rows
+from ..shapes.named_rows import read_list, read_named_rows
+from ..shapes.phrases import LAYER
+from ..shapes.row_headers import input_named, unknown_column
 from ..shapes.summary import Summary
+from .rows import has_unit, typed_row
 from .values import as_typed, parse_settings, parse_value, plain, split_pairs
 
 __all__ = ["Editor", "Kind", "Values", "kind_of", "parse_settings", "parse_value", "plain", "split_pairs"]
@@ -43,7 +57,10 @@ def kind_of(schema: type[Record], name: str) -> Kind:
 class Editor:
     """Applies one layer of changes to a copy of some values, copying only what it touches."""
 
-    def __init__(self, schema: type[Record], values: Values, origin: str, folder: Path) -> None:
+    def __init__(
+        self, schema: type[Record], values: Values, origin: str, folder: Path, money_unit: str = ""
+    ) -> None:
+        self.money_unit = money_unit
         self.schema, self.values, self.origin, self.folder = schema, dict(values), origin, folder
         self.files: dict[str, str] = {}
         self.readings: dict[str, Summary] = {}
@@ -53,9 +70,7 @@ class Editor:
         """The inputs that were given as a whole."""
 
     def apply(self, changes: Mapping[str, Any]) -> None:
-        # Tables go first, since a matrix is matched to their rows, and whole inputs before their parts.
-        order = sorted(changes, key=lambda key: ("." in key, kind_of(self.schema, key) != "rows"))
-        for key in order:
+        for key in sorted(changes, key=self._turn_of):
             name, _, rest = key.partition(".")
             try:
                 if rest:
@@ -67,6 +82,11 @@ class Editor:
                     inline = place in ("", name) or place.startswith(f"{name}, ")
                     self.faults.append(Fault(f"{self.origin}: {place or key}" if inline else place, problem))
                 self.unreadable |= set() if rest else {name}
+
+    def _turn_of(self, key: str) -> tuple[bool, ...]:
+        """Whole inputs go before their parts, and a table before whatever is matched to its rows' names."""
+        row_type = tables_of(self.schema).get(key)
+        return "." in key, row_type is None, bool(row_type and entry_fields(row_type))
 
     def _names(self, table: str) -> list[str]:
         rows = self.values.get(table)
@@ -88,12 +108,15 @@ class Editor:
             for row, cells in value.items():
                 if not isinstance(cells, Mapping):
                     raise InputError(f"write its rows as [[{name}]], or change one as [{name}.NAME].")
-                self.apply({f"{name}.{row}.{column}": cell for column, cell in cells.items()})
+                self.apply(_flattened(f"{name}.{row}", cells))
             return
         if kind == "rows" and by_name and all(isinstance(cells, Mapping) for cells in value.values()):
             value = [{"name": row, **cells} for row, cells in value.items()]
         elif kind == "rows" and elsewhere:
-            value, self.files[name] = read_rows(value, name, tables_of(self.schema)[name], self.folder)
+            names = {table: self._names(table) for table in tables_of(self.schema)}
+            row_type = tables_of(self.schema)[name]
+            value, summary = read_named_rows(value, name, row_type, self.folder, names, self.money_unit)
+            self.readings[name], self.files[name] = summary, summary.source
         elif kind == "matrix" and (elsewhere or by_name):
             table = about(self.schema, name, "over")
             if table in self.unreadable or not self._names(table):
@@ -104,6 +127,7 @@ class Editor:
         elif kind == "frame" and not isinstance(value, Frame):
             self._record_file(name, value)
             reading = self._propose_reading(name, value, changes)
+            refuse_other_unit(reading, self.money_unit)
             value, self.readings[name] = read(reading), reading.summary()
         elif (
             kind == "list" and elsewhere and (not isinstance(value, str) or Path(value).suffix[1:2].isalpha())
@@ -111,10 +135,39 @@ class Editor:
             value = value.tolist() if getattr(value, "ndim", 2) == 1 else read_list(value, name, self.folder)
         before = self._names(name) if kind == "rows" else []
         value = plain(value) if isinstance(value, str) else as_typed(self.schema, name, plain(value))
+        if kind == "rows" and isinstance(value, list):
+            value = [self._whole_row(name, number, row, elsewhere) for number, row in enumerate(value, 1)]
+        elif (
+            name in self.schema.model_fields
+            and has_unit(value)
+            and about(self.schema, name, "unit") == "money"
+        ):
+            value = typed_row(self.schema, {name: value}, self.money_unit, name)[name]
         _put(self.schema, self.values, name, value, changes)
         self.replaced.add(name)
         if before:
             self._follow_rows(name, before, changes)
+
+    def _whole_row(self, table: str, number: int, row: Any, is_read: bool) -> Any:
+        if not isinstance(row, dict):
+            return row  # the input checks say so
+        row_type = tables_of(self.schema)[table]
+        if not is_read:
+            row = typed_row(row_type, row, self.money_unit, f"{table}, row {row.get('name', number)}")
+            row = {key: value for key, value in row.items() if not _is_left_out(row_type, key, value)}
+        return row | {
+            key: self._entries(row_type, key, row[key]) for key in entry_fields(row_type) if key in row
+        }
+
+    def _entries(self, row_type: type[Record], key: str, entries: Any) -> Any:
+        """With each name spelt as in the table that it comes from, and without those that are set to none."""
+        if not isinstance(entries, dict):
+            return entries
+        names = self._names(about(row_type, key, "over"))
+        spelt = {
+            name if (i := _find(name, names)) is None else names[i]: each for name, each in entries.items()
+        }
+        return {name: each for name, each in spelt.items() if each is not None}
 
     def _propose_reading(self, name: str, value: Any, changes: Mapping[str, Any]) -> Reading:
         known = [row for table in tables_of(self.schema) for row in self._names(table)]
@@ -174,16 +227,7 @@ class Editor:
             raise InputError(f"{name} has no parts to set here. Set {name} as a whole.")
         copied = self.values[name] = list(current)
         if kind == "rows":
-            row, _, column = rest.rpartition(".")
-            row_type = tables_of(self.schema)[name]
-            if not row:
-                raise InputError(f"name a row and a column, as in {name}.{self._names(name)[0]}.COLUMN.")
-            if column not in row_type.model_fields:
-                raise InputError(f"unknown column. {suggest(column, row_type.model_fields)}")
-            siblings = {key.rpartition(".")[2] for key in changes if key.startswith(f"{name}.{row}.")}
-            for i in range(len(copied)) if row == "*" else [_position(row, self._names(name))]:
-                copied[i] = dict(copied[i]) if isinstance(copied[i], dict) else {}
-                _put(row_type, copied[i], column, value, siblings)
+            self._set_cell(name, rest, value, changes)
             return
         over = about(self.schema, name, "over")
         names = self._names(over) if over else [str(number + 1) for number in range(len(copied))]
@@ -196,9 +240,52 @@ class Editor:
         copied[i], copied[j] = list(copied[i]), list(copied[j])
         copied[i][j] = copied[j][i] = value
 
+    def _set_cell(self, table: str, key: str, value: Any, changes: Mapping[str, Any]) -> None:
+        """`key` is ROW.COLUMN, or ROW.COLUMN.ENTRY as in Grow.shares.Cat."""
+        rows, names = self.values[table], self._names(table)
+        row_type, column = field_at(self.schema, f"{table}.{key}")
+        row, is_entry, entry = key.partition(f".{column}.")
+        if is_entry and column in entry_fields(row_type):
+            value = {entry.strip("\"'"): value}
+        else:
+            row, is_entry = key.rpartition(".")[0], ""
+        if not row:
+            raise InputError(f"name a row and a column, as in {table}.{next(iter(names), 'NAME')}.COLUMN.")
+        if (known := column if column in row_type.model_fields else input_named(row_type, column)) is None:
+            raise InputError(unknown_column(row_type, column).replace(f" {column!r}.", "."))
+        cells = typed_row(row_type, {column: value}, self.money_unit, "")
+        if not cells and known == LAYER:
+            cells = dict.fromkeys(row_type.SPELLINGS.layer or ())
+        siblings = {each.rpartition(".")[2] for each in changes if each.startswith(f"{table}.{row}.")}
+        for i in range(len(rows)) if row == "*" else [_position(row, names)]:
+            rows[i] = dict(rows[i]) if isinstance(rows[i], dict) else {}
+            for name, cell in (cells or {known: None}).items():
+                if name in entry_fields(row_type):
+                    before = rows[i].get(name) if is_entry else None
+                    cell = self._entries(row_type, name, before | cell if isinstance(before, dict) else cell)
+                if _is_left_out(row_type, name, cell):
+                    rows[i].pop(name, None)
+                else:
+                    _put(row_type, rows[i], name, cell, siblings)
+
 
 def _fits(value: list[Any], size: int, is_matrix: bool) -> bool:
     return len(value) == size and (not is_matrix or all(np.shape(row) == (size,) for row in value))
+
+
+def _is_left_out(row_type: type[Record], name: str, value: Any) -> bool:
+    """An input that cannot be None takes its default instead."""
+    return value is None and bool(kinds := kinds_of(row_type, name)) and type(None) not in kinds
+
+
+def _flattened(prefix: str, cells: Mapping[str, Any]) -> Values:
+    """[plans.Grow.shares] changes the entries that it names, and keeps the others."""
+    flat: Values = {}
+    for key, cell in cells.items():
+        flat |= (
+            _flattened(f"{prefix}.{key}", cell) if isinstance(cell, Mapping) else {f"{prefix}.{key}": cell}
+        )
+    return flat
 
 
 def _put(schema: type[Record], values: Values, name: str, value: Any, given_with: Any) -> None:

@@ -16,6 +16,20 @@ def toml_pair(key: str, value: Any) -> str:
     return tomli_w.dumps({key: value}).rstrip()
 
 
+def _inline(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_inline, value))}]"
+    if isinstance(value, dict):
+        pairs = (f"{toml_pair(key, 0).removesuffix('0')}{_inline(item)}" for key, item in value.items())
+        return f"{{ {', '.join(pairs)} }}"
+    return toml_pair("value", value).removeprefix("value = ")
+
+
+def _row_text(table: str, row: Mapping[str, Any]) -> str:
+    pairs = (f"{key} = {_inline(value)}\n" for key, value in row.items() if value is not None)
+    return f"[[{table}]]\n{''.join(pairs)}"
+
+
 def comment(text: str) -> str:
     return textwrap.fill(text, 100, initial_indent="# ", subsequent_indent="# ")
 
@@ -36,9 +50,7 @@ def calibration_text(
         if value is None:
             unused.append(comment(f"{name}: {text}"))
         elif kind == "rows":
-            tables.append(
-                "\n".join([heading, *(f"[[{name}]]\n{tomli_w.dumps(row)}" for row in value)]).rstrip()
-            )
+            tables.append("\n".join([heading, *(_row_text(name, row) for row in value)]).rstrip())
         elif kind == "matrix":
             rows = "".join(f"    {row},\n" for row in value)
             given.append(

@@ -1,18 +1,21 @@
 """A whole calibration as one workbook: a sheet `inputs` of single values, and a sheet for each table."""
 
 import json
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from ...formulations.schema import Record, about, field_at, tables_of, types_in
 from ..errors import Fault, InputError
-from ..files.cell_values import CellError, is_blank
+from ..files.cell_values import CellError, is_blank, looks_numeric
 from ..files.sheets import Grid, Workbook, key_of
 from ..files.tables import Table, as_text, read_table
 from ..files.text import note
+from ..shapes.cells import CellReader
 from ..shapes.named_rows import typed
 from .overrides import kind_of
+from .rows import needs_reading
 from .values import parse_value
 
 CAPTIONS = {"title": "The heading of reports", "money_unit": "What money is counted in, such as EUR million"}
@@ -89,7 +92,36 @@ def cell_value(schema: type[Record], key: str, cell: Any, table: Table) -> Any:
         return parse_value(cell) if is_option and isinstance(cell, str) else cell
     if isinstance(cell, str) and cell.startswith("["):
         return parse_value(cell)
+    if isinstance(cell, str) and not looks_numeric(cell) and needs_reading(owner, name, cell):
+        return cell  # such as 70m or 1@100%, which is read once the unit of money is known
     return typed(cell, types_in(owner.model_fields[name].annotation), table)
+
+
+def _as_cell(row_type: type[Record], name: str, value: Any) -> Any:
+    """A list as a user would type it, such as Home; Motor, if that reads back the same."""
+    if not isinstance(value, list):
+        return value
+    text = "; ".join(
+        ": ".join(map(as_text, item)) if isinstance(item, list) else as_text(item) for item in value
+    )
+    with suppress(CellError):
+        if CellReader(row_type, name, point_is_decimal=False).read(text) == value:
+            return text
+    return value
+
+
+def _sheet_of_rows(row_type: type[Record], rows: list[Record]) -> tuple[list[str], list[list[Any]]]:
+    """The header and the cells. Each entry of an input has its own column, such as shares.Cat."""
+    columns: dict[str, list[Any]] = {}
+    for name in row_type.model_fields:
+        values = [getattr(row, name) for row in rows]
+        if entries := [entry for value in values if isinstance(value, dict) for entry in value]:
+            columns |= {
+                f"{name}.{entry}": [(value or {}).get(entry) for value in values] for entry in entries
+            }
+        else:
+            columns[name] = [None if value == {} else _as_cell(row_type, name, value) for value in values]
+    return list(columns), [list(cells) for cells in zip(*columns.values(), strict=True)]
 
 
 def write_workbook(
@@ -122,15 +154,12 @@ def write_workbook(
         singles += [[key, (captions or {}).get(key, ""), "text", text, ""] for key, text in CAPTIONS.items()]
         for name, value in inputs:
             kind = kind_of(schema, name)
-            if value is None and kind in ("rows", "matrix", "frame"):
+            if not value and kind in ("rows", "matrix", "frame"):
                 guide.append(described(schema, name, name))
             elif kind == "rows":
                 row_type = tables_of(schema)[name]
-                columns = list(row_type.model_fields)
-                sheets.append(
-                    (name, columns, [[getattr(row, column) for column in columns] for row in value])
-                )
-                guide += [described(row_type, column, f"{name}.{column}") for column in columns]
+                sheets.append((name, *_sheet_of_rows(row_type, value)))
+                guide += [described(row_type, column, f"{name}.{column}") for column in row_type.model_fields]
             elif kind == "matrix":
                 labels = [row.name for row in getattr(inputs, about(schema, name, "over"))]
                 sheets.append(

@@ -1,12 +1,13 @@
 """What earlier releases offered and today's code no longer uses. Nothing new belongs here."""
 
+_ROWS = ["data.legacy.named_rows", "data.shapes.row_headers"]
 MOVED = {
     "data.text": ["data.files.text"],
     "data.cells": ["data.files.cell_values"],
     "data.grid": ["data.files.sheets"],
     "data.xlsx": ["data.files.xlsx_formats"],
     "data.tables": ["data.files.tables"],
-    "data.rows": ["data.shapes.named_rows"],
+    "data.rows": ["data.shapes.named_rows", *_ROWS],
     "data.matrices": ["data.shapes.matrices"],
     "data.frames": ["data.legacy.loss_tables"],
     "data.triangle": ["data.shapes.triangles.reading"],
@@ -22,6 +23,7 @@ MOVED = {
     "data.shapes.events": ["data.legacy.loss_tables"],
     "data.shapes.headers": ["data.legacy.loss_tables"],
     "data.shapes.lookalikes": ["data.shapes.losses.lookalikes"],
+    "data.shapes.named_rows": _ROWS,
     "data.shapes.scenarios": ["data.legacy.loss_tables", "data.shapes.losses.guess_scenarios"],
     "data.shapes.summary_rows": ["data.shapes.losses.summary_rows"],
     "data.shapes.survey": ["data.legacy.loss_tables"],

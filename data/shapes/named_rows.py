@@ -1,43 +1,30 @@
 """A table as named rows, or as a list."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ...formulations.schema import Record, types_in
-from ..errors import Fault, InputError, suggest
-from ..files.cell_values import looks_numeric
-from ..files.tables import Table, as_text, last_row_is_sum, read_table
-from .headers import REMARKS, header_key
+from ...formulations.schema import Record, Written, about
+from ..errors import Fault, InputError
+from ..files.cell_values import CellError, decimal_mark, is_blank, looks_numeric
+from ..files.sheets import key_of
+from ..files.tables import TOTAL, Source, Table, as_text, last_row_is_sum, read_table
+from ..files.text import note
+from .cells import CellReader, kinds_of, yes_or_no
+from .headers import header_key
+from .phrases import LAYER, read_inputs
+from .row_headers import Names, Target, targets_of, upright, usual_headers
+from .summary import ColumnUse, Summary
 
-_NAMES = {
-    "",
-    "line",
-    "lines",
-    "line_name",
-    "line_of_business",
-    "lob",
-    "class",
-    "asset",
-    "assets",
-    "asset_class",
-}
-COUNTERS = {"", "unnamed_0", "index", "id", "row", "no", "period", "year"}
+Values = dict[str, Any]
 _MOST_ROWS = 100_000
 _MOST_NAMED_ROWS = 600
 """More than any model takes, so a longer table need not be searched for totals."""
-_YES_NO = {
-    "true": True,
-    "yes": True,
-    "y": True,
-    "1": True,
-    "false": False,
-    "no": False,
-    "n": False,
-    "0": False,
-}
+_NO_LABEL = re.compile(r"(?!)")
 
 
 def typed(cell: Any, kinds: Sequence[Any], table: Table) -> Any:
@@ -50,80 +37,197 @@ def typed(cell: Any, kinds: Sequence[Any], table: Table) -> Any:
             return cell
         number = table.number(cell)
         return int(number) if float not in kinds and number.is_integer() else number
-    return _YES_NO.get(as_text(cell).lower(), cell) if bool in kinds else as_text(cell)
+    return yes_or_no(cell) if bool in kinds else as_text(cell)
 
 
-def read_rows(
-    value: Any, role: str, row_type: type[Record], folder: Path
-) -> tuple[list[dict[str, Any]], str]:
-    """The rows of a table, and its label. A blank cell leaves its key out."""
+def read_row(
+    row_type: type[Record],
+    cells: Iterable[tuple[CellReader, Written, str | None]],
+    fault: Callable[[str, str], None],
+    plain: Mapping[str, Any] | None = None,
+) -> Values:
+    """The inputs that some cells give, beside the `plain` values. None leaves an input out.
+
+    Each cell comes with its reader, and with the entry that it gives, if any. `fault` is called with a
+    header and a problem.
+    """
+    row = dict(plain or {})
+    written = {key: Written(key, value) for key, value in row.items()}
+    for reader, cell, entry in cells:
+        try:
+            if entry is not None:
+                given = {reader.name: {entry: reader.number(cell.content)}} if as_text(cell.content) else {}
+            else:
+                given = read_inputs(reader, cell.content)
+        except CellError as error:
+            fault(cell.header, str(error))
+            continue
+        for key, value in given.items():
+            if value is None and is_blank(cell.content):
+                continue
+            if (
+                isinstance(value, dict)
+                and isinstance(before := row.get(key), dict)
+                and not before.keys() & value
+            ):
+                value = before | value
+            elif key in row and row[key] != value:
+                fault(
+                    cell.header,
+                    f"gives a {key} that differs from the one in {written[key].header!r}. Remove one.",
+                )
+            row[key], written[key] = value, cell
+    if ask := row_type.SPELLINGS.questions:
+        for key, problem in ask(without_blanks(row), written):
+            fault(written[key].header, problem)
+    return row
+
+
+def without_blanks(row: Mapping[str, Any]) -> Values:
+    return {key: value for key, value in row.items() if value is not None}
+
+
+def read_named_rows(
+    value: Any, role: str, row_type: type[Record], folder: Path, names: Names, money_unit: str = ""
+) -> tuple[list[Values], Summary]:
+    """A blank cell leaves its input out."""
     fields = row_type.model_fields
-    table = read_table(value, role, fields.keys(), folder)
+    table = read_table(value, role, usual_headers(row_type), folder, _NO_LABEL)
     if len(table) > _MOST_ROWS:
         raise InputError(Fault(table.label, f"has {len(table):,} rows, and the limit is {_MOST_ROWS:,}."))
-    keys = [header_key(header) for header in table.headers]
-    if "name" in fields and "name" not in keys:
-        column = max((j for j, key in enumerate(keys) if key in _NAMES), key=lambda j: keys[j], default=None)
-        keys = ["name" if j == column else key for j, key in enumerate(keys)]
-    squeezed = {name.replace("_", ""): name for name in fields}
-    keys = [squeezed.get(key.replace("_", ""), key) for key in keys]
+    table = upright(table, row_type, names)
+    targets = targets_of(table, row_type, names)
+    used = [j for j, each in enumerate(targets) if each.key in (*fields, LAYER) and not each.problem]
+    table = _without_labelled_totals(table, row_type, targets)
+    if not (Source.names_one(value) and Source.of(value).decimal):
+        table = replace(table, decimal=_decimal_mark(table, row_type, targets))
+    faults = list(_header_faults(table, targets, used))
+    readers = {
+        j: CellReader(
+            row_type, targets[j].key, money_unit, targets[j].unit, table.decimal, table.point_is_decimal
+        )
+        for j in used
+    }
+    columns = {j: table.columns[j].tolist() for j in used}
+    unread: set[tuple[int, str]] = set()
 
-    faults: list[Fault] = []
-    columns: dict[str, list[Any]] = {}
-    for j, key in enumerate(keys):
-        if key in columns:
-            faults.append(Fault(table.label, f"has two columns for {key}. Remove one."))
-        elif key in fields and float in types_in(fields[key].annotation):
-            columns[key] = table.numbers(j, faults).tolist()
-        elif key in fields:
-            kinds = types_in(fields[key].annotation)
-            columns[key] = [
-                None if as_text(cell) == "" else typed(cell, kinds, table) for cell in table.columns[j]
-            ]
-        elif key not in REMARKS | COUNTERS:
-            faults.append(Fault(table.label, f"unknown column {table.headers[j]!r}. {suggest(key, fields)}"))
-        elif key in ("period", "year") and (np.diff(table.numbers(j, faults, required=True)) <= 0).any():
-            faults.append(Fault(table.label, f"the rows are not in order of {key}. Sort them."))
-    rows = [
-        {
-            key: column[i]
-            for key, column in columns.items()
-            if column[i] is not None and column[i] == column[i]
-        }
-        for i in range(len(table))
-    ]
-    numeric = [
-        np.array(column) for key, column in columns.items() if float in types_in(fields[key].annotation)
-    ]
-    if "name" not in fields and last_row_is_sum(numeric):
-        faults.append(unlabelled_total(table))
-    totals = _total_rows(rows, numeric) if "name" in keys and len(rows) <= _MOST_NAMED_ROWS else []
-    for i in totals:
-        table.note_total(i)
-    rows, table = [row for i, row in enumerate(rows) if i not in totals], table.without_rows(totals)
+    def row_at(i: int) -> Values:
+        def fault(header: str, problem: str) -> None:
+            faults.append(Fault(table.place(i, j := table.headers.index(header)), problem))
+            unread.add((i, targets[j].key))
+
+        cells = [(readers[j], Written(table.headers[j], columns[j][i]), targets[j].entry) for j in used]
+        return without_blanks(read_row(row_type, cells, fault))
+
+    rows = [row_at(i) for i in range(len(table))]
+    keys = [target.key for target in targets]
+    if "name" in fields and "name" not in keys and LAYER in keys:
+        keys[keys.index(LAYER)] = "name"  # each layer is known by its terms
+        rows = [
+            row | {"name": name} if name else row
+            for row, name in zip(rows, table.texts(keys.index("name")), strict=True)
+        ]
+    totals = _total_rows(table, row_type, rows, faults)
     for key in (key for key, field in fields.items() if field.is_required()):
         if key not in keys:
             faults.append(Fault(table.label, f"has no column {key}. Add it: {fields[key].description}"))
-        else:
-            empty = (i for i, row in enumerate(rows) if key not in row)
-            faults += [Fault(table.place(i, keys.index(key)), "is empty. Fill it in.") for i in empty]
+            continue
+        empty = (
+            i for i, row in enumerate(rows) if key not in row and i not in totals and (i, key) not in unread
+        )
+        faults += [Fault(table.place(i, keys.index(key)), "is empty. Fill it in.") for i in empty]
     if faults:
         raise InputError(*faults)
-    return rows, table.label
+    return [row for i, row in enumerate(rows) if i not in totals], _summary(
+        table.without_rows(totals), role, row_type, targets, used
+    )
 
 
-def _total_rows(rows: list[dict[str, Any]], numeric: list[Any]) -> list[int]:
+def _header_faults(table: Table, targets: list[Target], used: list[int]) -> Iterable[Fault]:
+    seen = set()
+    for j, (key, entry, _, problem) in enumerate(targets):
+        if problem:
+            yield Fault(table.label, problem)
+        elif j in used and (key, entry) in seen:
+            yield Fault(table.label, f"has two columns for {key}{f'.{entry}' * bool(entry)}. Remove one.")
+        elif j not in used and key in ("period", "year"):
+            faults: list[Fault] = []
+            if (np.diff(table.numbers(j, faults, required=True)) <= 0).any():
+                faults.append(Fault(table.label, f"the rows are not in order of {key}. Sort them."))
+            yield from faults
+        seen.add((key, entry))
+
+
+def _decimal_mark(table: Table, row_type: type[Record], targets: list[Target]) -> str | None:
+    """A column of lists does not settle it, except in a file of semicolons: 0,1 may be two numbers."""
+    may_be_lists = [list in kinds_of(row_type, each.key) and table.separator != ";" for each in targets]
+    columns = (column for column, is_list in zip(table.columns, may_be_lists, strict=True) if not is_list)
+    mark = decimal_mark(cell for column in columns for cell in column)
+    return mark or ("." if table.decimal == "." else None)
+
+
+def _has_terms(row_type: type[Record], keys: Iterable[str]) -> bool:
+    """Whether any of these inputs is text other than a name. A total has only numbers."""
+    return any(key != "name" and (key == LAYER or about(row_type, key, "unit") == "text") for key in keys)
+
+
+def _without_labelled_totals(table: Table, row_type: type[Record], targets: list[Target]) -> Table:
+    """Rows labelled Total or All in one of the first two columns. A treaty's lines may be All, too."""
+    inputs = {j: each.key for j, each in enumerate(targets) if each.key in (*row_type.model_fields, LAYER)}
+    named = [j for j, key in inputs.items() if key == "name"]
+    totals = []
+    for j in (j for j, column in enumerate(table.columns[:2]) if column.dtype != float):
+        for i in (i for i, cell in enumerate(table.columns[j]) if TOTAL.fullmatch(key_of(cell))):
+            filled = [k for k in inputs if as_text(table.columns[k][i])]
+            has_name = any(k != j and k in filled for k in named)
+            if not has_name and not _has_terms(row_type, (inputs[k] for k in filled if k != j)):
+                totals.append(i)
+                table.note_total(i)
+    if len(set(totals)) == len(table):
+        raise InputError(Fault(table.label, "has a header and no rows. Add the data below it."))
+    return table.without_rows(totals)
+
+
+def _total_rows(table: Table, row_type: type[Record], rows: list[Values], faults: list[Fault]) -> list[int]:
     """Rows named as totals, or not named, that add up rows above. Total Disability, say, is a line."""
+    keys = [key for key in row_type.model_fields if any(isinstance(row.get(key), float) for row in rows)]
+    numeric = [
+        np.array([row[key] if isinstance(row.get(key), float) else np.nan for row in rows]) for key in keys
+    ]
+    if "name" not in row_type.model_fields:
+        faults += [unlabelled_total(table)] * last_row_is_sum(numeric)
+        return []
     totals: list[int] = []
-    for i, row in enumerate(rows):
-        if "total" in str(row.get("name", "total")).lower():
+    for i, row in enumerate(rows if len(rows) <= _MOST_NAMED_ROWS else ()):
+        if "total" in str(row.get("name", "total")).lower() and not _has_terms(row_type, row):
             upward = [j for j in reversed(range(i)) if j not in totals]
             for column in numeric:
                 sums = np.cumsum(column[upward])[1:]
                 if column[i] and np.isclose(sums if "name" in row else sums[-1:], column[i], atol=0).any():
                     totals.append(i)
+                    table.note_total(i)
                     break
     return totals
+
+
+def _summary(
+    table: Table, role: str, row_type: type[Record], targets: list[Target], used: list[int]
+) -> Summary:
+    """A note names each header that was read as an input with another name."""
+    columns, renamed = [], []
+    for j, (header, target) in enumerate(zip(table.headers, targets, strict=True)):
+        use = " xs ".join(row_type.SPELLINGS.layer or ()) if target.key == LAYER else target.key
+        use += f".{target.entry}" if target.entry else ""
+        columns.append(ColumnUse(header, use if j in used else "a remark", "its header", j in used))
+        if (
+            j in used
+            and use != "name"
+            and not key_of(header).replace("_", "").startswith(key_of(use).replace("_", ""))
+        ):
+            renamed.append(f"{header!r} as {use}")
+    if renamed:
+        note(f"{table.label}: read {', '.join(renamed)}.")
+    return Summary.of(table, f"a row of `{role}`", columns)
 
 
 def unlabelled_total(table: Table) -> Fault:

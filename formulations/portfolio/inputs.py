@@ -7,7 +7,7 @@ from pydantic import BeforeValidator
 from ..distributions.correlation import Matrix
 from ..scenarios.events import MOST_YEARS, Events
 from ..schema import BaseInputs, Frame, Record, check, describe, describe_rule
-from . import faults
+from . import faults, spellings
 
 
 class Line(Record):
@@ -28,6 +28,7 @@ class Line(Record):
 
 
 class Treaty(Record):
+    SPELLINGS = spellings.TREATY
     ALTERNATIVES = (("premium", "loading"),)
 
     name: str = describe("Name of the treaty, and of its column if it has one", "text", min_length=1)

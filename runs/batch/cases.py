@@ -195,7 +195,11 @@ def case_table(schema: type[Record], given: Any, folder: Path) -> Columns:
     for j, header in enumerate(table.headers):
         parts = [part.strip() for part in header.split(".")]
         parts[0] = header_key(parts[0])
-        if len(parts) > 1 and kind_of(schema, parts[0]) == "rows":
+        if (
+            len(parts) > 1
+            and kind_of(schema, parts[0]) == "rows"
+            and field_at(schema, ".".join(parts))[1] == parts[-1]
+        ):
             parts[-1] = header_key(parts[-1])
         key = ".".join(parts)
         if key not in schema.model_fields and key in _LABELS:

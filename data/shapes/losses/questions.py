@@ -9,11 +9,13 @@ import numpy as np
 from ....formulations.contract import Array
 from ....formulations.interface.wording import listed
 from ...errors import Fault, InputError, suggest
+from ...files.money import money_unit, split_unit
 from ...files.tables import TOTAL
 from ..headers import Role, header_key, names_a_loss, names_a_view, names_any_loss, subject_of, words_of
 from ..units import currency_in, refuse_mixed_currencies, scale_in
 from . import lookalikes
 from .choices import codes_of
+from .reading import Reading
 from .survey import KNOWN, Survey
 from .table_column import TableColumn
 
@@ -112,6 +114,17 @@ def _refuse_mixed_units(survey: Survey) -> None:
             lambda header, value: f'{survey.name}.where.{header}="{value}"',
             survey.choices.ignore,
         )
+
+
+def refuse_other_unit(reading: Reading, book_unit: str) -> None:
+    """A line whose unit stands beside its name, or below it, must be in the calibration's."""
+    table, book = reading.table, money_unit(book_unit)
+    for line in (line for line in reading.losses if line.evidence != "an option"):
+        heading = table.heading(line.position)
+        unit = None if heading == line.name else money_unit(split_unit(heading)[1])
+        if book and unit and (unit.power not in (0, book.power) or not unit.may_share_currency(book)):
+            problem = f"has a column {heading!r}, and `money_unit` is {book_unit!r}. Make them agree."
+            raise InputError(Fault(table.label, problem))
 
 
 def _names_a_total(header: str) -> bool:
