@@ -35,7 +35,7 @@ class Percent(float):
 
 
 def is_dash(cell: Any) -> bool:
-    """Blank to some, and zero in the accounting format."""
+    """A dash may mean a blank, or zero as in the accounting format."""
     return isinstance(cell, str) and cell.strip() in DASHES
 
 
@@ -97,7 +97,7 @@ def looks_numeric(cell: Any) -> bool:
 
 
 def decimal_mark(cells: Iterable[Any]) -> str | None:
-    """That of the first cell that can be read with only one."""
+    """The decimal mark of the first number that can be read in only one way."""
     for cell in cells:
         if isinstance(cell, str) and ("," in cell or "." in cell):
             parts = _parts(cell)

@@ -20,8 +20,8 @@ WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 MOST_WORKBOOK_BYTES = 100 * MEGABYTE
 MOST_SHEET_CELLS = 25_000_000
 MOST_COLUMNS = 1000
-_NOT_DATA = re.compile(r"#(\s|#|[^\W\d]\w+ )|sep=.?$|[-=]{3,}$|\(\d+ rows?(\(s\))?( affected)?\)$")
-"""A comment, Excel's hint at the separator, and the rule and the count of rows that a database prints."""
+_NOT_DATA = re.compile(r"#(\s|#|[^\W\d]\w+ )|sep=.?$|[-=]{3,}$|```|\(\d+ rows?(\(s\))?( affected)?\)$")
+"""A comment, a code fence, Excel's hint at the separator, or a database's rule or count of rows."""
 
 
 @dataclass(frozen=True)

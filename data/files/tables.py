@@ -147,7 +147,7 @@ class Table:
         texts = self.texts(column)
         rows = [row for row, text in enumerate(texts) if text]
         labels = [texts[row] for row in rows]
-        # A label that is written twice running shows that the blanks are only missing.
+        # If a label repeats in the next filled row, the blanks are missing values and not merged cells.
         if rows[:1] != [0] or len(texts) - len(rows) < 2 or any(map(str.__eq__, labels, labels[1:])):
             return self
         note(f"{self.label}: each blank under {self.headers[column]!r} took the label above it.")

@@ -83,7 +83,7 @@ def encoding_of(path: Path, sample: bytes, whole: bool = True) -> str:
 
 
 def _code_page(sample: bytes) -> str:
-    # Western text has single accented letters among plain ones, and a detector misjudges so few.
+    # Western text has few accented letters, too few for a detector to judge, so assume its code page.
     run = longest = 0
     for byte in sample[:200_000]:
         run = run + 1 if byte > 127 else 0

@@ -28,7 +28,7 @@ _REMINDER = "Beside your own"
 
 
 def reminders_last(notes: Iterable[str]) -> list[str]:
-    """What is left of a bundled case matters less than a warning about the answer."""
+    """Puts the note on inputs inherited from a bundled case after warnings about the answer."""
     return sorted(notes, key=lambda text: text.startswith(_REMINDER))
 
 
@@ -219,7 +219,7 @@ class Calibration:
         return inputs
 
     def _tables_among(self, names: Iterable[str]) -> list[str]:
-        """Those that describe an insurer. Rows without names, as in a schedule, only amend other inputs."""
+        """The tables that describe an insurer. One without names, such as a schedule, only amends inputs."""
         named = {name for name, row in tables_of(self.schema).items() if "name" in row.model_fields}
         return [name for name in names if name in named or name in frames_of(self.schema)]
 

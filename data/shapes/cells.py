@@ -30,7 +30,7 @@ _ENTRY = re.compile(r"(.+?)\s*[:=]\s*([^:=]+)|(.+)\s([\d.,]+ ?%)")
 
 @cache
 def kinds_of(owner: type[Record], name: str) -> list[Any]:
-    """Every type in an input's annotation. None at all if there is no such input."""
+    """Every type in an input's annotation. Empty if there is no such input."""
     return types_in(owner.model_fields[name].annotation) if name in owner.model_fields else []
 
 

@@ -94,7 +94,7 @@ _RESTATED = re.compile(
     r"|usd|eur|gbp|chf|jpy|aud|cad|000s?|[km]$)\b"
 )
 _SHORT_PERSPECTIVES = ("gr", "il", "rl", "ri")
-"""RMS's and Oasis's. They may be places too, so they count only beside a plainer one, such as GU."""
+"""Codes for gross and net in RMS and Oasis. IL may be Illinois, so they count only beside one like GU."""
 _VENDOR = re.compile(r"(rms|air|verisk|moody|kcc|corelogic|eqecat|jba)(?![a-z]{2})", re.IGNORECASE)
 _PARTS = re.compile(
     r"(peril|perilset|subperil|region|country|state|territory|zone|area|county|contract|policy|account"
@@ -111,7 +111,7 @@ def header_key(header: str) -> str:
 
 
 def words_of(header: str) -> list[str]:
-    """GrossLoss, SDLoss and gross_loss each have two."""
+    """A header's words in lower case. GrossLoss, SDLoss and gross_loss each have two."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", header)
     words = [word for word in header_key(spaced).split("_") if word]
     if len(words) != 1:
@@ -120,7 +120,7 @@ def words_of(header: str) -> list[str]:
 
 
 def _known_words(run: str) -> list[str]:
-    """A database's SDLOSS or impactedexposure, if it is all words that are known here."""
+    """Splits a run such as sdloss or impactedexposure, if it consists of known words. Else empty."""
     known = _STATISTICS | _SIZES | _QUALIFIERS
     if run in known or len(run) > 40:
         return [run]

@@ -1,6 +1,7 @@
 """Each event's day and peril. Few models need them, so a gap in either gets a note and stops nothing."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 
 import numpy as np
@@ -17,6 +18,11 @@ _DAYS_BEFORE_MONTH = np.cumsum([0, 31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30])
 """In a leap year, so that every date has a day of its own."""
 
 
+def _folded(name: str) -> str:
+    """The same for Storm, STORM and Storm. with a full stop."""
+    return unicodedata.normalize("NFKC", name).casefold().replace("’", "'").rstrip(". ")
+
+
 def event_perils(
     column: TableColumn | None, event_of_row: Array, first_rows: Array
 ) -> tuple[Array, tuple[str, ...]]:
@@ -25,7 +31,7 @@ def event_perils(
         return None, ()
     cells, codes = codes_of(column.cells)
     position: dict[str, int] = {}
-    of_row = np.array([position.setdefault(cell.casefold(), j) for j, cell in enumerate(cells)])[codes]
+    of_row = np.array([position.setdefault(_folded(cell), j) for j, cell in enumerate(cells)])[codes]
     perils = of_row[first_rows]
     for rows, problem in (
         (np.array([is_blank(cell) for cell in cells])[codes], "is empty"),

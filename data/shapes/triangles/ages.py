@@ -104,7 +104,7 @@ def read_ages(entries: Entries, positions: Any, origin_months: int | None, choic
 def _best_reading(
     entries: Entries, positions: Any, ages: Any, readings: list[tuple[int, int]]
 ) -> tuple[int, int]:
-    """The usual one, unless only another brings every origin to one valuation date."""
+    """The usual units, unless only other units give every origin the same valuation date."""
     if len(readings) == 1:
         return readings[0]
     filled = (~np.isnan(entries.values), np.nan_to_num(entries.values) != 0)

@@ -69,7 +69,7 @@ def evident_basis(values: Any) -> Basis | None:
         return Basis(False, f"since none of its {steps} steps from one age to the next is a fall{doubt}")
     if steps >= _FEW_STEPS and falls <= 0.8 and kept >= 0.7 and late_movement <= 0.08:
         return Basis(False, f"since the older origins level off, at {kept:.0%} of their peak")
-    # A figure that stands still, or a run of zeros, could be an estimate that was settled or released.
+    # An unchanged figure or a run of zeros proves nothing: an estimate may have been settled or released.
     moving = (reached != 0).mean() > 0.6 and ((changes == 0) & (reached != 0)).mean() <= 0.02
     faded = abs(kept) <= 0.2 and (abs(ends) < peaks / 2).all() and abs(longest[-1]) <= abs(longest).max() / 10
     if steps >= 6 and falls >= 0.5 and moving and faded:

@@ -117,7 +117,7 @@ def _whole_header(block: Block) -> Row:
 def _positions(cells: list[Any]) -> list[float | None]:
     """Where each header falls in time: an age as it is written, and a date in months."""
     texts = [plain_label(as_text(cell)) for cell in cells]
-    # An amount may pass for one of Excel's days. "Paid 2020" is a column of a table, and heads none.
+    # An amount can look like an Excel date. A header such as "Paid 2020" starts no new table.
     unclear = re.compile(r"^(\d{5}|\d+\.\d+)$|[a-z]{4}")
     dates = read_labels(text for text in texts if not unclear.search(MONTH_NAME.sub("", text.lower())))
     return [

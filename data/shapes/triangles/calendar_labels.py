@@ -121,19 +121,19 @@ def _numbers(text: str) -> list[str]:
 
 
 class _Style(NamedTuple):
-    """What one label leaves open, and the rest of its column settles."""
+    """What a single label leaves unclear, as decided from its whole column."""
 
     short_years: bool
     split_years: bool
     part_months: int
-    """The length of the 2 in 2023-2."""
+    """In months, the period that the 2 in 2023-2 counts: a month, a quarter or a half."""
     quarter_digit: bool
     """Whether 20231 is a quarter, and not a day as Excel counts them."""
     day_first: bool
 
 
 def _span(first: Label | None, last: Label | None) -> Label | None:
-    """From one month or date to another, as the first month. Origins that far apart give the length."""
+    """A span such as Jul 2022 - Jun 2023, as its first month. The gap between origins gives its length."""
     if not (first and last and first.months == last.months == 1 and first.day <= 1):
         return None
     # A policy runs from 1 July to 1 July.

@@ -11,6 +11,7 @@ from ...files.cell_values import is_blank, looks_numeric
 from ...files.sheets import key_of
 from ...files.tables import Table, as_text
 from ...files.text import note
+from ..headers import Role, role_of
 from .calendar_labels import MONTH_NAME, are_periods
 from .choices import Choices, option, some_of
 
@@ -116,6 +117,11 @@ def one_book(table: Table, choices: Choices) -> tuple[Table, list[int]]:
     return table, list(dict.fromkeys([*naming, *books["--company"], *books["--line"]]))
 
 
+def _names_no_claims(header: str) -> bool:
+    """An exposure, a count or a statistic, as in any table, or a figure such as a reserve or a ratio."""
+    return role_of(header) is Role.MEASURE or bool(_NOT_CLAIMS.search(words(header)))
+
+
 def holds_numbers(table: Table, column: int) -> bool:
     filled = [cell for cell in table.columns[column][:2000] if not is_blank(cell)]
     return 2 * sum(map(looks_numeric, filled)) > len(filled)
@@ -130,14 +136,14 @@ def pick_claims(label: str, names: list[str], wanted: str | None, kind: str = "c
         found = found or [name for name in names if key(name).startswith(key(wanted))]
         found = found or [name for name in names if re.search(rf"\b{re.escape(words(wanted))}", words(name))]
     else:
-        found = [name for name in names if name and not _NOT_CLAIMS.search(words(name))]
+        found = [name for name in names if name and not _names_no_claims(name)]
         paid = [name for name in found if PAID.search(words(name))]
         # Beside "Paid ALAE", a plain "Losses" may well be the paid claims.
         plain = [
             name for name in found if _AMOUNT.search(words(name)) and not _OTHER_KIND.search(words(name))
         ]
         if paid and all(_OTHER_PAYMENT.search(words(name)) for name in paid):
-            pass  # "Commission paid" has no better claim than any other column
+            pass  # "Commission paid" is no likelier to be the claims than any other column
         elif paid:
             found = list(dict.fromkeys(paid + plain))
         elif len(names) > 1 and not any(
@@ -199,7 +205,7 @@ def pick_series(table: Table, series: dict[str, list[int]], wanted: str | None) 
 def may_be_claims(table: Table, column: int) -> bool:
     header = table.headers[column]
     is_last_age = _LAST_AGE.fullmatch(key(header))
-    is_other = not is_last_age and (_NOT_CLAIMS.search(words(header)) or _SUMMARY.search(words(header)))
+    is_other = not is_last_age and (_names_no_claims(header) or _SUMMARY.search(words(header)))
     is_lost = is_blank(header) or re.fullmatch(r"#\S{3,}|nan", header.lower())
     return bool(is_lost or not is_other) and holds_numbers(table, column)
 

@@ -177,7 +177,7 @@ def _long(
     name = columns.pick_claims(table.label, list(named), choices.value)
     table = origin_rows(table, origins[0], [named[name]], choices.prior)
     origin = _origin_axis(table, origins)
-    # The column that tells most rows apart. Of equals, the one that would show a short period.
+    # Take the column with the most distinct values. In a tie, prefer dates, which show a short period.
     development = max(
         _axes(table, developments),
         key=lambda axis: (len(set(zip(origin.texts, axis.texts, strict=True))), _fineness(axis)),

@@ -35,7 +35,7 @@ def settle_zeros(history: History, gaps: str | None, are_vouched_for: bool) -> H
     values, claims = history.values, np.nan_to_num(history.values) != 0
     zeros, first = values == 0, np.argmax(claims.any(axis=0))
     doubtful, problem = zeros & _after_first(claims), "is zero, though its origin had claims before."
-    # Records that begin late: every older origin leaps on one date to most of its claims.
+    # If records began late, every older origin jumps from zero to most of its claims on one date.
     early = zeros & ~_after_first(claims) & claims.any(axis=1)[:, None]
     older = early[:, :first].any(axis=1)
     if older.sum() > 1 and (2 * values[older, first] > np.nanmax(values[older], axis=1)).all():
@@ -77,7 +77,7 @@ def cumulative_claims(
         if holes.any():
             note(f"{history.label} has no increment for {holes.sum():,} past cells. They were taken as zero.")
             if history.entries.is_long:
-                last_age = ages[begun].max()  # where zeros have no rows, neither may the last ages
+                last_age = ages[begun].max()  # a file that omits zeros may omit the last ages
         return np.where(filled.any(axis=1)[:, None], np.nancumsum(values, axis=1), np.nan), last_age
 
     holes &= (history.dates[-1] - history.dates) % period == 0
@@ -88,7 +88,7 @@ def cumulative_claims(
         )
         values[holes] = _carried_forward(values)[holes]
     elif holes.any():
-        # In a book that has zeros, the first cells of one origin may be more of them.
+        # If the book has zeros elsewhere, an origin's first empty cells may be zeros too.
         is_lost_history = _count(before_records) > 1 or not (values == 0).any()
         known_unknown = before_records & ~history.dashes & is_lost_history
         if gaps == "unknown":
@@ -105,7 +105,7 @@ def cumulative_claims(
 
 
 def _dashes_that_are_zero(history: History, incremental: bool, before_records: Any) -> Any:
-    """Those in the past, unless cumulative claims fall back to them, or they may mark lost history."""
+    """The past dashes that mean zero: not those after cumulative claims, nor those for lost history."""
     zeros = history.dashes & (history.ages > 0)
     if not incremental:
         zeros &= ~_after_first(np.nan_to_num(history.values) != 0)
@@ -122,7 +122,7 @@ def _count(mask: Any) -> int:
 
 
 def _check_added_rows(history: History) -> None:
-    """A part that drops out of a sum of cumulative figures would pass for a fall in claims."""
+    """If cumulative rows are added up, a missing row would look like a fall in claims."""
     fewer = history.filled & (history.counts < np.maximum.accumulate(history.counts, axis=1))
     if fewer.any():
         place = history.entries.place(history.sources[fewer][0])

@@ -224,7 +224,7 @@ def _by_age(history: History, claims: Any, last_age: float, period: int) -> tupl
             for start, total in zip(starts, totals, strict=True)
         ]
     )
-    # Ages before the file's first hold nothing, or only the zeros that cumulating began from.
+    # Drop ages before the file's first: they are empty, or hold only the zeros that the sums start from.
     kept = ages >= history.ages[history.filled | history.dashes & (history.ages > 0)].min()
     ages, cumulative = ages[kept], cumulative[:, kept]
     if not 3 <= min(cumulative.shape) <= max(cumulative.shape) <= MOST_PERIODS:

@@ -25,7 +25,7 @@ _UNIT = re.compile(r"[^\d]*000s?\)?")
 
 
 def with_labels_filled(table: Table) -> Table:
-    """Only the leading columns group the rows. They end at the first that has few blanks."""
+    """Only the first columns hold groups' labels. Stop at the first column that has few blanks."""
     for j, column in enumerate(table.columns[:-2]):
         if 3 * sum(map(is_blank, column[:600])) < len(column[:600]):
             break
@@ -47,7 +47,7 @@ def without_workings(table: Table, origin: int, figures: list[int]) -> Table:
         is_apart = bool(dated) and table.row_numbers[row] > table.row_numbers[row - 1] + 1
         is_worded = re.search(r"[^\W\d]{3}", labels[row]) and not _PRIOR.search(labels[row])
         count = sum(looks_numeric(table.columns[j][row]) for j in figures)
-        # One figure may be the newest origin's, under an odd label.
+        # A row with one figure may be the newest origin, with an unusual label.
         return count != 1 and bool(_WORKINGS.search(labels[row]) or (is_apart and is_worded))
 
     first = next((row for row in range(len(table)) if not is_heading(row)), 0)

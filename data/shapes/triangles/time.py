@@ -21,7 +21,7 @@ from .entries import Axis, Entries
 
 _PART_YEAR = re.compile(r"ytd|to date|part", re.IGNORECASE)
 _DAYS = 32
-"""A date inside a month is kept as its day over this, which is exact in binary."""
+"""A day within a month is stored as the day divided by this, a fraction that floats hold exactly."""
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Calendar:
     """The months by which a financial year ends before December."""
     age_unit: int = 1
     age_offset: float = 0
-    """The file's ages are the months over `age_unit`, less this."""
+    """An age in the file is the age in months, divided by `age_unit`, minus this."""
 
     def date_name(self, date: float) -> str:
         """As --as-at takes it."""
@@ -85,7 +85,7 @@ class Timeline:
 
 
 def read_label(text: str) -> Label | None:
-    """One on its own, where 2010-11 is a month and 2010/11 a financial year."""
+    """Reads a label without others to compare: 2010-11 is a month, and 2010/11 a financial year."""
     month = re.fullmatch(r"(\d{4})-?(0[1-9]|1[0-2])", text)
     return read_labels([f"{month[1]}M{month[2]}" if month else text], short_years=True).popitem()[1]
 
@@ -95,7 +95,7 @@ def _start(label: Label, shift: int) -> int:
 
 
 def _end(label: Label, shift: int, first_is_eve: bool) -> float:
-    """With `first_is_eve`, as at 1 January is the end of December."""
+    """With `first_is_eve`, a valuation on 1 January counts as one on 31 December."""
     if label.day == 1 and first_is_eve:
         return label.start
     if label.day > 1 and not label.is_month_end:
@@ -146,7 +146,7 @@ def _origin_numbers(entries: Entries) -> Any:
 
 
 def _origin_starts(entries: Entries, labels: list[Label], shift: int, choices: Choices) -> tuple[Any, int]:
-    """A month or a date stands for a longer period if that is how far apart they are."""
+    """Origins written as months or dates are quarters or years if they lie that far apart."""
     starts, lengths = np.array([_start(label, shift) for label in labels]), {label.months for label in labels}
     if len(lengths) > 1:
         short = labels.index(min(labels, key=lambda label: label.months))
@@ -171,7 +171,7 @@ def _valuation_dates(entries: Entries, labels: list[Label], starts: Any, shift: 
     months = np.array([label.start for label in labels])
     step = common_step(months)
     opening = all(label.months == 1 and label.day <= 1 for label in labels)
-    # No origin has claims on the day that it starts, so such a date names the period that it opens.
+    # An origin has no claims on its first day, so that date must stand for the period that follows.
     if opening and ((months == starts) & (np.nan_to_num(entries.values) != 0)).any():
         return months + float(step)
     # A spreadsheet stores Dec-23 as the first of December.
@@ -238,7 +238,7 @@ def read_timeline(entries: Entries, choices: Choices, dated_at: str | None) -> T
         calendar = replace(calendar, age_unit=ages.unit, age_offset=ages.offset)
         dates = starts + ages.months
     if guess and stated and not (dates % 12).any():
-        # Every figure is at a year's end, so a date on which one was valued gives the month.
+        # All figures are at year ends, so the valuation date gives the month in which the year ends.
         year_end = int(_end(stated, 0, first_is_eve=True)) % 12 or 12
         note(
             f"{entries.table.label}: its financial years were taken to end in month {year_end}, as "

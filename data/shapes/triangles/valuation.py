@@ -170,7 +170,7 @@ def valuation_date(history: History, incremental: bool, given: float | None) -> 
         )
         return last_figure
     in_last_origin = last_end - history.calendar.origin_months < last_claim <= last_end
-    # Increments may well be zero, so they need both signs of padding, where cumulative claims need one.
+    # Increments can really be zero, so both tests must say padding. For cumulative claims one will do.
     if last_figure > last_end and (all if incremental else any)((is_rectangle, in_last_origin)):
         note(f"{history.label} has only zeros after {name(last_claim)}. They were taken as the future.")
         return last_claim
@@ -243,7 +243,7 @@ def steps(history: History, today: float, choices: Choices) -> tuple[Any, int]:
 
 
 def _uneven_dates(history: History, dates: Any, period: int, every_step: Any, choices: Choices) -> Any:
-    """They serve only if the model's period falls on them. A short last period is never taken as whole."""
+    """The model's periods must end on valuation dates. A short last period is never taken as whole."""
     name, gaps = history.calendar.date_name, np.diff(dates)
     usual = _usual_gap(dates)
     whole = int(np.argmax(gaps != usual))

@@ -13,7 +13,7 @@ from optcap.runs.engine.case import collect_notes
 from optcap.runs.engine.recording import frame_digest, full_inputs
 from optcap.runs.engine.target import open_target
 
-TABLE = "year,day,peril,Home,Farm\n1,206,Storm,1,10\n1,15, storm ,2,6\n3,153,Quake,3,8\n"
+TABLE = "year,day,peril,Home,Farm\n1,206,Storm,1,10\n1,15, storm. ,2,6\n3,153,Quake,3,8\n"
 
 
 def read_events(*arguments):

@@ -188,3 +188,9 @@ def test_a_table_without_scenarios_in_its_rows_is_refused(tail, table, cause):
 def test_lines_may_have_round_numbers_for_names_and_a_fixed_cost(tail):
     table = {"Class 10": LINES["Home"], "Class 50": LINES["Motor"], "Class 100": 2000}
     assert tail("scenarios", table) == (2450, 2800)
+
+
+@pytest.mark.parametrize("header", ["Sum insured", "TIV", "SD loss"])
+def test_an_exposure_is_no_more_a_triangles_claims_than_it_is_a_line(fit, header):
+    with pytest.raises(InputError, match="--value"):
+        fit(long(f"AY,Lag,{header}", lambda y, j, v: f"{y},{j},{v}"))
