@@ -1,13 +1,14 @@
 """`eva` with constant-elasticity demand in place of linear.
 
 Each line sells `reference_share` of its market at the price where linear demand would, and a 1% rise in
-price always loses `elasticity` per cent of its policies.
+price always loses `elasticity` per cent of its policies. The reported elasticities follow.
 """
 
 from optcap.formulations import eva
-from optcap.formulations.schema import describe
+from optcap.formulations.eva import describe
 
 BASE = "eva"
+FORMAT = 2
 
 
 class Inputs(eva.Inputs):
@@ -23,6 +24,4 @@ def build(inputs):
         reference_price = m.max_price[i] * (1 - inputs.reference_share)
         demand = m.market_share[i] / inputs.reference_share
         m.price[i].set_value(reference_price * (1 - m.share_lost[i]) * demand ** (-1 / inputs.elasticity))
-        m.price_elasticity[i].set_value(inputs.elasticity)
-        m.default_elasticity[i].set_value(inputs.elasticity * m.share_lost[i] / (1 - m.share_lost[i]))
     return m

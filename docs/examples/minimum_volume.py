@@ -3,9 +3,10 @@
 import pyomo.environ as pyo
 
 from optcap.formulations import eva
-from optcap.formulations.schema import describe
+from optcap.formulations.eva import describe
 
 BASE = "eva"
+FORMAT = 2
 
 
 class Inputs(eva.Inputs):

@@ -3,10 +3,10 @@
 import pyomo.environ as pyo
 
 from optcap.formulations import eva
-from optcap.formulations.contract import Output
-from optcap.formulations.schema import describe
+from optcap.formulations.eva import Output, describe
 
 BASE = "eva"
+FORMAT = 2
 
 OUTPUTS = {
     "cession": Output("Share ceded", "fraction"),

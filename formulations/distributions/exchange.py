@@ -1,8 +1,11 @@
-"""Margrabe's exchange option in plain numbers: the default put when claims and assets are lognormal."""
+"""Margrabe's exchange option: the default put when claims and assets are lognormal."""
 
 import math
 
-from .normal import cdf_of, pdf_of
+import pyomo.core as pyo
+
+from ..contract import Model, Term
+from .normal import cdf, cdf_of, pdf_of
 
 
 def put_ratio(cover: float, volatility: float) -> float:
@@ -11,6 +14,12 @@ def put_ratio(cover: float, volatility: float) -> float:
         return max(1 - cover, 0.0)
     z = -math.log(cover) / volatility + volatility / 2
     return cdf_of(z) - cover * cdf_of(z - volatility)
+
+
+def put_expression(m: Model, cover: Term, volatility: Term) -> Term:
+    """`put_ratio` as an expression of the model m."""
+    z = -pyo.log(cover) / volatility + volatility / 2
+    return cdf(m, z) - cover * cdf(m, z - volatility)
 
 
 def cover_for(default_ratio: float, volatility: float) -> float:

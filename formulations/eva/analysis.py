@@ -1,13 +1,18 @@
 """From inputs to the full `eva` answer."""
 
 from ..contract import Answer, NoOptimum, Solve
+from ..inspection.additions import report_additions
 from ..inspection.wrapped_solve import completed
 from ..interface.wording import amount, listed, percent
-from .edits import following_edits
+from ..rules.conflicts import name_conflict
+from ..rules.pricing import price_rules
 from .exact import compare_default_models, with_default_model
 from .inputs import Inputs
-from .limits import maximises_eva
-from .rules import add_own_constraints, name_conflict, price_rules, rules_in
+from .lifting import RuledBook
+from .line_shares import with_variance_shared
+from .names import known_constraints
+from .objective import eva_per_objective, maximises_eva
+from .preparation import prepared
 from .search import best_book
 from .statement import add_statement, drop_endless_prices, tidy_lines
 
@@ -19,11 +24,11 @@ _OTHER_OBJECTIVE = (
 
 
 def analyse(inputs: Inputs, solve: Solve) -> Answer:
-    solve = completed(solve, inputs)
-    solve = with_default_model(inputs, following_edits(solve))
-    answer = best_book(inputs, solve)
+    solve = with_default_model(inputs, prepared(completed(solve, inputs)))
+    answer, solve = with_variance_shared(inputs, solve, best_book)
     if answer.status == "infeasible":
-        return name_conflict(inputs, rules_in(inputs), answer, solve)
+        case = RuledBook(inputs, answer, solve)
+        return name_conflict(case, case.rules)
     if "lines" not in answer.tables:
         return answer
     answer.tables["lines"] = tidy_lines(inputs, answer.tables["lines"])
@@ -38,13 +43,15 @@ def _explain_optimum(inputs: Inputs, answer: Answer, solve: Solve) -> None:
     found = answer.outputs
     if inputs.capital is not None and abs(found["capital"] - inputs.capital) <= 1e-9 * found["assets"]:
         found["capital"] = inputs.capital  # without the rounding of scaling and unscaling
-    # An analyst's own `Solve` may have no such attribute.
-    if not getattr(solve, "what_if", False) and (rules := rules_in(inputs)):
-        price_rules(inputs, rules, answer, solve)
-    add_statement(inputs, answer, solve.brief)  # after every solve, since the rating parts a block's cases
+    if not solve.what_if:
+        case = RuledBook(inputs, answer, solve)
+        price_rules(case, case.rules)
+    add_statement(inputs, answer, solve.brief)  # last, since cases of different ratings split a block
     aim = "give the highest EVA," if inputs.capital is None else "give the highest EVA for that capital,"
-    if answer.solution and not solve.trusted:
-        add_own_constraints(answer, answer.solution)
+    if answer.solution:
+        report_additions(
+            answer, answer.solution, known_constraints(inputs), eva_per_objective(answer.solution)
+        )
         if not maximises_eva(answer.solution):
             aim, found["objective"] = "optimise your objective, with EVA of", answer.solution.objective
             answer.notes.append(_OTHER_OBJECTIVE)
@@ -77,7 +84,7 @@ def formula_caveat(found: dict[str, float], most_default: float | None, most_rui
 
 def add_current_capital(inputs: Inputs, answer: Answer, solve: Solve) -> None:
     """The best that can be done with today's capital, under the same rules."""
-    capital = getattr(inputs, "current_capital", None)  # an older copy of the inputs has none
+    capital = inputs.current_capital
     if capital is None or solve.brief:
         return
     answer.outputs["current_capital"] = capital

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..contract import Array, Solution
 from .inputs import Inputs
+from .names import NO_VOLUME, volumes_of
 from .tail import Book
-from .variants import NO_VOLUME, volumes_of
 
 
 def book_of(inputs: Inputs, solution: Solution) -> Book | None:

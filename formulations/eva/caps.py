@@ -1,7 +1,8 @@
 """Books that meet a price cap by losing the line's customers.
 
 Under a cap the insurer must serve all who want cover. If the cap is low, it can do better as a small
-insurer whose default ratio is so high that nobody wants that line. That is an optimum of its own.
+insurer whose default ratio is so high that nobody wants that line. This is called shedding
+the line, and is a local optimum of its own.
 """
 
 import itertools
@@ -9,14 +10,36 @@ import math
 
 import numpy as np
 
-from ..contract import Start
+from ..contract import Answer, Solve, Start
 from ..distributions.exchange import cover_for
 from ..interface.case_values import larger
 from .inputs import Inputs
-from .starts import TYPICAL_SHARE, Policy, as_arrays, rough_asset_volatility
+from .names import member
+from .policies import TYPICAL_SHARE, Policy, as_arrays, top_prices
+from .starts import rough_asset_volatility
 
 _MOST_CAPS = 4
 _MOST_LEADERS = 3
+
+
+def _caps(inputs: Inputs) -> dict[int, float]:
+    lines = enumerate(inputs.lines)
+    return {i: line.price_cap for i, line in lines if line.price_cap is not None and not line.closed}
+
+
+def is_capped(inputs: Inputs, solve: Solve) -> bool:
+    """Whether some customers would pay more than a cap allows."""
+    tops = top_prices(inputs, solve) if (caps := _caps(inputs)) else []
+    return any(cap < tops[i] for i, cap in caps.items())
+
+
+def a_cap_binds(inputs: Inputs, answer: Answer) -> bool:
+    """The dual shows a cap that an edit has moved from where its input puts it."""
+    rows, duals = answer.tables["lines"], answer.solution.duals() if answer.solution else {}
+    return any(
+        rows[i]["price"] > cap * (1 - 1e-6) or duals.get(member("price_cap", inputs.lines[i].name))
+        for i, cap in _caps(inputs).items()
+    )
 
 
 def shedding_ratios(inputs: Inputs, policies: list[Policy]) -> list[float]:
@@ -26,7 +49,7 @@ def shedding_ratios(inputs: Inputs, policies: list[Policy]) -> list[float]:
         for line, policy in zip(inputs.lines, policies, strict=True)
         if line.price_cap is not None and policy.price_lost > 0 and not line.closed
     ]
-    possible = sorted(ratio for ratio in ratios if 0 < ratio < (inputs.max_default_ratio or 1))
+    possible = sorted(ratio for ratio in ratios if 1e-13 < ratio < (inputs.max_default_ratio or 1))
     within = [ratio for ratio, _ in itertools.groupby(possible)]
     return within if len(within) <= _MOST_CAPS else [*within[: _MOST_CAPS - 1], within[-1]]
 
@@ -71,3 +94,7 @@ def shedding_books(inputs: Inputs, policies: list[Policy], ratio: float) -> list
             {"volume": shares / TYPICAL_SHARE, "scaled_capital": scaled_capital, "default_ratio": ratio}
         )
     return starts
+
+
+def shedding_starts(inputs: Inputs, policies: list[Policy], ratios: list[float]) -> list[Start]:
+    return [book for ratio in ratios for book in shedding_books(inputs, policies, ratio)]

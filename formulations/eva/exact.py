@@ -2,7 +2,7 @@
 
 The paper's two formulas get corrections that match the true sum's value and slopes at one book. The
 corrected program is solved, and the corrections refitted at its optimum, until the book stops moving.
-That book meets the first-order conditions of the true problem.
+That fixed point meets the first-order conditions of the true problem.
 """
 
 import math
@@ -14,21 +14,22 @@ import numpy as np
 import pyomo.core as pyo
 
 from ...data.errors import Fault, InputError
-from ..contract import Answer, Model, NoOptimum, Solution, Solve, Start, Term
-from ..distributions.exchange import put_ratio, put_slopes
+from ..contract import Answer, Array, Model, NoOptimum, Solution, Solve, Start, Term
+from ..distributions.exchange import put_expression, put_ratio, put_slopes
 from ..distributions.normal import cdf, cdf_of, pdf_of, quantile
 from ..inspection.wrapped_solve import RevisedBuild
 from ..interface.wording import percent
 from .book import book_of
 from .inputs import Inputs
+from .line_shares import NEGLIGIBLE, rescale
+from .names import VARIABLES
+from .preparation import prepared
 from .tail import Book, Estimate, true_line_puts, true_tail
-from .variants import VARIABLES
 
 _POINTS = (2**13, 2**16, 2**19)
 _MOST_DRAWS = 2**21
 _QUICK_POINTS = 2**11
 _PRECISE, _USABLE = 0.003, 0.009
-_NEGLIGIBLE = 1e-30
 _NO_TRUE_SUM = (
     "as edited, the lines' `weight`s do not add to 1, or `volatility` is not one that lognormal lines and "
     "assets could have. Make the edit to each line's `claim` or `line_volatility`, or to `asset_volatility`"
@@ -66,7 +67,7 @@ def _error(tail: tuple[Estimate, Estimate]) -> float:
     return max(estimate.error for estimate in tail) if tail[0].value > 1e-9 else 0.0
 
 
-def _linear(book: Book, value: float, by_log_cover: float, by_weight: Any) -> list[float]:
+def _linear(book: Book, value: float, by_log_cover: float, by_weight: Array) -> list[float]:
     # Weights add to one, so a slope common to them all belongs in the constant.
     by_weight = by_weight - by_weight @ book.weights
     return [float(value - by_log_cover * math.log(book.cover)), float(by_log_cover), *by_weight.tolist()]
@@ -82,7 +83,7 @@ def _line_factors(book: Book, count: int) -> list[float]:
     true = true_line_puts(book, count // 4)
     drifts = book.drifts + book.drift_error
     papers = np.array([put_ratio(book.cover * math.exp(drift), book.volatility) for drift in drifts])
-    if true is None or book.weights @ true < _NEGLIGIBLE or papers.min() <= 0:
+    if true is None or book.weights @ true < NEGLIGIBLE or papers.min() <= 0:
         return [1.0] * len(papers)
     return list((true / papers).tolist())
 
@@ -92,7 +93,7 @@ def _fit(book: Book, put: Estimate, ruin: Estimate) -> TailFit:
     sigma = book.volatility
     sigma_slopes = book.covariance @ book.weights / sigma
     put_fit, ruin_fit = none, none
-    if put.value - max(1 - cover, 0) > max(_NEGLIGIBLE, 1e-12 * (1 - cover)):
+    if put.value - max(1 - cover, 0) > max(NEGLIGIBLE, 1e-12 * (1 - cover)):
         low, high = sigma / 50, sigma * 50
         for _ in range(60):
             implied = math.sqrt(low * high)
@@ -102,7 +103,7 @@ def _fit(book: Book, put: Estimate, ruin: Estimate) -> TailFit:
         put_fit = _linear(
             book, math.log(implied / sigma), cover * (put.by_cover - delta) / (vega * implied), by_weight
         )
-    if _NEGLIGIBLE < ruin.value < 1 - 1e-12:
+    if NEGLIGIBLE < ruin.value < 1 - 1e-12:
         with_total = book.line_covariance @ book.weights
         score, true_score = _ruin_score(book), quantile(ruin.value)
         density = pdf_of(true_score)
@@ -121,27 +122,19 @@ def _correction(m: Model, coefficients: list[Term]) -> Term:
     return sum(c * x for c, x in zip(coefficients, point, strict=True))
 
 
-def _scale(named: Term, corrected: Term, papers: Term) -> None:
-    named.set_value(named.expr * pyo.Expr_if(papers > _NEGLIGIBLE, corrected / papers, 1))
-
-
 def _correct_rewritten_put(m: Model, inputs: Inputs) -> None:
-    def margrabe(volatility: Term) -> Term:
-        z = -pyo.log(m.cover) / volatility + volatility / 2
-        return cdf(m, z) - m.cover * cdf(m, z - volatility)
-
     implied = m.volatility * pyo.exp(_correction(m, inputs.tail_fit.put))
-    _scale(m.put_ratio, margrabe(implied), margrabe(m.volatility))
+    rescale(m.put_ratio, put_expression(m, m.cover, implied), put_expression(m, m.cover, m.volatility))
 
 
 def _correct_rewritten_ruin(m: Model, inputs: Inputs) -> None:
     score = (-pyo.log(m.cover) + (m.asset_volatility**2 - m.liability_variance) / 2) / m.volatility
-    _scale(m.ruin_probability, cdf(m, score + _correction(m, inputs.tail_fit.ruin)), cdf(m, score))
+    rescale(m.ruin_probability, cdf(m, score + _correction(m, inputs.tail_fit.ruin)), cdf(m, score))
 
 
 def _note_sense(m: Model, inputs: Inputs) -> None:
     minimises = any(aim.sense == pyo.minimize for aim in m.component_data_objects(pyo.Objective, active=True))
-    m._sense = pyo.Expression(expr=-1 if minimises else 1, doc="For the choice between starts")
+    m._sense = pyo.Expression(expr=-1 if minimises else 1)
 
 
 def _needed_book(inputs: Inputs, solution: Solution) -> Book:
@@ -156,7 +149,7 @@ class ExactSolve:
     """A `Solve` whose every solution is one of the exact model."""
 
     def __init__(self, solve: Solve) -> None:
-        self.plain = solve
+        self.plain = prepared(solve)
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self.plain, name)
@@ -164,15 +157,13 @@ class ExactSolve:
     def __call__(self, inputs: Inputs, *, starts: Sequence[Start] = (), **how: Any) -> Solution:
         inputs = inputs.replace(tail_fit=TailFit.none(len(inputs.lines)))
         build = RevisedBuild(how.get("build") or self.build, (_correct_lines, _note_sense))
-        how["build"] = self._repaired(inputs, build)
-        found = [self._settle(inputs, start, how) for start in starts or [{}]]
+        how["build"] = self._with_corrections_restored(inputs, build)
+        found = [self._fixed_point(inputs, start, how) for start in starts or [{}]]
         optima = [solution for solution in found if solution.status == "optimal"]
         return max(optima, key=lambda solution: solution["_sense"] * solution.objective, default=found[0])
 
-    def _repaired(self, inputs: Inputs, build: RevisedBuild) -> RevisedBuild:
+    def _with_corrections_restored(self, inputs: Inputs, build: RevisedBuild) -> RevisedBuild:
         """An edit that writes the put or the ruin probability afresh drops its correction. Put that back."""
-        if self.trusted:
-            return build
         constants = ("tail_fit.put.1", "tail_fit.ruin.1")
         at = self.function(inputs, ("put_ratio", "ruin_probability"), constants, build=build)
         unmoved = at(0.0, -1e6) == at(15.0, 1e6)
@@ -180,7 +171,7 @@ class ExactSolve:
         needed = tuple(repair for repair, dropped in repairs if dropped)
         return RevisedBuild(build, needed) if needed else build
 
-    def _settle(self, inputs: Inputs, start: Start, how: dict[str, Any]) -> Solution:
+    def _fixed_point(self, inputs: Inputs, start: Start, how: dict[str, Any]) -> Solution:
         solution = self.plain(inputs, starts=[start], **how)
         if solution.status != "optimal":
             return solution
@@ -215,7 +206,7 @@ class ExactSolve:
                 move,
             )
             book = replace(reached, weights=weights, cover=cover)
-        raise NoOptimum("inaccurate", "The exact default model did not settle on one book of business.")
+        raise NoOptimum("inaccurate", "The exact default model did not converge to one book of business.")
 
 
 def with_default_model(inputs: Inputs, solve: Solve) -> Solve:
@@ -241,24 +232,18 @@ def compare_default_models(inputs: Inputs, answer: Answer, solve: Solve) -> None
             "ruin keeps the drift that `liability_variance` and `asset_volatility` give."
         )
     if inputs.default_model != "exact":
-        if np.abs(book.drift_error).max() > 1e-9:
-            answer.notes.append(
-                "Your edit to how risks combine does not reach `with_liabilities` or `with_assets`, which "
-                "share the default put among the lines. The lines' default ratios may be a few per cent off "
-                'until you edit those too, or set default_model = "exact".'
-            )
         _add_true_figures(inputs, answer, book)
         return
     keys = tuple(f"tail_fit.put.{number + 1}" for number in range(len(inputs.lines) + 2))
     (uncorrected,) = solution.function(("put_ratio",), keys)(*[0.0] * len(keys))
-    answer.outputs["lognormal_default_ratio"] = _carried(
+    answer.outputs["lognormal_default_ratio"] = _as_edited(
         uncorrected, answer.outputs["default_ratio"], solution["put_ratio"]
     )
     answer.solution = None  # its curvature and its slopes in the inputs are not the true model's
 
 
-def _carried(figure: float, modelled: float, unedited: float) -> float:
-    """A figure, scaled as the model scales the one that it corresponds to."""
+def _as_edited(figure: float, modelled: float, unedited: float) -> float:
+    """Scale a figure by `modelled / unedited`, the factor that edits have put on the paper's formula."""
     return float(figure * (modelled / unedited if unedited > 1e-12 else 1.0))
 
 
@@ -271,9 +256,9 @@ def _add_true_figures(inputs: Inputs, answer: Answer, book: Book) -> None:
         )
         return
     found, formula = answer.outputs, answer.outputs["default_ratio"]
-    exact = _carried(tail[0].value, formula, put_ratio(book.cover, book.volatility))
+    exact = _as_edited(tail[0].value, formula, put_ratio(book.cover, book.volatility))
     found["exact_default_ratio"] = exact
-    found["exact_ruin_probability"] = _carried(
+    found["exact_ruin_probability"] = _as_edited(
         tail[1].value, found["ruin_probability"], cdf_of(_ruin_score(book))
     )
     if exact > 1e-9 and abs(formula / exact - 1) > 0.02:

@@ -6,6 +6,7 @@ from ..contract import Answer, Model, Output, Solve, Summary, Term
 from ..distributions.normal import cdf
 from .analysis import analyse
 from .inputs import Inputs
+from .slopes import add_slope
 
 SUMMARY = Summary("eva", maximise=True, capital="capital", decisions=("capital", "lines.price"))
 
@@ -206,7 +207,12 @@ def exchange_put(m: Model, cover: Term, volatility: Term) -> Term:
 
 
 def add_results_by_line(m: Model, inputs: Inputs) -> None:
-    """Reported only. Margins and elasticities that you leave alone follow edits to costs and demand."""
+    """Margins and elasticities are slopes of the costs and demand above, so they follow your edits."""
+    add_slope(m, "marginal_expense", of="expenses", by="quantity", doc="Expense of one more policy")
+    add_slope(m, "price_by_volume", of="price", by="volume", doc="Slope of price in volume")
+    add_slope(
+        m, "price_by_default", of="price", by="default_ratio", doc="Slope of price in the default ratio"
+    )
 
     @m.Expression(m.lines, doc="A line's put, (11) with its missing factor exp(μ_iΛ) restored")
     def line_put_ratio(m: Model, i: str) -> Term:
@@ -228,7 +234,7 @@ def add_results_by_line(m: Model, inputs: Inputs) -> None:
 
     @m.Expression(m.lines, doc="Profit over price, ignoring default")
     def book_margin(m: Model, i: str) -> Term:
-        return 1 - (m.expense[i] + m.claim[i]) / m.price[i]
+        return 1 - (m.marginal_expense[i] + m.claim[i]) / m.price[i]
 
     @m.Expression(m.lines, doc="Profit over price, with claims at their economic value")
     def economic_margin(m: Model, i: str) -> Term:
@@ -236,11 +242,11 @@ def add_results_by_line(m: Model, inputs: Inputs) -> None:
 
     @m.Expression(m.lines, doc="Per cent fall in policies for a 1% rise in price")
     def price_elasticity(m: Model, i: str) -> Term:
-        return m.price[i] / m.max_price[i] / m.market_share[i]
+        return -m.price[i] / (m.volume[i] * m.price_by_volume[i])
 
     @m.Expression(m.lines, doc="Per cent fall in policies for a 1% rise in the default ratio")
     def default_elasticity(m: Model, i: str) -> Term:
-        return m.share_lost[i] / m.market_share[i]
+        return m.default_ratio * m.price_by_default[i] / (m.volume[i] * m.price_by_volume[i])
 
 
 def add_rules(m: Model, inputs: Inputs) -> None:

@@ -96,7 +96,7 @@ class Inputs(BaseInputs):
     )
 
     tail_fit: ClassVar[Any] = None
-    """Under the exact default model, the TailFit of the solve in hand."""
+    """Set by optcap under the exact default model: the corrections to the paper's two formulas."""
 
     def by_line(self, name: str) -> list[float]:
         """An input for each line: the line's own value if it has one, else the common one."""

@@ -8,9 +8,10 @@ import numpy as np
 
 from ..contract import Start
 from ..distributions.normal import cdf_of, pdf_of
+from .free_capital import capital_charge
 from .inputs import Inputs
-from .limits import capital_charge
-from .starts import TYPICAL_SHARE, Policy, as_arrays, rough_asset_volatility
+from .policies import TYPICAL_SHARE, Policy, as_arrays
+from .starts import rough_asset_volatility
 
 _RATIOS = np.geomspace(0.002, 0.3, 60)[:, None]
 _ROUNDS = 40

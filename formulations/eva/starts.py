@@ -5,64 +5,19 @@ loses in price, an insurer with no capital gains by concentrating on risky lines
 concentrating may be a peak of its own.
 """
 
-from dataclasses import dataclass, fields
-from typing import Any
-
 import numpy as np
 
 from ..contract import Start
 from ..distributions.normal import cdf_of
-from ..interface.case_values import exp, log1p, sqrt
 from .inputs import Inputs
+from .policies import TYPICAL_SHARE, Policy, as_arrays
 
-TYPICAL_SHARE = 0.05
 MOST_GAMBLES = 8
 _RANDOM_MIXES = 300
 
 
-@dataclass(slots=True)
-class Policy:
-    """One line's first policy, in plain numbers."""
-
-    claim: float
-    cost: float
-    max_price: float
-    volatility: float
-    market: float
-    """The liabilities of the line's whole market."""
-    price_lost: float
-    """The fall in price per unit of default ratio."""
-    gains_from_default: bool
-
-
-def first_policies(inputs: Inputs) -> list[Policy]:
-    discount, policies = exp(-inputs.risk_free_rate), []
-    for line, gamma in zip(inputs.lines, inputs.by_line("default_sensitivity"), strict=True):
-        claim = discount * line.expected_claim
-        cost = claim + line.expense
-        max_price = line.max_price or (1 + (line.max_margin or 0)) * cost
-        lost, sigma = -gamma * (1 + inputs.bankruptcy_cost) * max_price, sqrt(log1p(line.cv**2))
-        policies.append(
-            Policy(
-                claim,
-                cost,
-                max_price,
-                sigma,
-                claim * line.market_size,
-                lost,
-                bool(lost < claim) and not line.closed,
-            )
-        )
-    return policies
-
-
-def as_arrays(policies: list[Policy]) -> list[Any]:
-    """An array over the lines for each field of `Policy`, in its order."""
-    return [np.array([getattr(policy, field.name) for policy in policies]) for field in fields(Policy)]
-
-
 def rough_asset_volatility(inputs: Inputs) -> float:
-    """At least the true figure."""
+    """An upper bound: that of the mix if its classes moved as one."""
     if inputs.asset_volatility is not None:
         return inputs.asset_volatility
     return sum(asset.weight * asset.volatility for asset in inputs.asset_mix or ())
@@ -122,7 +77,7 @@ def _best_gambles(inputs: Inputs, policies: list[Policy]) -> list[Start]:
     liabilities = discount / (mixes**2 @ (max_price / claim / market))[:, None]
     value = liabilities * (cover - 1 + default_ratio) * (cover > 1e-6)
 
-    best: dict[int, Any] = {}
+    best: dict[int, Start] = {}
     for mix in np.argsort(-value.max(axis=1)).tolist():
         size = value[mix].argmax()
         if len(best) < MOST_GAMBLES and value[mix, size] > 0:

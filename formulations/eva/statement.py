@@ -8,8 +8,8 @@ import numpy as np
 
 from ..contract import Answer, Row, Solve
 from ..interface.case_values import larger
-from .edits import top_prices
 from .inputs import Inputs
+from .policies import top_prices
 
 # Standard and Poor's one-year default rates, 1981-2003: Yow and Sherris, Table 19.
 _DEFAULT_RATES = {
@@ -50,7 +50,7 @@ def tidy_lines(inputs: Inputs, rows: list[Row]) -> list[Row]:
 
 def drop_endless_prices(inputs: Inputs, rows: list[Row], solve: Solve) -> None:
     """An edited demand curve may have no price that nobody pays. A line with no sales then shows none."""
-    if not solve.trusted and any(row["priced_out"] for row in rows):
+    if any(row["priced_out"] for row in rows):
         for row, top in zip(rows, top_prices(inputs, solve), strict=True):
             if row["priced_out"] and top == math.inf:
                 row["price"] = None

@@ -1,7 +1,7 @@
 """Reading Pyomo expressions: their values and their parts, with each shared part visited once."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -53,32 +53,70 @@ def variables_in(*terms: Term, besides: Term = None) -> list[Term]:
 
 
 def slope(term: Term, of: Term, holding: Term = None) -> Term | None:
-    """In a variable or a named expression. None if that passes through a function with no rule here.
+    """In a variable or a named expression. None if that passes through a function that is not smooth."""
+    found = gradient(term, [of], holding)
+    return None if found is None else found[0]
+
+
+def gradient(term: Term, of: Sequence[Term], holding: Term = None) -> list[Term] | None:
+    """The `slope` in each of `of`, from one pass over the expression.
 
     Pyomo's `differentiate` refuses any expression with an `Expr_if` in it, and so any with a normal CDF.
     """
     held = holding.values() if holding is not None and holding.is_indexed() else [holding]
-    known: dict[int, Term] = {id(each): 0 for each in held} | {id(of): 1}
+    known: dict[int, dict[int, Term]] = {id(each): {} for each in held}
+    known |= {id(each): {k: 1} for k, each in enumerate(of)}
 
-    def through(node: Any) -> Term:
-        if id(node) not in known:
-            is_leaf = type(node) in native_types or not node.is_expression_type()
-            known[id(node)] = 0 if is_leaf else _chain_rule(node, through)
-        return known[id(node)]
+    def through(node: Any) -> dict[int, Term]:
+        """Its slopes that are not plainly zero, by position in `of`."""
+        if (found := known.get(id(node))) is None:
+            inner = [through(each) for each in _arguments(node)]
+            found = known[id(node)] = {
+                k: _chain_rule(node, [each.get(k, 0) for each in inner]) for k in set().union(*inner)
+            }
+        return found
 
     try:
-        return through(term)
+        slopes = through(term)
     except NotImplementedError:
         return None
+    return [slopes.get(k, 0) for k in range(len(of))]
 
 
-def _chain_rule(node: Any, slope_of: Callable[[Term], Term]) -> Term:
-    args = node.args[1:] if isinstance(node, nodes.Expr_ifExpression) else node.args
-    slopes = [slope_of(each) for each in args]
+_DERIVATIVES: dict[str, Callable[[Term, Term], Term]] = {
+    "exp": lambda x, y: y,
+    "log": lambda x, y: 1 / x,
+    "log10": lambda x, y: 1 / (x * math.log(10)),
+    "sqrt": lambda x, y: 0.5 / y,
+    "sin": lambda x, y: pyo.cos(x),
+    "cos": lambda x, y: -pyo.sin(x),
+    "tan": lambda x, y: 1 + y**2,
+    "sinh": lambda x, y: pyo.cosh(x),
+    "cosh": lambda x, y: pyo.sinh(x),
+    "tanh": lambda x, y: 1 - y**2,
+    "asin": lambda x, y: 1 / pyo.sqrt(1 - x**2),
+    "acos": lambda x, y: -1 / pyo.sqrt(1 - x**2),
+    "atan": lambda x, y: 1 / (1 + x**2),
+    "asinh": lambda x, y: 1 / pyo.sqrt(x**2 + 1),
+    "acosh": lambda x, y: 1 / pyo.sqrt(x**2 - 1),
+    "atanh": lambda x, y: 1 / (1 - x**2),
+}
+"""Of each smooth function y = f(x) that a formulation may use."""
+
+
+def _arguments(node: Any) -> Sequence[Term]:
+    """Without the condition of an `Expr_if`, which has no slope."""
+    if type(node) in native_types or not node.is_expression_type():
+        return ()
+    return node.args[1:] if isinstance(node, nodes.Expr_ifExpression) else node.args
+
+
+def _chain_rule(node: Any, slopes: list[Term]) -> Term:
+    """From the slopes of the node's arguments."""
     moves = [type(each) not in native_types or each != 0 for each in slopes]
     if not any(moves):
         return 0
-    a, b = args[0], args[-1]
+    a, b = node.args[0], node.args[-1]
     if isinstance(node, nodes.Expr_ifExpression):
         return pyo.Expr_if(node.args[0], *slopes)
     if node.is_named_expression_type() or isinstance(node, nodes.SumExpression):
@@ -91,8 +129,8 @@ def _chain_rule(node: Any, slope_of: Callable[[Term], Term]) -> Term:
         partials = [1 / b, -node / b]
     elif isinstance(node, nodes.PowExpression):
         partials = [b * a ** (b - 1) if moves[0] else 0, node * pyo.log(a) if moves[1] else 0]
-    elif (name := node.getname()) in ("exp", "log", "sqrt"):
-        partials = [{"exp": node, "log": 1 / a, "sqrt": 0.5 / node}[name]]
+    elif (name := node.getname()) in _DERIVATIVES:
+        partials = [_DERIVATIVES[name](a, node)]
     else:
         raise NotImplementedError
     return sum(partial * each for partial, each, moved in zip(partials, slopes, moves, strict=True) if moved)

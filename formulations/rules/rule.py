@@ -1,5 +1,6 @@
 """The rules that a set of inputs declares, and the same inputs with some of them changed or lifted."""
 
+import functools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import TypeVar
@@ -49,10 +50,16 @@ def rules_of(inputs: Record) -> list[Rule]:
     return rules
 
 
+@functools.cache
+def _rule_fields(schema: type[Record]) -> list[str]:
+    return [name for name in schema.model_fields if about(schema, name, "rule")]
+
+
 def _declared_in(record: Record, *row: str) -> Iterator[Rule]:
     schema = type(record)
-    for name, field in schema.model_fields.items():
-        if (declared := about(schema, name, "rule")) and (limit := getattr(record, name)) is not None:
+    for name in _rule_fields(schema):
+        if (limit := getattr(record, name)) is not None:
+            declared, field = about(schema, name, "rule"), schema.model_fields[name]
             constraint = declared["constraint"]
             yield Rule(
                 name=row[-1] if row and schema.IS_A_RULE else ".".join([*row, name]),

@@ -1,6 +1,7 @@
 """Sherris (2007), section 6: prices loaded for VaR capital, beside the value-maximising ones."""
 
 from .. import toolkit
+from ..eva.slopes import add_slope
 from ..toolkit import *
 from .formulation import OUTPUTS, SUMMARY, build, run
 from .inputs import Inputs
@@ -8,5 +9,5 @@ from .inputs import Inputs
 IN_BLOCKS = True
 """A sweep may hand `run` many cases at once, with CaseValues for each number that varies."""
 
-__all__ = ["OUTPUTS", "SUMMARY", "Inputs", "build", "run"]
+__all__ = ["OUTPUTS", "SUMMARY", "Inputs", "add_slope", "build", "run"]
 __all__ += toolkit.__all__

@@ -5,6 +5,7 @@ import pyomo.core as pyo
 from ..contract import Answer, Model, Output, Solve, Summary, Term
 from ..distributions.normal import quantile
 from ..eva import formulation as eva
+from ..eva.slopes import add_slope
 from ..schema import nth
 from .analysis import analyse
 from .inputs import Inputs
@@ -48,9 +49,11 @@ def build(inputs: Inputs) -> Model:
     def allocated_capital(m: Model, i: str) -> Term:
         return m.capital_per_var * m.own_var[i] * m.quantity[i]
 
-    # If you leave this alone, it follows your edits to tax and the costs of capital.
+    # Unedited, friction is ((1 - discount) * tax_rate + discount * agency_cost) / (1 - tax_rate).
+    add_slope(m, "eva_by_capital", of="eva", by="capital", holding="cover", doc="Slope of EVA in capital")
+    add_slope(m, "eva_by_premium", of="eva", by="premium", holding="cover", doc="Slope of EVA in premium")
     m.friction = pyo.Expression(
-        expr=((1 - m.discount) * inputs.tax_rate + m.discount * inputs.agency_cost) / (1 - inputs.tax_rate),
+        expr=-m.eva_by_capital / m.eva_by_premium,
         doc="Premium needed to cover the tax and agency cost of a unit of capital (δ)",
     )
 

@@ -27,6 +27,11 @@ def field_of(key: str) -> str:
     return key.partition(".")[0]
 
 
+def _halves(fields: list[str]) -> list[list[str]]:
+    middle = len(fields) // 2
+    return [half for half in (fields[:middle], fields[middle:]) if half]
+
+
 class Builds:
     """The ways to build a model from one set of inputs, with more or fewer of them frozen."""
 
@@ -46,9 +51,13 @@ class Builds:
                 return model, guess
         # A mistake in the formulation shows itself here, with plain numbers.
         model, frozen = self._with_frozen(self._fields), self._fields
-        for field in sorted(self._fields):
-            if (thawed := self._faithful(frozen - {field}, for_reuse)) is not None:
-                model, frozen = thawed, frozen - {field}
+        groups = _halves(sorted(self._fields))  # few inputs need freezing, so thaw many at a time
+        while groups:
+            group = groups.pop(0)
+            if (thawed := self._faithful(frozen.difference(group), for_reuse)) is not None:
+                model, frozen = thawed, frozen.difference(group)
+            elif len(group) > 1:
+                groups[:0] = _halves(group)
         return model, frozen
 
     @property

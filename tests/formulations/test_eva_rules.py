@@ -12,16 +12,6 @@ from optcap.runs.engine.target import open_target
 
 pytestmark = pytest.mark.filterwarnings("ignore:Beside your own")
 
-EDITED = """
-import pyomo.environ as pyo
-from optcap.formulations import eva
-BASE = "eva"
-def build(inputs):
-    m = eva.build(inputs)
-    {edit}
-    return m
-"""
-
 
 def solved(target, book, brief=True):
     formulation, values = open_target(target, None, book)
@@ -29,10 +19,9 @@ def solved(target, book, brief=True):
     return solver(values.inputs()), solver.engine
 
 
-def edited(folder, edit):
-    path = folder / "mine.py"
-    path.write_text(EDITED.format(edit=edit), encoding="utf-8")
-    return path
+@pytest.fixture
+def edited(edited_copy):
+    return lambda code: edited_copy("eva", ("return m\n\ndef run", f"{code}\n    return m\n\ndef run"))
 
 
 def costs(result):
@@ -52,8 +41,8 @@ def bundled_costs(six_rules):
     return costs(solved("eva", six_rules)[0])
 
 
-def test_a_copy_prices_many_rules_with_no_build_for_each(tmp_path, six_rules, bundled_costs):
-    result, engine = solved(edited(tmp_path, "pass"), six_rules)
+def test_a_copy_prices_many_rules_with_no_build_for_each(edited, six_rules, bundled_costs):
+    result, engine = solved(edited("pass"), six_rules)
     assert len({id(each.problem.program) for each in engine.ledger.results}) == 2
     lines = [dict(line) for line in six_rules["lines"]]
     worst = max(range(4), key=lambda i: costs(result)[2 + i])
@@ -63,9 +52,9 @@ def test_a_copy_prices_many_rules_with_no_build_for_each(tmp_path, six_rules, bu
     assert costs(result) == pytest.approx(bundled_costs, rel=1e-6, abs=1e-6)
 
 
-def test_a_rule_that_costs_money_by_being_there_is_really_lifted(tmp_path, six_rules, bundled_costs):
+def test_a_rule_that_costs_money_by_being_there_is_really_lifted(edited, six_rules, bundled_costs):
     fee = "m.agency.set_value(m.agency.expr + 100 * len(m.price_cap))"
-    with_fee = costs(solved(edited(tmp_path, fee), six_rules)[0])
+    with_fee = costs(solved(edited(fee), six_rules)[0])
     fees = [0, 0, 100, 100, 100, 100, 400]
     assert with_fee == pytest.approx(
         [cost + fee for cost, fee in zip(bundled_costs, fees, strict=True)], abs=1e-4
@@ -76,10 +65,10 @@ def test_a_rule_that_costs_money_by_being_there_is_really_lifted(tmp_path, six_r
     ("objective", "charge"),
     [("-m.eva / m.money; m.objective.sense = pyo.minimize", 0), ("(m.eva - 0.01 * m.capital) / 1e5", 0.01)],
 )
-def test_a_shadow_price_is_in_money_however_the_objective_is_scaled(tmp_path, objective, charge):
+def test_a_shadow_price_is_in_money_however_the_objective_is_scaled(edited, objective, charge):
     book = random_book(2, 2) | {"agency_cost": 0.02, "default_sensitivity": -1.0}
     edit = f"m.limit = pyo.Constraint(expr=m.capital <= 1000); m.objective.expr = {objective}"
-    (row,) = solved(edited(tmp_path, edit), book)[0].rows["constraints"]
+    (row,) = solved(edited(edit), book)[0].rows["constraints"]
     less, more = (PlainInsurer(book | {"capital": capital}).best_of_starts(3) for capital in (999, 1001))
     assert row["shadow_price"] == pytest.approx((more - less) / 2 - charge, rel=1e-4)
 

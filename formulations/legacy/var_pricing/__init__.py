@@ -1,0 +1,1 @@
+"""Released copies of `var-pricing`."""
