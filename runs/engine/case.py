@@ -25,7 +25,7 @@ from ...solvers.threads import one_thread
 from .formulation import Formulation
 from .result import Result
 from .solving import Engine, Ledger
-from .whole_numbers import checks_of, search_behind
+from .whole_numbers import checks_of, choices_of, search_behind
 
 
 @contextmanager
@@ -96,6 +96,7 @@ class CaseSolver:
         result.checks.update(checks)
         if search and answer.outputs:
             result.checks.update(checks_of(search))
+            result.notes.extend(choices_of(answer))
             result.notes.append(DUALS_HELD if search.unfinished else search.describe())
         optimum = getattr(answer.solution, "scenarios", None)
         if (

@@ -9,6 +9,9 @@ from ...solvers import Result
 from ...solvers.optimality.gap import IntegerSearch
 from .solving import Solution
 
+_IN_PARTS = "the answer is put together from several programs"
+_MOST_NAMED = 12
+
 
 def search_behind(answer: Answer, solved: Sequence[Result], objective: str) -> IntegerSearch | None:
     """The searches of one case as one, if there were any. It claims no more than the weakest of them.
@@ -22,6 +25,9 @@ def search_behind(answer: Answer, solved: Sequence[Result], objective: str) -> I
     bound, gap, solution = math.nan, weakest.gap, answer.solution
     if isinstance(solution, Solution) and (own := solution.result.search):
         bound, gap = own.bound * _unit_of(objective, solution), own.gap
+    elif len(solved) > 1:
+        # An optimum of each program need not add up to an optimum of the whole.
+        searches.append(weakest := replace(weakest, nodes=0, is_global=False, why_local=_IN_PARTS))
     unfinished = weakest.unfinished
     if unfinished and gap < weakest.gap:
         unfinished += " for another plan, which some of the figures rest on"
@@ -44,6 +50,23 @@ def _unit_of(output: str, solution: Solution) -> float:
     (here, scaled), (there, moved) = (read(x, result.problem.p) for x in (result.x, 1.01 * result.x + 1e-3))
     in_proportion = moved != 0 and math.isclose(here * moved, there * scaled, rel_tol=1e-9)
     return float(there / moved) if in_proportion else 1.0
+
+
+def choices_of(answer: Answer) -> list[str]:
+    """A note on the whole numbers that were chosen, if the answer's figures leave any of them out."""
+    solution = answer.solution
+    if not isinstance(solution, Solution) or solution.scenarios:
+        return []
+    program, shown = solution.template.program, {*answer.outputs}
+    shown |= {column for rows in answer.tables.values() for row in rows[:1] for column in row}
+    chosen = {
+        name: round(solution.result.x[j])
+        for j in program.integers.tolist()
+        if (name := program.row_names[j]).partition("[")[0] not in shown and not name.startswith("_")
+    }
+    named = [f"{name} = {value}" for name, value in chosen.items() if value or len(chosen) <= _MOST_NAMED]
+    rest = " Name the variable in OUTPUTS to see them all." * (len(chosen) > _MOST_NAMED)
+    return [f"Whole numbers chosen: {', '.join(named[:_MOST_NAMED]) or 'all 0'}.{rest}"] if chosen else []
 
 
 def checks_of(search: IntegerSearch) -> dict[str, float]:

@@ -30,9 +30,10 @@ class IntegerSearch:
     gap: float
     nodes: int
     is_global: bool
-    """Whether the bound is proved. If not, it rests on local optima of a model that may not be convex."""
+    """Whether the bound is proved. If not, `why_local` gives the reason."""
     unfinished: str = ""
     """Why a gap is left, as in `Ctrl-C stopped the search`. Empty if the search was completed."""
+    why_local: str = "the model is not known to be convex"
 
     @property
     def proven(self) -> bool:
@@ -44,15 +45,15 @@ class IntegerSearch:
             return f"The choice of whole numbers is proved to be the best (gap {self.gap:.2%}). {DUALS_HELD}"
         if not self.unfinished:
             return (
-                "The optimum is local: the search over whole numbers found nothing better, but the model is "
-                f"not known to be convex, so that is no proof. {DUALS_HELD}"
+                "The optimum is local: the search over whole numbers found nothing better, but that is no "
+                f"proof, as {self.why_local}. {DUALS_HELD}"
             )
         if math.isinf(self.gap):
             distance = "No bound on the optimum is known"
         elif self.is_global:
             distance = f"The gap to the bound on the optimum is {100 * self.gap:.3g}%"
         else:
-            distance = f"The gap is {100 * self.gap:.3g}%, an estimate as the model is not known to be convex"
+            distance = f"The gap is {100 * self.gap:.3g}%, an estimate as {self.why_local}"
         return (
             f"This is the best plan found, and it is not shown to be optimal: {self.unfinished}. {distance}."
         )
