@@ -16,7 +16,7 @@ _FORMULATION = """
 import pyomo.environ as pyo
 
 
-def cvar(returns, mutable=False, as_limit=False):
+def cvar(returns, mutable=False, as_limit=False, most_held=None):
     m, scenarios, assets = pyo.ConcreteModel(), range(len(returns)), range(len(returns[0]))
     gain = {(s, i): returns[s][i] for s in scenarios for i in assets}
     if mutable:
@@ -30,6 +30,10 @@ def cvar(returns, mutable=False, as_limit=False):
     def tail(m, s):
         return m.excess[s] >= -sum(gain[s, i] * m.weight[i] for i in assets) - m.threshold
 
+    if most_held:
+        m.held = pyo.Var(assets, domain=pyo.Binary)
+        m.only_if_held = pyo.Constraint(assets, rule=lambda m, i: m.weight[i] <= m.held[i])
+        m.few = pyo.Constraint(expr=sum(m.held.values()) <= most_held)
     risk = m.threshold + sum(m.excess.values()) / (0.05 * len(returns))
     if as_limit:
         m.limit = pyo.Constraint(expr=risk <= 0.05)
@@ -60,7 +64,7 @@ began = time.process_time()
 if route == "optcap":
     assert solve(m).status == "optimal"
 else:
-    pyo.assert_optimal_termination(pyo.SolverFactory("highs").solve(m))
+    pyo.assert_optimal_termination(pyo.SolverFactory("highs").solve(m, options={"mip_rel_gap": 1e-9}))
 print(json.dumps({"seconds": time.process_time() - began, "outputs": {"objective": pyo.value(m.aim)}}))
 """
 _VARIANTS = {
@@ -116,6 +120,12 @@ def main() -> None:
             if not variant:
                 command = _best_of_two(*OPTCAP, "solve", target, "--json")
                 _report("  by `optcap solve`, whole process", command, plain, "process")
+        _write_returns(calibration, 1000)
+        ours, plain = (
+            _best_of_two(sys.executable, script, route, json.dumps({"most_held": 3}), calibration)
+            for route in ("optcap", "plain")
+        )
+        _report("Least CVaR with at most 3 assets, on 1,000 scenarios", ours, plain, "seconds")
         for scenarios in (100, 10_000, 20_000, 40_000):
             _write_returns(calibration, scenarios)
             held = peak_megabytes(sys.executable, script, "optcap", "{}", calibration)

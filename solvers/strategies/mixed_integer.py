@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from ..backends.highs import Highs, IntegerAttempt
-from ..optimality.check import FEASIBLE, Check, violations
+from ..optimality.check import FEASIBLE, NO_GAIN, Check, violations
 from ..optimality.convexity import is_convex
 from ..optimality.gap import IntegerSearch, relative_gap
 from ..optimality.linear_program import LinearProgram
@@ -26,7 +26,7 @@ Relax = Callable[[Problem, Sequence[Vector], bool], Result]
 """Solves a continuous relaxation from some starts. The flag allows it slow last resorts."""
 
 _AGREES = 1e-6
-"""How near the checked objective must be to HiGHS's bound, relative to the objective or to 1."""
+"""How near the checked objective must be to HiGHS's bound, relative to the objective or to its unit."""
 _MOST_LISTED = 2**14
 """Choices of whole numbers up to which all are listed. With no continuous variable, all are then tried."""
 _MOST_SOLVED = 64
@@ -102,6 +102,17 @@ class MixedInteger:
         return self._solved(self.problem, self.starts)
 
     @cached_property
+    def _unit(self) -> float:
+        """1, or the size of an objective so small that a tolerance relative to 1 would hide it all."""
+        start = self.problem.clip(self.starts[0])
+        points = (
+            start,
+            self.problem.clip(start + 1),
+            self.problem.clip(start - np.cos(np.arange(start.size))),
+        )
+        return float(min(max(np.nan_to_num(abs(self.problem.values(x)[0]), nan=1.0) for x in points), 1.0))
+
+    @cached_property
     def _convex(self) -> bool:
         return is_convex(self.problem)
 
@@ -138,7 +149,7 @@ class MixedInteger:
         if plan.status != "optimal":
             return self._stopped_without_plan(found.stopped_by) if found.stopped_by else None
         objective = self.problem.program.sign * plan.objective
-        agrees = abs(objective - found.bound) <= _AGREES * max(abs(objective), 1.0)
+        agrees = abs(objective - found.bound) <= _AGREES * max(abs(objective), self._unit)
         if agrees and found.account == "optimal":
             return with_search(plan, objective, found.nodes, True)
         if found.stopped_by:
@@ -157,14 +168,12 @@ class MixedInteger:
             self.upper,
             guesses=[self.starts[0][self.integers]],
             second_look=None if self._convex else self._second_look,
+            tolerance=NO_GAIN * self._unit,
         )
         if outcome.unbounded:
             return outcome.unbounded.payload
-        unfinished, bound, is_global = (
-            why_unfinished(outcome),
-            outcome.bound,
-            self._convex and not self._endless,
-        )
+        unfinished, bound = why_unfinished(outcome), outcome.bound
+        is_global = self._convex and not self._endless
         if not (self._convex or outcome.stopped_by or self._choices is None):
             tried = [self._leaves[tuple(choice)] for choice in self._choices.tolist()]
             if all(status in ("optimal", "infeasible") for status, _ in tried):
@@ -186,14 +195,9 @@ class MixedInteger:
         """The tree of an unbounded relaxation has no end if an integer has no limit."""
         ray, sign = self._relaxation, self.problem.program.sign
         far = self._solve_leaf(self._held(ray.x), [ray.x])
-        as_good = far.status == "optimal" and sign * (far.objective - ray.objective) <= 0.01 * abs(
-            ray.objective
-        )
-        if (
-            far.status == "unbounded"
-            or (far.status == "optimal" and self.problem.program.is_linear)
-            or as_good
-        ):
+        shortfall = sign * (far.objective - ray.objective)
+        keeps_up = self.problem.program.is_linear or shortfall <= 0.01 * abs(ray.objective)
+        if far.status == "unbounded" or (far.status == "optimal" and keeps_up):
             return replace(far, status="unbounded", message=ray.message)
         return self._ended(
             "failed", f"With fractions allowed: {ray.message} Give every integer variable two finite bounds."

@@ -68,6 +68,16 @@ def test_a_vast_coefficient_buys_nothing_with_a_trace_of_a_binary(curved):
         assert (result.status, result.objective) == ("optimal", pytest.approx(best, abs=1e-7))
 
 
+@pytest.mark.parametrize("size", [1e-9, 1e9])
+@pytest.mark.parametrize("curved", [False, True])
+def test_the_unit_of_the_objective_does_not_change_the_choice(curved, size):
+    for seed in range(2):
+        m, best = plants(seed, curved)
+        m.f.set_value(size * m.f.expr)
+        result = solve(m)
+        assert (result.status, result.objective / size) == ("optimal", pytest.approx(best))
+
+
 @pytest.mark.parametrize("name", ["highs", "ipopt"])
 def test_duals_are_those_with_the_integers_held(name):
     m = pyo.ConcreteModel()
