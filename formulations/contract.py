@@ -20,7 +20,7 @@ Start = Mapping[str, Any]
 
 @dataclass(frozen=True)
 class LazyStarts(Sequence[Start]):
-    """Starts that take work to find. A block of cases needs them for only a few of its cases."""
+    """Starting points that take work to find. A block of cases needs them for only a few of its cases."""
 
     find: Callable[..., Sequence[Start]]
     arguments: tuple[Any, ...]
@@ -62,7 +62,7 @@ class Solution(Protocol):
     status: Status
     message: str
     scenarios: Any
-    """For a model with scenario terms, a `scenario_terms.Optimum`. Otherwise None."""
+    """For a model with scenario terms, a `scenarios.terms.Optimum`. Otherwise None."""
 
     @property
     def objective(self) -> float: ...
@@ -102,7 +102,7 @@ class Solve(Protocol):
     build: Callable[[Any], Model]
     """The formulation's own."""
     trusted: bool
-    """True for a bundled model as it is, and False for an analyst's file."""
+    """True for a bundled model as it is, and False for an analyst's file. Results must not depend on it."""
 
     def __call__(
         self,
@@ -115,7 +115,7 @@ class Solve(Protocol):
     ) -> Solution:
         """`amend` changes the built model, and `build` stands in for the formulation's own.
 
-        `near` says that the first start is next to the optimum, so that a batch need only finish it off.
+        `near` says that the first start is next to the optimum, so that a batch can use it as a warm start.
         """
 
     def model(self, inputs: Any) -> Model:

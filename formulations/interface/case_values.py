@@ -1,7 +1,7 @@
 """One number for each case of a block, so that code written for one case can run for thousands at once.
 
 Arithmetic and NumPy's functions work on every case. Where the code needs one answer, as an `if` does, and
-the cases differ, `Diverged` is raised. The caller parts the cases and runs the code again for each part.
+the cases differ, `Diverged` is raised. The caller splits the block and runs the code again for each part.
 """
 
 import math

@@ -17,6 +17,7 @@ from ...data.files.text import InputNote
 from ...data.inputs.calibration import Calibration
 from ...formulations.contract import Row
 from ...formulations.interface.case_values import CaseValues
+from ...formulations.schema import BaseInputs
 from ...solvers.errors import SolverUnavailable
 from ...solvers.many_cases.block_search import SeveralOptima
 from ..engine.blocks.groups import solve_in_groups
@@ -33,7 +34,7 @@ from .cases import BLANK, MOST_CASES, as_shown
 from .open_study import case_inputs, opened_case
 
 _FEWEST_TO_FOLLOW = 3
-"""With fewer cases, following and then checking one takes longer than solving them all cold."""
+"""With fewer cases, warm starts and their one check take longer than solving them all cold."""
 
 Case = tuple[int, dict[str, Any]]
 """A case's number, from 1, and the inputs that it changes."""
@@ -116,7 +117,7 @@ def failure(reason: str) -> Result:
     return Result("", "failed", "", reason, {}, {})
 
 
-def _with_blanks_filled(changes: dict[str, Any], inputs: Any) -> dict[str, Any]:
+def _with_blanks_filled(changes: dict[str, Any], inputs: BaseInputs) -> dict[str, Any]:
     if BLANK not in changes.values():
         return changes
     kept = vars(inputs) | dict(keyed_numbers(inputs))
@@ -169,9 +170,9 @@ class ChunkSolver:
         self._now_solving(next(self._beats))
 
     def _finish(self, cases: list[Case], groups: Sequence[tuple[GroupOfCases, Result]] = ()) -> Rows:
-        """The first case is solved cold, and each other from the one before. One is then checked cold.
+        """The first case is solved cold, and each other is warm-started. One of those is checked cold.
 
-        What a block leaves over is no run of neighbours, so it is all solved cold.
+        The cases left over from a block are not neighbours, so they are all solved cold.
         """
         self._lost.clear()
         warm = self._job.warm and not groups and len(cases) >= _FEWEST_TO_FOLLOW

@@ -40,10 +40,10 @@ def _solve_chunk(name: bytes, job: bytes, cases: bytes, time_limit: float) -> li
 
 
 async def _stop_when_abandoned(worker: Any, key: str) -> None:
-    """A client that is killed cannot stop its crews, but the scheduler then forgets its job."""
+    """A client that is killed cannot stop its worker processes, but the scheduler then forgets its job."""
     while key in _crews:
         await asyncio.sleep(1)
-        with suppress(OSError):  # a Dask worker that has lost its scheduler ends, and its crews with it
+        with suppress(OSError):  # a Dask worker that has lost its scheduler ends, and its processes with it
             if not (await worker.scheduler.who_has(keys=[key])).get(key):
                 await asyncio.to_thread(_stop_crew, key)
 

@@ -50,7 +50,7 @@ def _job_object(kernel: Any) -> ctypes.c_void_p:
 
 
 def end_with_this_process(worker: int) -> None:
-    """For the parent. Unlike the worker's own watch, this holds when compiled code never lets Python run."""
+    """For the parent. This works even if the worker is stuck in compiled code, unlike its own check."""
     if kernel := _windows():
         handle = ctypes.c_void_p(kernel.OpenProcess(_SET_QUOTA_AND_TERMINATE, False, worker))
         kernel.AssignProcessToJobObject(_job_object(kernel), handle)

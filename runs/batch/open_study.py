@@ -69,7 +69,7 @@ class OpenStudy:
         self._refuse_if_no_case_is_valid()
 
     def _refuse_if_no_case_is_valid(self) -> None:
-        """One bad case becomes a row. If all of a spread of them are bad, the study is."""
+        """One bad case becomes a failed row. If every case in a sample is bad, the study is refused."""
         count, errors = len(self.cases), []
         if faults := [fault for calibration in self.calibrations.values() for fault in calibration.faults]:
             raise InputError(*faults)

@@ -33,7 +33,7 @@ from .study import Study
 TIME_LIMIT = 600.0
 _LONGEST_CHUNK = 200
 _BLOCK = range(1024, 8192)
-"""Cases in a block: enough to repay its cold solves, and few enough to keep memory small."""
+"""Cases in a block: enough to be worth its cold solves, and few enough to keep memory small."""
 _FEWEST_FOR_BLOCKS = 24
 _MOST_NOTES = 20
 _REWRITE_EVERY = 10.0
@@ -133,7 +133,7 @@ def _cut(numbers: range, size: int) -> Iterator[range]:
 
 
 class _Sweep:
-    """A sweep's progress. A chunk is recorded whole, so a resumed sweep has an undisturbed one's chunks."""
+    """A sweep's progress. Chunks are saved whole, so resuming does not change how the cases are divided."""
 
     def __init__(self, cases: Cases, folder: Path, manifest: Manifest, began: float) -> None:
         self.manifest, self._cases = manifest, cases

@@ -69,7 +69,7 @@ class Worker:
 
     def solve(self, cases: list[Case] | CaseBlock, time_limit: float) -> Rows:
         assert self._process.stdin
-        with contextlib.suppress(OSError, ValueError):  # a dead worker shows itself below
+        with contextlib.suppress(OSError, ValueError):  # a dead worker is noticed below
             for message in [*self._unsent, cases]:
                 pickle.dump(message, self._process.stdin)
             self._process.stdin.flush()
@@ -116,7 +116,7 @@ class Crew:
     def solve(self, cases: list[Case] | CaseBlock, time_limit: float) -> list[Rows]:
         """Rows for the cases, in order. A lost case gets its reason, and those around it are solved again.
 
-        A worker may have been killed from outside, so a case is lost only to its second death.
+        A worker may have been killed from outside, so a case fails only if its worker dies twice.
         A block that is lost gives no rows, so that small chunks can find the case that is to blame.
         """
         done: list[Rows] = []

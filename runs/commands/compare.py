@@ -12,6 +12,7 @@ import numpy as np
 from ...data.files.text import note
 from ...formulations.contract import Row, Summary
 from ...formulations.interface.wording import listed
+from ...formulations.schema import BaseInputs
 from ...solvers import SolverRefused, SolverUnavailable
 from ...solvers.backends.ipopt_exe import find_program
 from ...solvers.errors import ProgramFailed
@@ -184,7 +185,7 @@ def _was_linear(solver: CaseSolver) -> bool:
     return bool(solved) and all(result.problem.program.is_linear for result in solved)
 
 
-def _solve(name: str, solver: CaseSolver, inputs: Any) -> _Entry:
+def _solve(name: str, solver: CaseSolver, inputs: BaseInputs) -> _Entry:
     try:
         result = solver(inputs)
     except ProgramFailed as error:
@@ -193,7 +194,7 @@ def _solve(name: str, solver: CaseSolver, inputs: Any) -> _Entry:
         return _Entry(name, _ABSENT[isinstance(error, SolverRefused)], str(error))
     solved = solver.engine.ledger.results
     checks = result.checks | ({"seconds": sum(each.seconds for each in solved)} if solved else {})
-    # An answer that optcap's own steps or another solver reached says nothing of this solver.
+    # A solver gets no credit for an answer that optcap's Newton steps or another solver reached.
     if own := next((each.unaided or each for each in solved if each.unaided or each.halted), None):
         return _Entry(name, own.status, own.message, checks=checks | {"violation": own.check.violation})
     summary, solution = solver.formulation.summary, solver.answer.solution

@@ -11,11 +11,12 @@ from ...data.inputs.calibration import Calibration
 from ...formulations.contract import Model, Row, Start
 from ...formulations.risk import write_out
 from ...formulations.scenarios.terms import has_terms
-from ...formulations.schema import Frame, Record, about, tables_of
+from ...formulations.schema import BaseInputs, Frame, Record, about, tables_of
 from ...solvers import Auto
 from ..display.notation import equations, latex_text
 from ..engine.building import Builder
 from ..engine.formulation import Formulation
+from ..engine.parameters import BuildInputs
 from ..engine.solving import Engine
 
 
@@ -28,7 +29,7 @@ class _Interceptor(Engine):
 
     def __call__(
         self,
-        inputs: Any,
+        inputs: BuildInputs,
         *,
         starts: Sequence[Start] = (),
         amend: Any = None,
@@ -42,7 +43,7 @@ class _Interceptor(Engine):
         raise _FirstProgram
 
 
-def first_program(formulation: Formulation, inputs: Any) -> Model:
+def first_program(formulation: Formulation, inputs: BaseInputs) -> Model:
     """The first Pyomo model that a solve would hand to a solver, if there is one."""
     engine = _Interceptor.of(formulation, Auto())
     with suppress(_FirstProgram):

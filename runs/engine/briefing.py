@@ -19,7 +19,7 @@ from ...formulations.rules.pricing import effect_of
 from ...formulations.rules.rule import Rule, rules_of
 from ...formulations.rules.ruled_case import RuledCase
 from ...formulations.scenarios.events import Events
-from ...formulations.schema import Frame, about, field_at
+from ...formulations.schema import BaseInputs, Frame, about, field_at
 from ...solvers.errors import SolverError
 from ...solvers.threads import one_thread
 from ..wording import cell_text, for_a_board, in_words, input_title, mid_sentence, title_of
@@ -45,7 +45,7 @@ class SolvedCase:
     """By whether they are brief."""
     outputs: dict[str, float]
     tables: dict[str, list[Row]]
-    inputs: Any = field(init=False)
+    inputs: BaseInputs = field(init=False)
 
     def __post_init__(self) -> None:
         self.inputs = self.calibration.inputs()
@@ -60,7 +60,7 @@ class SolvedCase:
             return None
         return SolvedCase(calibration, self.solvers, result.outputs, result.rows)
 
-    def optimum_for(self, inputs: Any) -> Answer:
+    def optimum_for(self, inputs: BaseInputs) -> Answer:
         """Without figures unless there is an optimum."""
         self.solvers[True].engine.begin_case()
         answer = self.solvers[True].what_if(inputs)
@@ -125,7 +125,7 @@ def context_of(formulation: Formulation, calibration: Calibration, starts: int, 
     )
 
 
-def _scaled_tables(inputs: Any, factor: float) -> dict[str, dict[str, Any]]:
+def _scaled_tables(inputs: BaseInputs, factor: float) -> dict[str, dict[str, Any]]:
     """By title, each long table of money, such as the scenarios, with its amounts scaled."""
     changes = {}
     for name, table in vars(inputs).items():

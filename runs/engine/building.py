@@ -16,7 +16,7 @@ from ...formulations.contract import Model
 from ...formulations.legacy.probes.equivalence import PlainBuild
 from ...solvers import ModelError
 from .formulation_errors import refuse_loose_comparisons, watched_pyomo
-from .parameters import keyed_numbers, swap_numbers
+from .parameters import BuildInputs, keyed_numbers, swap_numbers
 from .stand_ins import standing_in
 
 Builder = Callable[[Any], Model]
@@ -35,7 +35,7 @@ def _halves(fields: list[str]) -> list[list[str]]:
 class Builds:
     """The ways to build a model from one set of inputs, with more or fewer of them frozen."""
 
-    def __init__(self, build: Builder, inputs: Any, trusted: bool = False) -> None:
+    def __init__(self, build: Builder, inputs: BuildInputs, trusted: bool = False) -> None:
         """Unless `trusted`, as for a file without `FORMAT = 2`, each model is compared with a plain build."""
         self._build, self._inputs = build, inputs
         self._numbers = dict(keyed_numbers(inputs))
@@ -104,6 +104,8 @@ class Builds:
         return model
 
 
-def build_parametric(build: Builder, inputs: Any, frozen: frozenset[str]) -> tuple[Model, frozenset[str]]:
+def build_parametric(
+    build: Builder, inputs: BuildInputs, frozen: frozenset[str]
+) -> tuple[Model, frozenset[str]]:
     """A model that serves any numbers, but for those of the inputs that are returned as frozen."""
     return Builds(build, inputs).best(frozen, for_reuse=True)

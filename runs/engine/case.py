@@ -18,6 +18,7 @@ from ...formulations.rules.conflicts import name_conflict
 from ...formulations.rules.pricing import price_rules
 from ...formulations.rules.rule import rules_of
 from ...formulations.rules.ruled_case import RuledCase
+from ...formulations.schema import BaseInputs
 from ...solvers import Auto, SolverError, solver_named
 from ...solvers.optimality.gap import DUALS_HELD
 from ...solvers.optimality.result import Solver
@@ -66,7 +67,7 @@ class CaseSolver:
         """The formulation's own answer to the last case."""
 
     @one_thread()
-    def __call__(self, inputs: Any, warm: bool = False) -> Result:
+    def __call__(self, inputs: BaseInputs, warm: bool = False) -> Result:
         began = time.perf_counter()
         self.engine.begin_case(warm)
         answer = self.run(inputs, self.engine)
@@ -76,9 +77,9 @@ class CaseSolver:
         if search and search.unfinished and answer.status == "optimal":
             answer = self.answer = replace(answer, status="inaccurate", message=search.describe())
         elif halted := next((result for result in solved if result.halted), None):
-            # A solve that the user's options cut short is not an alternative that lost.
+            # A solve that the user's options cut short might have been the best, so there is no answer.
             answer = self.answer = Answer(halted.status, message=halted.message, solution=answer.solution)
-        # An answer rests on its optimal solves. The others were alternatives that it looked at.
+        # Only the optimal solves count here. The rest were alternatives that `run` tried and dropped.
         optima = [result for result in solved if result.has_plan]
         checks: dict[str, float] = {
             "programs": len(solved),
@@ -110,7 +111,7 @@ class CaseSolver:
             )
         return result
 
-    def run(self, inputs: Any, solve: Solve) -> Answer:
+    def run(self, inputs: BaseInputs, solve: Solve) -> Answer:
         answer = self.formulation.run(inputs, solve)
         own_model = self.formulation.base is None and "constraints" not in answer.tables
         if own_model and answer.solution and answer.status == "optimal":
@@ -124,7 +125,7 @@ class CaseSolver:
             answer.outputs.setdefault("objective", answer.solution["objective"])
         return answer
 
-    def what_if(self, inputs: Any) -> Answer:
+    def what_if(self, inputs: BaseInputs) -> Answer:
         """The bare answer for other inputs. Its solves are no part of the case in hand."""
         engine = self.engine
         before = engine.ledger, engine.brief, engine.what_if
@@ -138,7 +139,7 @@ class CaseSolver:
         finally:
             engine.ledger, engine.brief, engine.what_if = before
 
-    def _with_rules_priced(self, inputs: Any, answer: Answer) -> Answer:
+    def _with_rules_priced(self, inputs: BaseInputs, answer: Answer) -> Answer:
         """For a model whose `run` has not priced its rules, or named their conflict, in a way of its own."""
         summary, solved = self.formulation.summary, self.engine.ledger.results
         if self.engine.brief or answer.tables.keys() & {"rules", "conflict"}:

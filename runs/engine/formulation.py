@@ -30,7 +30,7 @@ class NoInputs(BaseInputs):
     """For a formulation that declares none."""
 
 
-def _solve_once(inputs: Any, solve: Solve) -> Answer:
+def _solve_once(inputs: BaseInputs, solve: Solve) -> Answer:
     return Answer.of(solve(inputs))
 
 
@@ -119,7 +119,7 @@ class Formulation:
         inherited = getattr(bundled_module(self.base), "OUTPUTS", {}) if self.base else {}
         return [name for name in self.part("OUTPUTS", {}) if name not in inherited]
 
-    def closed_form(self, inputs: Any) -> dict[str, Any] | None:
+    def closed_form(self, inputs: BaseInputs) -> dict[str, Any] | None:
         """Never a BASE model's, which knows nothing of the analyst's changes."""
         formula = getattr(self._modules[0], "closed_form", None)
         with self.blame():
@@ -148,7 +148,7 @@ class Formulation:
         modules = {name: text.source for name, text in self.local_modules.items()}
         return digest([self.source, modules, formulations_digest()])
 
-    def run(self, inputs: Any, solve: Solve) -> Answer:
+    def run(self, inputs: BaseInputs, solve: Solve) -> Answer:
         if self.base and not self.is_current:
             inputs = adapted_inputs(self.base, inputs)
         with self.blame(), self._handed(solve) as handed:

@@ -2,13 +2,21 @@
 
 import dataclasses
 from collections.abc import Callable, Hashable, Iterator
-from typing import Any
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 from pydantic import BaseModel
 
 from ...formulations.interface.case_values import CaseValues
 from ...formulations.schema import Frame, about
+
+
+class _Dataclass(Protocol):
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+
+
+BuildInputs = BaseModel | _Dataclass
+"""What `build` is given: a formulation's inputs, or a record of one stage, window or market."""
 
 
 def _is_record(value: Any) -> bool:
@@ -33,7 +41,7 @@ def split(value: Any, numbers: list[float]) -> Hashable:
     elif isinstance(value, (float, int, str)) or value is None:
         items = [value]
     else:
-        return object()  # equal to nothing, so a model that is handed one is built afresh each time
+        return object()  # a shape that matches no other, so the model is built afresh each time
     shape: list[Hashable] = []
     for item in items:
         if isinstance(item, float):
@@ -50,14 +58,14 @@ def numbers_in(value: Any) -> list[float]:
     return numbers
 
 
-def keyed_numbers(inputs: Any) -> Iterator[tuple[str, float]]:
+def keyed_numbers(inputs: BuildInputs) -> Iterator[tuple[str, float]]:
     """Every number with its `--set` key, in the order of `split`."""
     found: list[tuple[str, float]] = []
     swap_numbers(inputs, lambda key, number: found.append((key, number)))
     return iter(found)
 
 
-def swap_numbers(inputs: Any, swap: Callable[[str, float], Any]) -> Any:
+def swap_numbers(inputs: BuildInputs, swap: Callable[[str, float], Any]) -> Any:
     """A copy of the inputs with `swap(key, number)` in place of each number."""
     schema = getattr(type(inputs), "model_fields", {})
 

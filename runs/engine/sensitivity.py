@@ -130,7 +130,7 @@ def with_sensitivities(result: Result, calibration: Calibration, solved_by: Case
         exact = {
             key: _from_conditions(inputs, key, names, solved_by.answer.solution) for key in inputs.members
         }
-        # What the conditions cannot give is re-solved first, and then what matters most.
+        # Re-solve first where the optimality conditions give no slope, then the largest effects.
         order = sorted(
             exact,
             key=lambda key: (

@@ -21,7 +21,7 @@ from ...solvers.translation.program import Problem, Program, Vector
 from .building import Builder, Builds, field_of
 from .cutting_planes.scenario_optimum import ScenarioOptimum, solve_with_scenarios
 from .formulation import Formulation
-from .parameters import numbers_in, split
+from .parameters import BuildInputs, numbers_in, split
 from .template import Template
 
 _MOST_TEMPLATES = 48
@@ -149,7 +149,7 @@ class Engine:
 
     def __call__(
         self,
-        inputs: Any,
+        inputs: BuildInputs,
         *,
         starts: Sequence[Start] = (),
         amend: Callable[[Model], None] | None = None,
@@ -184,7 +184,7 @@ class Engine:
             self.ledger.unused |= dict.fromkeys(variable.name for variable in template.program.unused)
         return Solution(template, result, self.frozen[family])
 
-    def model(self, inputs: Any) -> Model:
+    def model(self, inputs: BuildInputs) -> Model:
         return self.look_up(inputs)[1].model
 
     def _solve_with_scenarios(
@@ -205,13 +205,13 @@ class Engine:
         if isinstance(self.solver, Pattern):
             self.solver.refuse_if_too_large(decisions)
 
-    def evaluate(self, inputs: Any, names: tuple[str, ...], variable: str, values: Any) -> Any:
+    def evaluate(self, inputs: BuildInputs, names: tuple[str, ...], variable: str, values: Any) -> Any:
         _, template, numbers = self.look_up(inputs)
         return template.tabulate(numbers, names, variable, values)
 
     def function(
         self,
-        inputs: Any,
+        inputs: BuildInputs,
         names: tuple[str, ...],
         arguments: tuple[str, ...],
         *,
@@ -224,7 +224,7 @@ class Engine:
 
     def look_up(
         self,
-        inputs: Any,
+        inputs: BuildInputs,
         build: Builder | None = None,
         amend: Callable[[Model], None] | None = None,
         for_reuse: bool = False,
@@ -240,7 +240,7 @@ class Engine:
     def template(
         self,
         family: Hashable,
-        inputs: Any,
+        inputs: BuildInputs,
         build: Builder | None,
         amend: Callable[[Model], None] | None,
         for_reuse: bool = False,
@@ -249,7 +249,7 @@ class Engine:
             fields = [getattr(inputs, name) for name in sorted(frozen)]
             return family, frozen, tuple(numbers_in(fields)) if fields else ()
 
-        def amended(inputs: Any) -> Model:
+        def amended(inputs: BuildInputs) -> Model:
             model = (build or self.build)(inputs)
             if amend:
                 amend(model)

@@ -49,7 +49,7 @@ class Template:
         return problem.clip(x)
 
     def _find(self, name: str) -> Any:
-        if name == "objective":  # as the analyst wrote it, where `run` has put it in another form to solve
+        if name == "objective":  # the analyst's own, if `run` has restated it for the solver
             restated = self.model.component("_objective_as_written") is not None
             name = "_objective_as_written" if restated else self.program.objective_name
         found = self.model.component(name)

@@ -25,7 +25,7 @@ class Checksum(NamedTuple):
 
 
 def tell(message: str) -> None:
-    """At once, where a note would wait for the end of the run."""
+    """Print a message now. A note would wait for the end of the run."""
     print(message, file=sys.stderr, flush=True)
 
 

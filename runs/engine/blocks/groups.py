@@ -18,7 +18,7 @@ FEWEST_CASES = 4
 
 
 class Group(NamedTuple):
-    """Cases that took the same way through `run`. The result has CaseValues wherever they differ."""
+    """Cases that took the same branches in `run`. The result has CaseValues wherever they differ."""
 
     cases: Array
     result: Result
@@ -59,7 +59,7 @@ def _is_whole(result: Result) -> bool:
 
 
 def _agrees_with_a_cold_solve(solver: CaseSolver, inputs: BlockInputs, group: Group) -> bool:
-    """One case of the group is solved alone, which would show up code that treats CaseValues otherwise."""
+    """One case is also solved alone, to catch code that treats CaseValues differently from numbers."""
     position = group.cases.size // 3
     try:
         cold = solver(inputs.of_case(int(group.cases[position])))

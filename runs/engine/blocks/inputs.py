@@ -11,7 +11,7 @@ from ....data.errors import InputError
 from ....data.inputs.calibration import Calibration
 from ....data.inputs.overrides import kind_of
 from ....formulations.interface.case_values import CaseValues, Diverged
-from ....formulations.schema import AnyCase, Record
+from ....formulations.schema import AnyCase, BaseInputs, Record
 from ....solvers.translation.program import Array
 from ..parameters import split
 
@@ -34,7 +34,7 @@ def parts(cases: Array, labels: Array | None) -> Iterator[Array]:
 
 @functools.cache
 def _has_only_limits(schema: type[Record]) -> bool:
-    """Whether, `check` methods aside, a number is valid if one above it and one below it are."""
+    """Whether each number's valid values form one interval, leaving aside the `check` methods."""
 
     def plain(node: Any) -> bool:
         if isinstance(node, (list, tuple)):
@@ -78,11 +78,11 @@ class BlockInputs:
         self._calibration, self._shared, self._varied = calibration, {**shared, **tables}, varied
         self._example: Any = None
 
-    def of_case(self, case: int) -> Any:
+    def of_case(self, case: int) -> BaseInputs:
         changes = {**self._shared, **{key: float(values[case]) for key, values in self._varied.items()}}
         return self._calibration.override(changes, _ORIGIN).inputs()
 
-    def of(self, cases: Array) -> Any:
+    def of(self, cases: Array) -> BaseInputs:
         """For cases that `valid` returned."""
         changes = {**self._shared, **{key: CaseValues(values[cases]) for key, values in self._varied.items()}}
         return _grafted(self._example, self._calibration.override(changes, _ORIGIN).values)

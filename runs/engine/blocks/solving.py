@@ -15,14 +15,14 @@ from ....solvers.many_cases.block_search import solve_block, suits_blocks
 from ....solvers.strategies.driver import solve_problem
 from ....solvers.translation.program import Array
 from ..building import Builder, field_of
-from ..parameters import numbers_in, one_case
+from ..parameters import BuildInputs, numbers_in, one_case
 from ..solving import Engine, refuse_frozen
 from ..template import Template
 
 
 @dataclass
 class Solved:
-    """One call's optima, and what has been read from them. They are kept when the cases part ways."""
+    """One call's optima, and what has been read from them. They are kept when the block is split."""
 
     optima: Optima
     reads: dict[Hashable, Array] = field(default_factory=dict)
@@ -110,26 +110,28 @@ class BlockEngine:
     what_if = False
 
     def __init__(self, engine: Engine, count: int, trail: list[Solved]) -> None:
-        """`trail` holds the calls that these cases have made already, in a larger block."""
+        """`trail` holds the solves already made for these cases, before their block was split."""
         self.brief, self.build, self.trusted, self.expect = True, engine.build, engine.trusted, engine.expect
         self.trail, self.calls = trail, 0
         self.unused: dict[str, None] = {}
         self._engine, self._count = engine, count
 
-    def _open(self, inputs: Any, build: Builder | None, amend: Any) -> tuple[Template, Block, frozenset[str]]:
+    def _open(
+        self, inputs: BuildInputs, build: Builder | None, amend: Any
+    ) -> tuple[Template, Block, frozenset[str]]:
         family, template, _ = self._engine.look_up(one_case(inputs, 0), build, amend, for_reuse=True)
         numbers: list[Any] = numbers_in(inputs)
         frozen = self._engine.frozen[family]
         for key, position in template.keys.items():
             if frozen and field_of(key) in frozen:
-                # This parts the cases, as each value has its own model.
+                # Each value needs its own model, so this splits the block where the values differ.
                 numbers[position] = float(numbers[position])
         p = [number.values * 1.0 if type(number) is CaseValues else number for number in numbers]
         return template, Block(template.program, [*p, *template.own_parameters], self._count), frozen
 
     def __call__(
         self,
-        inputs: Any,
+        inputs: BuildInputs,
         *,
         starts: Sequence[Start] = (),
         amend: Callable[[Model], None] | None = None,
@@ -158,15 +160,15 @@ class BlockEngine:
         self.unused |= dict.fromkeys(variable.name for variable in template.program.unused)
         return BlockSolution(template, block, solved, frozen)
 
-    def model(self, inputs: Any) -> Model:
+    def model(self, inputs: BuildInputs) -> Model:
         return self._open(inputs, None, None)[0].model
 
-    def evaluate(self, inputs: Any, names: tuple[str, ...], variable: str, values: Any) -> Any:
+    def evaluate(self, inputs: BuildInputs, names: tuple[str, ...], variable: str, values: Any) -> Any:
         return self.function(inputs, names, (variable,))(values)
 
     def function(
         self,
-        inputs: Any,
+        inputs: BuildInputs,
         names: tuple[str, ...],
         arguments: tuple[str, ...],
         *,

@@ -154,7 +154,7 @@ def test_a_table_with_labels_blanks_words_and_bad_cases(alone):
 def test_a_check_that_bars_only_inner_values_is_still_made(own, inputs, alone):
     results = sweep(own(inputs=inputs), {"target": "1:40:40"})
     assert results.target[results.status == "failed"].tolist() == [11, 12]
-    assert all("is barred" in message for message in results.message.dropna())
+    assert ["is barred" in message for message in results.message.dropna()] == [True, True]
     assert set(alone) == {11, 12}
 
 

@@ -67,8 +67,8 @@ def test_one_time_limit_covers_every_stage(tmp_path):
     assert "failed" in (tmp_path / "run" / "results.csv").read_text(encoding="utf-8")
 
 
-def test_an_input_named_like_a_control_is_still_an_input(tmp_path):
-    source = LINEAR.replace("18", "inputs.time_limit") + (
+def test_an_input_named_like_a_control_is_still_an_input(edit_code, tmp_path):
+    source = edit_code(LINEAR, ("18", "inputs.time_limit")) + (
         "from optcap.formulations.schema import BaseInputs\n"
         "class Inputs(BaseInputs):\n    time_limit: float\n"
     )

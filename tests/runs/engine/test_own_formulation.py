@@ -25,14 +25,14 @@ ONE_LINE = {"lines": [LINE], "asset_volatility": 0, "risk_free_rate": 0}
 SIGMA = np.sqrt(np.log(1.04))
 
 
-def edited(tmp_path, model, *replacements):
-    code = new(model, tmp_path)[0]
-    text = code.read_text(encoding="utf-8")
-    for old, replacement in replacements:
-        assert old in text
-        text = text.replace(old, replacement, 1)
-    code.write_text(text, encoding="utf-8")
-    return code
+@pytest.fixture
+def edited(edit_code):
+    def write(model, *replacements):
+        code = new(model, tmp_path)[0]
+        code.write_text(edit_code(code.read_text(encoding="utf-8"), *replacements), encoding="utf-8")
+        return code
+
+    return write
 
 
 def small(tmp_path, *lines, first="m.x = pyo.Var(initialize=1)"):
@@ -46,9 +46,8 @@ def small(tmp_path, *lines, first="m.x = pyo.Var(initialize=1)"):
     return tmp_path / "mine.py"
 
 
-def test_a_new_input_in_a_copy_works_everywhere_at_full_speed(tmp_path):
+def test_a_new_input_in_a_copy_works_everywhere_at_full_speed(edited, tmp_path):
     code = edited(
-        tmp_path,
         "eva",
         ("class Inputs(BaseInputs):\n", "class Inputs(BaseInputs):\n    levy: float = 0.0\n"),
         ("m.discount * inputs.agency_cost", "m.discount * (inputs.agency_cost + inputs.levy)"),
@@ -64,26 +63,24 @@ def test_a_new_input_in_a_copy_works_everywhere_at_full_speed(tmp_path):
     assert "eva.py as TARGET" in solve(code.with_suffix(".toml")).notes[0]
 
 
-def test_an_edit_to_a_stage_reaches_every_stage(tmp_path):
-    code = edited(tmp_path, "butsic", ("(z * m.ownership_capital", "(2 * z * m.ownership_capital"))
+def test_an_edit_to_a_stage_reaches_every_stage(edited):
+    code = edited("butsic", ("(z * m.ownership_capital", "(2 * z * m.ownership_capital"))
     changes = {"strategy": "CW", "periods": 3}
     assert solve(code, changes).outputs == pytest.approx(
         solve("butsic", changes, capital_cost_rate=0.04).outputs
     )
 
 
-def test_a_constraint_on_a_stage_binds(tmp_path):
+def test_a_constraint_on_a_stage_binds(edited):
     code = edited(
-        tmp_path,
         "butsic",
         ("    return m\n", "    m.floor = pyo.Constraint(expr=m.total_capital / 450 >= 1)\n    return m\n"),
     )
     assert solve(code).tables["stages"].total_capital.tolist() == pytest.approx([450, 450])
 
 
-def test_a_formulation_that_branches_on_a_number_is_rebuilt(tmp_path):
+def test_a_formulation_that_branches_on_a_number_is_rebuilt(edited):
     code = edited(
-        tmp_path,
         "frictional",
         ("expr=inputs.distress_cost_rate *", "expr=(0.2 if inputs.premium > 21 else 0.1) *"),
     )
@@ -228,6 +225,5 @@ def test_an_edited_figure_loses_the_papers_credit(tmp_path):
 
 @pytest.mark.parametrize("model", MODELS)
 def test_an_unedited_workbook_keeps_its_credits(tmp_path, model):
-    assert not any(
-        text.endswith(".xlsx") for text in open_target(new(model, tmp_path, True)[1])[1].sources.values()
-    )
+    credits = open_target(new(model, tmp_path, True)[1])[1].sources
+    assert set(credits.values()) == set(open_target(model)[1].sources.values())

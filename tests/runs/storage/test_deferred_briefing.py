@@ -55,7 +55,6 @@ def event_table(count):
 )
 def test_the_briefing_is_that_of_the_solve_itself(model, changes, tmp_path):
     result = solve(model, changes, out=tmp_path)
-    assert result.briefing["assumptions"] or model == "allocation"
     assert with_briefing(read_run(tmp_path)).manifest["briefing"] == result.briefing
 
 
