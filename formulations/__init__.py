@@ -3,6 +3,8 @@
 from ..data.legacy.finder import keep_released_paths
 from .legacy import MOVED
 
+__all__ = ["MODELS"]
+
 MODELS = {
     "eva": "Capital and prices that maximise enterprise value added (Yow and Sherris)",
     "portfolio": "Capital, volumes, reinsurance and assets together, on your own scenarios",

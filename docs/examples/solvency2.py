@@ -7,9 +7,16 @@ lapse, market, counterparty or operational risk. solvency2.toml holds the parame
 import pyomo.environ as pyo
 
 from optcap.formulations import portfolio
-from optcap.formulations.contract import Output
-from optcap.formulations.distributions.correlation import Matrix, correlation_faults
-from optcap.formulations.schema import Fault, Record, check, describe, suggest
+from optcap.formulations.toolkit import (
+    Fault,
+    Matrix,
+    Output,
+    Record,
+    check,
+    correlation_faults,
+    describe,
+    suggest,
+)
 
 BASE = "portfolio"
 

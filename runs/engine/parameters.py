@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from ...formulations.interface.case_values import CaseValues
-from ...formulations.schema import Frame, about
+from ...formulations.schema import Frame, Record, about
 
 
 class _Dataclass(Protocol):
@@ -67,7 +67,6 @@ def keyed_numbers(inputs: BuildInputs) -> Iterator[tuple[str, float]]:
 
 def swap_numbers(inputs: BuildInputs, swap: Callable[[str, float], Any]) -> Any:
     """A copy of the inputs with `swap(key, number)` in place of each number."""
-    schema = getattr(type(inputs), "model_fields", {})
 
     def visit(value: Any, key: str, labels: list[str] | None) -> Any:
         if isinstance(value, float):
@@ -86,7 +85,9 @@ def swap_numbers(inputs: BuildInputs, swap: Callable[[str, float], Any]) -> Any:
         return value
 
     def row_names(name: str) -> list[str] | None:
-        table = about(type(inputs), name, "over") if name in schema else None
+        if not (isinstance(inputs, Record) and name in type(inputs).model_fields):
+            return None
+        table = about(type(inputs), name, "over")
         rows = getattr(inputs, table) if table else None
         return [row.name for row in rows] if rows else None
 

@@ -102,7 +102,7 @@ class BlockInputs:
         if cases.size < _FEW:
             return self._one_by_one(cases)
         try:
-            self.of(cases)._run_checks()
+            self.of(cases)._run_checks()  # type: ignore[operator]
         except Diverged as diverged:
             return np.sort(
                 np.concatenate([self._passing_checks(cases[part]) for part in parts(cases, diverged.labels)])

@@ -26,7 +26,7 @@ SIGMA = np.sqrt(np.log(1.04))
 
 
 @pytest.fixture
-def edited(edit_code):
+def edited(tmp_path, edit_code):
     def write(model, *replacements):
         code = new(model, tmp_path)[0]
         code.write_text(edit_code(code.read_text(encoding="utf-8"), *replacements), encoding="utf-8")
