@@ -37,6 +37,7 @@ def test_every_model_has_a_page_with_the_answer_first(tmp_path, model):
         < page.index("Solver checks")
     )
     assert not re.search(r"(src|href)=\"(?!data:)|<script|<link", page)
+    assert "could not be solved again" not in page
 
 
 def test_names_stay_text_in_the_page_the_charts_the_workbook_and_the_csv(tmp_path):
