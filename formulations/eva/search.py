@@ -8,6 +8,8 @@ import math
 from collections.abc import Sequence
 from functools import cached_property
 
+import pyomo.core as pyo
+
 from ..contract import Answer, LazyStarts, Solution, Solve, Start
 from ..interface.case_values import expm1, larger, log, smaller, sqrt
 from ..interface.wording import amount
@@ -64,7 +66,11 @@ class _Search:
 
     @property
     def _capital_is_free(self) -> bool:
-        return self.inputs.capital is None and self.economics.capital_charge <= ROUNDING
+        """The charge is read at one choice of any whole numbers, so it says nothing of the others."""
+        if self.inputs.capital is not None or self.economics.capital_charge > ROUNDING:
+            return False
+        variables = self.solve.model(self.inputs).component_data_objects(pyo.Var)
+        return all(each.fixed or each.is_continuous() for each in variables)
 
     @cached_property
     def _nothing(self) -> Answer:

@@ -131,6 +131,12 @@ def switch(start, *equations):
 
 CHOICES = {
     "lines with a fixed cost": ("eva", open_lines(20_000), 2, {"max_default_ratio": 1e-3}),
+    "capital that is free at the start": (
+        "eva",
+        switch(0, "m.agency.set_value(m.agency.expr * m.b - 5000 * m.b)"),
+        1,
+        {},
+    ),
     "capital that is free at a price": (
         "eva",
         switch(0, "m.agency.set_value(m.agency.expr * (1 - m.b) + 9000 * m.b)"),
