@@ -11,7 +11,8 @@ Term = Any
 Array = Any
 """A NumPy array. In a block of cases its entries may be `CaseValues`."""
 
-Status = Literal["optimal", "inaccurate", "infeasible", "unbounded", "failed"]
+Status = Literal["optimal", "inaccurate", "infeasible", "unbounded", "failed", "valued"]
+"""`valued` is for plans whose figures were worked out, with nothing optimised."""
 Unit = Literal["money", "price", "fraction", "count", "number", "per money", "years", "text"]
 Row = dict[str, Any]
 Start = Mapping[str, Any]

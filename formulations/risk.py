@@ -5,7 +5,7 @@ loss = sum(m.volume[i] * years[i] for i in m.lines) - m.assets
 m.rule = pyo.Constraint(expr=tvar(m, loss, 0.99) <= 0)
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import pyomo.core as pyo
 
@@ -18,9 +18,12 @@ __all__ = [
     "Mix",
     "Scenarios",
     "before_solving",
+    "declare_convex",
     "expected_shortfall",
     "mean",
+    "only_value",
     "probability_positive",
+    "rank_choices",
     "tvar",
     "var",
     "write_out",
@@ -60,6 +63,25 @@ def before_solving(m: Model, preparation: Callable[[], None]) -> None:
     terms_of(m).preparations.append(preparation)
 
 
+def only_value(m: Model) -> None:
+    """Have `solve` choose nothing. Its solution has the status `valued`, and can value any plan."""
+    terms_of(m).optimise = False
+
+
+def rank_choices(m: Model, count: int, switches: Iterable[tuple[Term, Term]] = ()) -> None:
+    """Have `solve` keep the best `count` choices of whole numbers.
+
+    A switch is a binary and the amount that it allows. With that amount at zero, on and off are one choice.
+    """
+    terms_of(m).ranked = count
+    terms_of(m).switches += switches
+
+
+def declare_convex(m: Model) -> None:
+    """Vouch that the equations so far are convex with fractions allowed, so that a search is a proof."""
+    terms_of(m).convex_parts = terms_of(m).equations()
+
+
 def _a_mix(mix: Mix) -> Mix:
     if not isinstance(mix, Mix):
         raise TypeError('A risk measure needs a mix of scenarios, such as m.x * years["Motor"] - m.assets.')
@@ -74,8 +96,12 @@ def write_out(m: Model) -> Model:
     """
     terms = terms_of(m)
     terms.prepare()
-    for exposures in terms.mixes.values():
-        exposures.block.reach.value = float("inf")
+    if terms.columns_can_move():
+        raise InputError(
+            "This model cannot be written out as one program, since some of its columns bend with the "
+            "decisions. Hold the volumes under treaties on several lines, and the shares that inure."
+        )
+    terms.load(terms.as_held())
     in_use = terms.in_use()
     for term in terms.terms:
         term.block.needs_optcap_solve_or_write_out.deactivate()
@@ -90,7 +116,9 @@ def write_out(m: Model) -> Model:
 
 def _add_scenario_variables(term: ScenarioTerm) -> None:
     block, worst, exposure = term.block, term.exposures.worst, term.exposures.block.exposure
-    columns = [(column.values / column.size).tolist() for column in worst.columns]
+    columns = [
+        (column.values / size).tolist() for column, size in zip(worst.columns, worst.sizes, strict=True)
+    ]
     block.edge = pyo.Var(initialize=0.0)
     block.excess = pyo.Var(range(worst.chances.size), bounds=(0, None), initialize=0.0)
     if term.kind == "expected_shortfall":

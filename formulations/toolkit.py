@@ -21,7 +21,18 @@ from .distributions.quantiles import probability_faults
 from .inspection.wrapped_solve import WrappedSolve
 from .interface.briefing import Briefing, Case, Curve, Mark, rounded
 from .interface.wording import amount, percent
-from .risk import before_solving, expected_shortfall, mean, probability_positive, tvar, var, write_out
+from .risk import (
+    before_solving,
+    declare_convex,
+    expected_shortfall,
+    mean,
+    only_value,
+    probability_positive,
+    rank_choices,
+    tvar,
+    var,
+    write_out,
+)
 from .rules.rule import Rule, rules_of
 from .scenarios.events import Events
 from .scenarios.mixes import Mix, Scenarios
@@ -75,9 +86,12 @@ __all__ = [
     "Mix",
     "Scenarios",
     "before_solving",
+    "declare_convex",
     "expected_shortfall",
     "mean",
+    "only_value",
     "probability_positive",
+    "rank_choices",
     "tvar",
     "var",
     "write_out",

@@ -1,7 +1,7 @@
 """Reading Pyomo expressions: their values and their parts, with each shared part visited once."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,9 @@ from pyomo.core import expr as nodes
 from ..contract import Term
 
 
-def values_of(terms: Iterable[Term]) -> Any:
+def values_of(terms: Iterable[Term], given: Mapping[int, float] | None = None) -> Any:
     """As `pyo.value`, which would work out the assets again for each column. A division by zero gives NaN."""
-    known: dict[int, float] = {}
+    known = dict(given or {})  # by id
 
     def value(node: Any) -> float:
         if type(node) in native_types:

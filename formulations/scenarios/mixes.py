@@ -1,7 +1,7 @@
 """Scenarios, and linear mixes of their columns whose weights are Pyomo expressions."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NoReturn
 
@@ -38,6 +38,40 @@ class Column:
         return float(abs(self.values).max())
 
 
+@dataclass(frozen=True, eq=False)
+class MovingColumn:
+    """A column that depends on the decisions, through a few Pyomo expressions that are its arguments."""
+
+    name: str
+    arguments: tuple[Term, ...]
+    values_at: Callable[[Array], Array]
+    slopes_at: Callable[[Array], Mapping[int, Array]]
+    """By the position of each argument that moves it, the slope in every scenario."""
+    typical: Array
+    """Arguments at which it has about its usual size."""
+    chances: Array
+    _latest: dict[bytes, Column] = field(default_factory=dict)
+
+    def at(self, arguments: Array) -> Column:
+        if (key := arguments.tobytes()) not in self._latest:
+            self._latest.clear()
+            self._latest[key] = Column(self.name, self.values_at(arguments), self.chances)
+        return self._latest[key]
+
+    @cached_property
+    def size(self) -> float:
+        return self.at(self.typical).size
+
+    @property
+    def values(self) -> Array:
+        """At the values that the model's variables hold now."""
+        return self.at(values_of(self.arguments)).values
+
+    @property
+    def mean(self) -> float:
+        return float(self.chances @ self.values)
+
+
 class Scenarios:
     """Columns of one length, by name. `scenarios["Motor"]` is that column, ready to be mixed."""
 
@@ -70,6 +104,30 @@ class Scenarios:
         """A further column, with a number for each scenario."""
         return Mix(self, {Column(name, self._checked(name, values), self.chances): 1.0})
 
+    def moving_column(
+        self,
+        name: str,
+        arguments: Mapping[Any, tuple[Term, float]],
+        values: Callable[[dict[Any, float]], Array],
+        slopes: Callable[[dict[Any, float]], Mapping[Any, Array]],
+    ) -> "Mix":
+        """A column that bends with the decisions. An optimum that moves its arguments is local.
+
+        `arguments` has, by any keys, a Pyomo expression of a size near 1 and a typical value for it. Given
+        numbers by those keys, `values` returns the column, and `slopes` its slope in each by key.
+        """
+        keys, (terms, typical) = list(arguments), zip(*arguments.values(), strict=True)
+
+        def values_at(numbers: Array) -> Array:
+            return values(dict(zip(keys, numbers.tolist(), strict=True)))
+
+        def slopes_at(numbers: Array) -> dict[int, Array]:
+            found = slopes(dict(zip(keys, numbers.tolist(), strict=True)))
+            return {keys.index(key): slope for key, slope in found.items()}
+
+        column = MovingColumn(name, terms, values_at, slopes_at, np.array(typical, float), self.chances)
+        return Mix(self, {column: 1.0})
+
     def constant(self, amount: Term) -> "Mix":
         """The same amount in every scenario."""
         return Mix(self, {self.certain: amount})
@@ -87,7 +145,8 @@ class Mix:
     """An amount that differs by scenario: a sum of columns, each times a number or a Pyomo expression."""
 
     scenarios: Scenarios
-    weights: dict[Column, Term]
+    weights: dict[Any, Term]
+    """By Column or MovingColumn."""
 
     __array_ufunc__ = None  # so that a NumPy number on the left leaves the operation to this class
 

@@ -1,21 +1,27 @@
-"""How a model holds its scenario terms, and their values by plain arithmetic. `risk.py` is the public face.
+"""How a model holds its scenario terms. `risk.py` is the public face.
 
-A term is one variable. It stands for a measure of a mix, whose weights are tied to variables of their own,
-the exposures. The engine bounds the term by planes in those exposures until the two agree.
+A term is one variable. It stands for a risk measure of a mix, whose weights are tied to variables of their
+own, the exposures. The solver bounds the term by cuts in those exposures until the two agree.
+
+A moving column is expanded to first order about a centre, which the solver moves. Each of its arguments has
+a variable for the step from that centre, and the step is a further exposure, to the column of slopes.
 """
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, Literal, Protocol
+from functools import partial
+from typing import Any, Literal
 
 import numpy as np
 import pyomo.core as pyo
-from pyomo.core.expr import identify_variables
 
 from ...data.errors import InputError
-from ..contract import Array, Model, Status, Term
-from .mixes import Column, Mix
+from ..contract import Array, Model, Term
+from ..inspection.evaluation import variables_in
+from .mixes import Column, Mix, MovingColumn
+from .valuation import Formulas, Sample, Valuation
 from .worst_scenarios import WorstScenarios
 
 Kind = Literal["expected_shortfall", "tvar", "var", "probability_positive"]
@@ -25,8 +31,6 @@ _SCALES: dict[Kind, float] = {"expected_shortfall": 1e-3, "tvar": 0.1, "var": 0.
 _FEWEST_TO_AVERAGE = 10
 _MOST_STATES = 100
 """A longer table is taken as a sample, whose single scenarios are chance."""
-_SETTLED = 1e-11
-_MOST_STEPS = 60
 
 
 class Exposures:
@@ -34,23 +38,59 @@ class Exposures:
 
     def __init__(self, block: Model, mix: Mix) -> None:
         self.block, self.mix = block, mix
-        self.worst = WorstScenarios(list(mix.weights), mix.scenarios.chances)
+        self._terms = terms = terms_of(block)
+        self.sizes = np.array([column.size for column in mix.weights])
         parts = [weight * column.size for column, weight in mix.weights.items()]
         block.unit = pyo.Param(mutable=True, initialize=1.0)
-        block.reach = pyo.Param(mutable=True, initialize=1.0)
         block.exposure = pyo.Var(range(len(parts)), initialize=0.0)
-        for variable in block.exposure.values():
-            variable.bounds = (-block.reach, block.reach)
         block.link = pyo.Constraint(
             range(len(parts)), rule=lambda _, k: block.exposure[k] - parts[k] / block.unit == 0
         )
+        for variable, part in zip(block.exposure.values(), parts, strict=True):
+            terms.define(variable, partial(_quotient, part, block.unit))
+        self._moving = [column for column in mix.weights if isinstance(column, MovingColumn)]
+        steps = {id(step): step for column in self._moving for step in map(terms.step, column.arguments)}
+        self.steps = list(steps.values())
+
+    def at(self, valuation: Valuation) -> Array:
+        return valuation.values(self.block.exposure.values())
+
+    def worst_at(self, valuation: Valuation) -> WorstScenarios:
+        """The mix's tail, as a function of its exposures."""
+        kept = valuation.kept if self._moving else valuation.sample.kept
+        columns = [valuation.column(column) for column in self.mix.weights]
+        if self not in kept or kept[self].columns != columns:
+            kept[self] = WorstScenarios(
+                columns, valuation.sample.chances(self.mix.scenarios.chances), self.sizes
+            )
+        return kept[self]
+
+    def expanded_at(self, valuation: Valuation) -> WorstScenarios:
+        """The same, with the steps as further exposures."""
+        worst = self.worst_at(valuation)
+        if not self._moving:
+            return worst
+        slopes = {id(step): np.zeros(worst.chances.size) for step in self.steps}
+        for column in self._moving:
+            if weight := valuation(self.mix.weights[column]) / valuation(self.block.unit):
+                for position, slope in column.slopes_at(valuation.values(column.arguments)).items():
+                    slopes[id(self._terms.step(column.arguments[position]))] += weight * slope
+        columns = [*worst.columns, *(Column("slope", each, worst.chances) for each in slopes.values())]
+        return WorstScenarios(columns, worst.chances, np.concatenate([self.sizes, np.ones(len(slopes))]))
+
+    @property
+    def worst(self) -> WorstScenarios:
+        """At the values that the model holds now."""
+        return self.worst_at(self._terms.as_held())
 
     def update(self) -> Array:
         """Set the exposures from the model's other variables. Returns them in the mix's own money."""
-        amounts = self.mix.numbers() * self.worst.sizes
-        for variable, amount in zip(self.block.exposure.values(), amounts.tolist(), strict=True):
-            variable.set_value(amount / self.block.unit.value, skip_validation=True)
-        return amounts
+        self._terms.load(held := self._terms.as_held(), self.block.exposure.values())
+        return self.at(held) * self.block.unit.value
+
+
+def _quotient(top: Term, bottom: Term, valuation: Valuation) -> float:
+    return valuation(top) / valuation(bottom)
 
 
 @dataclass(eq=False)
@@ -65,52 +105,52 @@ class ScenarioTerm:
     def scale(self) -> float:
         return _SCALES[self.kind]
 
-    @property
-    def tail(self) -> float:
-        level = pyo.value(self.level)
-        if not 0 < level < 1:
+    def tail_at(self, valuation: Valuation) -> float:
+        """The probability beyond its level, or 0 if it has no level."""
+        if self.level is None:
+            return 0.0
+        if not 0 < (level := valuation(self.level)) < 1:
             raise InputError(f"{self.name} has a level of {level:g}. Give a fraction, such as 0.995.")
         return 1 - level
 
+    def is_over_states(self, valuation: Valuation) -> bool:
+        """Whether it is a VaR over a short list of states, with too few beyond it to average."""
+        count = self.exposures.worst_at(valuation).count
+        is_short = self.kind == "var" and count <= _MOST_STATES
+        return is_short and self.tail_at(valuation) * count < _FEWEST_TO_AVERAGE - 1e-6
+
+    def measure_at(self, valuation: Valuation) -> float:
+        """What the term's variable should be."""
+        exposures = self.exposures.at(valuation)
+        if not np.isfinite(exposures).all():
+            return math.nan
+        worst = self.exposures.worst_at(valuation)
+        if self.kind == "probability_positive":
+            return worst.probability_positive(exposures)
+        if self.kind == "var":
+            return worst.var(exposures, self.tail_at(valuation)) / self.scale
+        if self.kind == "tvar":
+            return float(worst.tvar_slope(exposures, self.tail_at(valuation)) @ exposures) / self.scale
+        return float(worst.shortfall_slope(exposures) @ exposures) / self.scale
+
+    # The rest work on the values that the model holds now.
+
+    @property
+    def tail(self) -> float:
+        return self.tail_at(terms_of(self.block).as_held())
+
     @property
     def follows_one_scenario(self) -> bool:
-        """Whether it is a VaR over a short list of states, with too few beyond it to average."""
-        count = self.exposures.worst.count
-        return self.kind == "var" and count <= _MOST_STATES and self.tail * count < _FEWEST_TO_AVERAGE - 1e-6
+        return self.is_over_states(terms_of(self.block).as_held())
 
     def measure(self) -> float:
-        """What the term's variable should be, at the values of the model's variables."""
-        worst, amounts = self.exposures.worst, self.exposures.update()
-        if self.kind == "probability_positive":
-            return worst.probability_positive(amounts)
-        if self.kind == "var":
-            value = worst.var(amounts, self.tail)
-        elif self.kind == "tvar":
-            value = worst.tvar_slope(amounts, self.tail) @ amounts
-        else:
-            value = worst.shortfall_slope(amounts) @ amounts
-        return float(value) / (self.scale * self.exposures.block.unit.value)
+        return self.measure_at(terms_of(self.block).as_held())
 
     def put(self, value: float) -> None:
         self.block.value.set_value(value, skip_validation=True)
 
     def settle(self) -> bool:
-        """Make the term equal to its measure, on which it may itself have a bearing. False if it cannot be.
-
-        The measure is convex in the term, so secant steps from below stop at the smallest root.
-        """
-        here, before, last_miss = self.block.value.value, None, 0.0
-        for _ in range(_MOST_STEPS):
-            miss = self.measure() - here
-            if abs(miss) <= _SETTLED * max(abs(here), 1.0):
-                self.put(here + miss)
-                return True
-            slope = -1.0 if before is None else (miss - last_miss) / (here - before)
-            if not slope < 0:
-                return False
-            before, last_miss, here = here, miss, here - miss / slope
-            self.put(here)
-        return False
+        return terms_of(self.block).settle(from_zero=False)
 
 
 class ScenarioTerms:
@@ -120,9 +160,23 @@ class ScenarioTerms:
         self.model = model
         self.terms: list[ScenarioTerm] = []
         self.mixes: dict[Mix, Exposures] = {}
-        self.means: dict[tuple[Column, bool], Any] = {}
-        """A Param for each column, and for whether its mean stays that of all the scenarios in `on_part`."""
+        self.means: dict[tuple[Any, bool], Any] = {}
+        """By column, and by whether the mean stays that of all the scenarios when some are held out."""
+        self.steps: dict[int, tuple[Term, Model]] = {}
+        """By the id of a moving column's argument, that argument and the Block of its step."""
+        self.formulas = Formulas()
+        self.defined: list[Any] = []
+        """The variables and Params that have direct formulas."""
+        self.slopes: list[Any] = []
+        """The Params among them that are slopes of means, and cost more to work out."""
+        self.sample = Sample()
         self.preparations: list[Callable[[], None]] = []
+        self.optimise = True
+        self.ranked = 1
+        """How many of the best choices of whole numbers to keep."""
+        self.switches: list[tuple[Any, Term]] = []
+        self.convex_parts: dict[int, tuple[Any, Term]] | None = None
+        """The equations at the time when the model was declared convex."""
         model.add_component("_scenarios", pyo.Block())
         model.mean_of = pyo.Param(pyo.Any, mutable=True, within=pyo.Reals, doc="The mean of a column")
 
@@ -132,23 +186,74 @@ class ScenarioTerms:
         name = f"{kind}_{sum(term.kind == kind for term in self.terms) + 1}"
         block, exposures = self._new_block(name), self.mixes[mix]
         block.value = pyo.Var(initialize=0.0)
-        # The limits start crossed, so that a solver with no loop around it cannot give a wrong answer.
+        # The limits start crossed, so that a solver that adds no cuts cannot give a wrong answer.
         block.low = pyo.Param(mutable=True, initialize=1.0)
         block.high = pyo.Param(mutable=True, initialize=-1.0)
         block.needs_optcap_solve_or_write_out = pyo.Constraint(expr=(block.low, block.value, block.high))
-        self.terms.append(ScenarioTerm(kind, name, exposures, level, block))
+        self.define(block.low, lambda _: -math.inf)
+        self.define(block.high, lambda _: math.inf)
+        self.terms.append(term := ScenarioTerm(kind, name, exposures, level, block))
+        self.formulas.fixed_points.append((block.value, term.measure_at))
         unit = 1 if kind == "probability_positive" else _SCALES[kind] * exposures.block.unit
         columns = ", ".join(column.name for column in mix.weights)
         about = f"Over {mix.scenarios.count:,} scenarios, of a mix of the columns {columns}"
         self.model.add_component(name, pyo.Expression(expr=unit * block.value, doc=about))
         return self.model.component(name)
 
-    def mean(self, column: Column, overall: bool) -> Term:
+    def mean(self, column: Column | MovingColumn, overall: bool) -> Term:
+        def chances(valuation: Valuation) -> Array:
+            return column.chances if overall else valuation.sample.chances(column.chances)
+
+        def at_centre(valuation: Valuation) -> float:
+            fixed = valuation.column(column)
+            return fixed.mean if chances(valuation) is fixed.chances else chances(valuation) @ fixed.values
+
         if (column, overall) not in self.means:
             name = column.name + "'" * sum(other.name == column.name for other, _ in self.means)
-            self.model.mean_of[name] = column.mean
-            self.means[column, overall] = self.model.mean_of[name]
+            self.model.mean_of[name] = column.mean if isinstance(column, Column) else 0.0
+            mean = self.model.mean_of[name]
+            self.define(mean, at_centre)
+            if isinstance(column, MovingColumn):
+                mean = self._expanded_mean(column, mean, chances)
+            self.means[column, overall] = mean
         return self.means[column, overall]
+
+    def _expanded_mean(
+        self, column: MovingColumn, at_centre: Any, chances: Callable[[Valuation], Array]
+    ) -> Term:
+        def slope(position: int, valuation: Valuation) -> float:
+            if column not in valuation.kept:
+                valuation.kept[column] = column.slopes_at(valuation.values(column.arguments))
+            slopes = valuation.kept[column]
+            return chances(valuation) @ slopes[position] if position in slopes else 0.0
+
+        steps = [self.step(argument) for argument in column.arguments]
+        block = self._new_block(f"mean_{len(self.means) + 1}")
+        block.slope = pyo.Param(range(len(steps)), mutable=True, initialize=0.0)
+        block.mean = pyo.Expression(
+            expr=at_centre + sum(block.slope[k] * step for k, step in enumerate(steps))
+        )
+        for position, each in block.slope.items():
+            self.define(each, partial(slope, position))
+        self.slopes += block.slope.values()
+        self.formulas.direct[id(block.mean)] = lambda valuation: valuation(at_centre)
+        return block.mean
+
+    def step(self, argument: Term) -> Any:
+        """The variable for how far an argument is from its centre."""
+        if id(argument) not in self.steps:
+            block = self._new_block(f"argument_{len(self.steps) + 1}")
+            block.centre = pyo.Param(mutable=True, initialize=0.0)
+            block.step = pyo.Var(initialize=0.0)
+            block.link = pyo.Constraint(expr=block.step - (argument - block.centre) == 0)
+            self.define(block.centre, lambda valuation: valuation(argument))
+            self.define(block.step, lambda _: 0.0)
+            self.steps[id(argument)] = argument, block
+        return self.steps[id(argument)][1].step
+
+    def define(self, part: Any, formula: Callable[[Valuation], float]) -> None:
+        self.formulas.direct[id(part)] = formula
+        self.defined.append(part)
 
     def _new_block(self, name: str) -> Model:
         self.model._scenarios.add_component(name, block := pyo.Block())
@@ -158,93 +263,84 @@ class ScenarioTerms:
         """The terms that a constraint or the objective depends on. The others are only reported."""
         own = {id(term.block.needs_optcap_solve_or_write_out) for term in self.terms}
         parts = self.model.component_data_objects((pyo.Constraint, pyo.Objective), active=True)
-        seen: dict[int, Any] = {}
-        used = {
-            id(variable)
-            for part in parts
-            if id(part) not in own
-            for variable in identify_variables(part.expr, named_expression_cache=seen)
-        }
+        used = set(map(id, variables_in(*(part.expr for part in parts if id(part) not in own))))
         return [term for term in self.terms if id(term.block.value) in used]
 
+    def columns_can_move(self) -> bool:
+        """Whether any argument of a moving column has a variable that is free to change."""
+        variables = variables_in(*(argument for argument, _ in self.steps.values()))
+        decisions = (each for each in variables if id(each) not in self.formulas.direct)
+        return any(not each.fixed and (each.lb is None or each.lb != each.ub) for each in decisions)
+
+    def equations(self) -> dict[int, tuple[Any, Term]]:
+        parts = self.model.component_data_objects(
+            (pyo.Expression, pyo.Constraint, pyo.Objective), active=True
+        )
+        return {id(part): (part, part.expr) for part in parts if not part.name.startswith("_")}
+
+    def is_still_convex(self) -> bool:
+        """Whether it was declared convex, and nothing but linear constraints has changed since."""
+        if self.convex_parts is None:
+            return False
+        return all(
+            self.convex_parts[key][1] is expression
+            if key in self.convex_parts
+            else part.ctype is pyo.Expression
+            or (part.ctype is pyo.Constraint and part.body.polynomial_degree() in (0, 1))
+            for key, (part, expression) in self.equations().items()
+        )
+
+    def valuation(self) -> Valuation:
+        """At the decisions and Params that the model holds now, with each term at its true value."""
+        return Valuation(self.model, self.formulas, {}, self.sample)
+
+    def as_held(self) -> Valuation:
+        """The same, with each term at the value that its variable holds."""
+        return self.valuation().changed((term.block.value, term.block.value.value) for term in self.terms)
+
     def prepare(self) -> None:
-        """Run what must come before a solve, and scale each mix to its size at the starting point."""
-        variables = [(variable, variable.value) for variable in self.model.component_data_objects(pyo.Var)]
+        """Scale each mix to its size at the starting point, and run what must come before a solve."""
+        self.sample = Sample()
+        held = self.as_held()
         for exposures in self.mixes.values():
-            exposures.worst = WorstScenarios(exposures.worst.columns, exposures.worst.chances)
-            exposures.block.unit.value = float(abs(exposures.update()).max() or exposures.worst.sizes.max())
+            amounts = held.values(exposures.mix.weights.values()) * exposures.sizes
+            exposures.block.unit.value = float(abs(amounts).max() or exposures.sizes.max())
+        variables = [(variable, variable.value) for variable in self.model.component_data_objects(pyo.Var)]
         for preparation in self.preparations:
             preparation()
         for variable, value in variables:
             variable.set_value(value, skip_validation=True)
 
+    def load(self, valuation: Valuation, parts: Iterable[Any] | None = None) -> None:
+        """Give the model's terms, exposures and means their values, so that Pyomo can evaluate it."""
+        if parts is None:
+            limits = [limit for term in self.terms for limit in (term.block.low, term.block.high)]
+            left = set(map(id, limits + self.slopes))
+            parts = [
+                *(term.block.value for term in self.terms),
+                *(p for p in self.defined if id(p) not in left),
+            ]
+        for part, number in [(part, valuation(part)) for part in parts]:
+            part.set_value(number, **({"skip_validation": True} if part.is_variable_type() else {}))
+
     def settle(self, from_zero: bool = True) -> bool:
-        """Give every term its value at the plan that the model holds. False if no values are consistent."""
-        for term in self.terms if from_zero else ():
-            term.put(0.0)
-        for _ in range(_MOST_STEPS):
-            if not all(term.settle() for term in self.terms):
-                return False
-            values = np.array([(term.block.value.value, term.measure()) for term in self.terms])
-            if np.allclose(values[:, 0], values[:, 1], rtol=10 * _SETTLED, atol=10 * _SETTLED):
-                return True
-        return False
+        """Load each term's fixed point at the plan that the model holds. False if there is none."""
+        valuation = self.valuation()
+        start = {id(term.block.value): 0.0 if from_zero else term.block.value.value for term in self.terms}
+        if found := valuation.find_fixed_point(start):
+            self.load(valuation)
+        return found
 
     @contextmanager
     def on_part(self, rows: Array) -> Iterator[None]:
-        """For a while, take means and terms over the scenarios that `rows` marks."""
-
-        def restricted(chances: Array) -> Array:
-            return chances * rows / (chances @ rows) if chances.size == rows.size else chances
-
-        whole = {exposures: exposures.worst for exposures in self.mixes.values()}
-        means = {column: mean for (column, overall), mean in self.means.items() if not overall}
-        distinct = {id(column.chances): column.chances for column in means}
-        parts = {key: restricted(chances) for key, chances in distinct.items()}
+        """For a while, take the means and terms that the model holds over the scenarios that `rows` marks."""
+        whole, self.sample = self.sample, Sample(rows)
         try:
-            for exposures, worst in whole.items():
-                exposures.worst = WorstScenarios(worst.columns, restricted(worst.chances))
-            for column, mean in means.items():
-                mean.value = float(parts[id(column.chances)] @ column.values)
+            self.load(self.as_held())
             yield
         finally:
-            for exposures, worst in whole.items():
-                exposures.worst = worst
-            for column, mean in means.items():
-                mean.value = column.mean
-
-
-class Optimum(Protocol):
-    """What `solve` found for a model with scenario terms. It is the solution's `scenarios`."""
-
-    status: Status
-    message: str
-    gap: float
-    """How far the master's optimum, a bound in the convex case, is from the objective at the plan."""
-    conflict: tuple[str, ...]
-    """If it is infeasible, limits that cannot hold together."""
-    is_local: bool
-    """Whether the terms alone make the program non-convex."""
-
-    def load(self) -> Model:
-        """The Pyomo model, with its variables at this plan and its terms at their true values."""
-
-    def again(
-        self, hold: Iterable[tuple[Any, Any]] = (), lift: Iterable[Any] = (), afresh: bool = False
-    ) -> "Optimum":
-        """Solve with some variables held and some constraints lifted, at the Params that the model holds now.
-
-        A variable is held at a number, or within a pair.
-        It starts from this plan and its planes. They are dropped with `afresh`, as other scenarios require.
-        """
-
-    def binds(self, constraint: Any) -> bool: ...
-
-    def lagrangian(self) -> float:
-        """The objective less the constraints at this optimum's prices, at whatever the model holds now.
-
-        Its slope in a Param, or in a variable that was held, is that of the optimal objective.
-        """
+            self.sample = whole
+            self.load(self.as_held())
 
 
 def terms_of(model: Model) -> ScenarioTerms:

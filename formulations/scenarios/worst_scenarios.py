@@ -57,9 +57,9 @@ class WorstScenarios:
     With `exact`, the list is drawn up again unless no scenario outside it can have reached the tail.
     """
 
-    def __init__(self, columns: list[Column], chances: Array) -> None:
+    def __init__(self, columns: list[Column], chances: Array, sizes: Array | None = None) -> None:
         self.columns, self.chances = columns, chances
-        self.sizes = np.array([column.size for column in columns])
+        self.sizes = np.array([column.size for column in columns]) if sizes is None else sizes
         self._extremes = np.array([column.extreme for column in columns]) / self.sizes
         self._possible = chances > 0
         self.count = int(self._possible.sum())

@@ -19,9 +19,9 @@ from ...solvers.strategies.driver import solve_problem
 from ...solvers.strategies.search import best_of, scatter
 from ...solvers.translation.program import Problem, Program, Vector
 from .building import Builder, Builds, field_of
-from .cutting_planes.scenario_optimum import ScenarioOptimum, solve_with_scenarios
 from .formulation import Formulation
 from .parameters import BuildInputs, numbers_in, split
+from .scenario_optimum import ScenarioOptimum, Unsolved, solve_with_scenarios
 from .template import Template
 
 _MOST_TEMPLATES = 48
@@ -40,7 +40,7 @@ class Solution:
         # `CaseSolver` then marks the answer as inaccurate.
         self.status: Status = "optimal" if result.has_plan else result.status
         self.message = result.message
-        self.scenarios: ScenarioOptimum | None = None
+        self.scenarios: Any = None
         self._slopes: dict[str, Vector] = {}
 
     @property
@@ -77,6 +77,32 @@ class Solution:
         if of not in self._slopes:
             self._slopes[of] = expression_slopes(self.result, self.template.component(of))
         return float(self._slopes[of][self.template.keys[key]])
+
+
+class ScenarioSolution(Solution):
+    """Its figures come from a valuation of the plan, since the master has no true values for the terms."""
+
+    def __init__(self, template: Template, found: Unsolved) -> None:
+        # The cuts depend on the inputs in ways that the master lacks, so its duals give no sensitivities.
+        self.template, self.frozen = template, frozenset(map(field_of, template.keys))
+        self.scenarios, self.status, self.message = found, found.status, found.message
+        if isinstance(found, ScenarioOptimum):
+            self.result = found.result
+
+    def __getitem__(self, name: str) -> Any:
+        part, valuation = self.template.component(name), self.scenarios.valuation
+        return valuation.values(part.values()) if part.is_indexed() else valuation(part)
+
+    def report(self) -> tuple[dict[str, float], dict[str, list[Row]]]:
+        return self.scenarios.report(self.scenarios.valuation)
+
+    def block_variables(self) -> dict[str, float]:
+        return {name: self[name] for name in self.template.block_variables}
+
+    def function(self, names: tuple[str, ...], arguments: tuple[str, ...]) -> Callable[..., Any]:
+        refuse_frozen(self.template, arguments, self.frozen)
+        p = self.result.problem.p[: len(self.template.program.parameters)]
+        return self.template.function(names, arguments, self.result.x, p)
 
 
 def refuse_frozen(template: Template, arguments: tuple[str, ...], frozen: frozenset[str]) -> None:
@@ -190,16 +216,11 @@ class Engine:
     def _solve_with_scenarios(
         self, template: Template, numbers: list[float], starts: Sequence[Start]
     ) -> Solution:
-        if (free := template.problem(numbers).free_integers).size:
-            name = template.program.row_names[free[0]]
-            raise ModelError(f"{name} is not continuous, which a model with scenario terms needs. Fix it.")
-        optimum = solve_with_scenarios(template, numbers, starts, self.starts, self.solver)
-        self.ledger.results.append(optimum.result)
-        self.ledger.unused |= dict.fromkeys(variable.name for variable in template.program.unused)
-        # The cuts depend on the inputs in ways that the master lacks, so its duals give no sensitivities.
-        solution = Solution(optimum.master.template, optimum.result, frozenset(map(field_of, template.keys)))
-        solution.scenarios = optimum
-        return solution
+        found = solve_with_scenarios(template, numbers, starts, self.starts, self.solver, self.brief)
+        if isinstance(found, ScenarioOptimum):
+            self.ledger.results.append(found.result)
+            self.ledger.unused |= dict.fromkeys(variable.name for variable in template.program.unused)
+        return ScenarioSolution(template, found)
 
     def expect(self, decisions: int) -> None:
         if isinstance(self.solver, Pattern):

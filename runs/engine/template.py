@@ -138,6 +138,10 @@ class Template:
     def column_report(self, x: Entries, p: Entries) -> Any:
         return self.program.keep("column report", lambda: self._over_columns(self._layout[0]))(x, p)
 
+    @property
+    def reported(self) -> list[Any]:
+        return self._layout[0]
+
     def lay_out(self, reported: Iterable[Any]) -> tuple[dict[str, float], dict[str, list[Row]]]:
         """The values of the reported expressions, as outputs and tables."""
         (_, singles, tables), values = self._layout, iter(reported)

@@ -46,8 +46,8 @@ def _unit_of(output: str, solution: Solution) -> float:
     template, result = solution.template, solution.result
     if not template.has(output) or template.component(output).is_indexed():
         return 1.0
-    read = template.reader((output, "objective"))
-    (here, scaled), (there, moved) = (read(x, result.problem.p) for x in (result.x, 1.01 * result.x + 1e-3))
+    read, p = template.reader((output, "objective")), result.problem.p[: len(template.program.parameters)]
+    (here, scaled), (there, moved) = (read(x, p) for x in (result.x, 1.01 * result.x + 1e-3))
     in_proportion = moved != 0 and math.isclose(here * moved, there * scaled, rel_tol=1e-9)
     return float(there / moved) if in_proportion else 1.0
 

@@ -1,6 +1,18 @@
 """What earlier releases offered and today's code no longer uses. Nothing new belongs here."""
 
+_CUTTING_PLANES = "runs.legacy.cutting_planes"
+
 MOVED = {
+    "runs.engine.cutting_planes": [],
+    "runs.engine.cutting_planes.master": [_CUTTING_PLANES],
+    "runs.engine.cutting_planes.planes": [_CUTTING_PLANES, "solvers.cutting_planes.cuts"],
+    "runs.engine.cutting_planes.quantiles": [_CUTTING_PLANES, "solvers.cutting_planes.quantiles"],
+    "runs.engine.cutting_planes.refinement": [_CUTTING_PLANES, "solvers.cutting_planes.refinement"],
+    "runs.engine.cutting_planes.scenario_optimum": [
+        _CUTTING_PLANES,
+        "runs.engine.scenario_optimum",
+        "solvers.cutting_planes.search",
+    ],
     "runs.csv_files": ["runs.storage.csv_files"],
     "runs.folder": ["runs.storage.folder", "runs.storage.json_values", "runs.engine.recording"],
     "runs.batch.journal": ["runs.storage.journal"],

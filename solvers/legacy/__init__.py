@@ -29,7 +29,7 @@ MOVED = {
     "options": "backends.options",
     "pattern": "backends.pattern",
     "program": "translation.program",
-    "quadratic_step": "optimality.quadratic_step",
+    "quadratic_step": "legacy.quadratic_step",
     "rays": "diagnosis.rays",
     "result": "optimality.result",
     "search": "strategies.search",

@@ -7,7 +7,7 @@ Only a leaf counts as a solution, so a point that is nearly whole never passes f
 import heapq
 import itertools
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
@@ -83,18 +83,21 @@ def branch_and_bound(
     second_look: Callable[[Vector | None], Iterable[Vector]] | None = None,
     node_limit: int | None = None,
     tolerance: float = NO_GAIN,
+    choice_of: Callable[[Vector], Hashable] | None = None,
 ) -> Outcome[Payload]:
     """The best `keep` solutions. `integers` are positions in a node's x; `lower` and `upper` limit them.
 
     `known` are leaves that are solved already, and `guesses` are values of the integers to try first.
     Where the nodes' bounds may be wrong, `second_look` gives more values to try at the end. It is handed
     the best so far, and is asked again if one of them is better. The node limit is the watch's by default.
+    Of solutions whose points have the same `choice_of`, only the best is kept.
     A node is dropped if it cannot gain `tolerance`, relative to the objective or to 1 if that is larger.
 
     At the time limit or on Ctrl-C the solutions so far are returned, if there are any and the watch was
     opened with `keep_plan`. Otherwise OutOfTime or KeyboardInterrupt goes on its way.
     """
     tree = _Tree(solve_node, integers, lower, upper, keep, tolerance)
+    tree.choice_of = choice_of
     for leaf in known:
         tree.record(np.round(leaf.x[integers]), leaf, -math.inf)
     with watched() as watch:
@@ -160,6 +163,7 @@ class _Tree(Generic[Payload]):
         self.solutions: list[Node[Payload]] = []
         self.unsolved: list[tuple[float, Node[Payload]]] = []
         self.unbounded: Node[Payload] | None = None
+        self.choice_of: Callable[[Vector], Hashable] | None = None
         self.nodes = self._blind_splits = 0
         self._ages = itertools.count(0, -1)
         self._root: _Open[Payload] = _Open(-math.inf, 0, np.ceil(lower), np.floor(upper), None, None)
@@ -234,7 +238,11 @@ class _Tree(Generic[Payload]):
         if (key := tuple(whole.tolist())) in self._leaves_seen:
             return
         if leaf.status == "optimal":
-            self.solutions = sorted([*self.solutions, leaf], key=lambda each: each.bound)[: self._keep]
+            ranked = sorted([*self.solutions, leaf], key=lambda each: each.bound)
+            if self.choice_of and self._keep > 1:
+                choices = [self.choice_of(each.x) for each in ranked]
+                ranked = [each for place, each in enumerate(ranked) if choices[place] not in choices[:place]]
+            self.solutions = ranked[: self._keep]
         elif leaf.status == "unbounded":
             self.unbounded = leaf
         elif leaf.status != "infeasible" and (bound := max(leaf.bound, inherited)) < self.cutoff:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ....solvers import Result
-from ....solvers.translation.program import Vector
-from .planes import MARGIN, NARROWEST, Planes
+from ..optimality.result import Result
+from ..translation.program import Vector
+from .cuts import MARGIN, NARROWEST, Cuts
 from .refinement import Refinement, ended
 
 WINDOWS = (0.6, 0.4, NARROWEST)
@@ -18,48 +18,48 @@ _STILL = 1e-4
 _FLAT = 0.1
 
 
-def windows_for(planes: list[Planes]) -> tuple[float, ...]:
-    """A window of 0 fits the scenario at VaR, and serves only to finish what a wider one began."""
-    if any(each.term.follows_one_scenario for each in planes):
+def windows_for(cuts: list[Cuts]) -> tuple[float, ...]:
+    """A window of 0 fits the scenario at VaR. It cannot move far, so it always follows a wider one."""
+    if any(each.measure.is_over_states for each in cuts):
         return tuple(each for window in WINDOWS for each in (window, 0.0))
-    counts = [each.tail * each.term.exposures.worst.count for each in planes if each.is_var]
+    counts = [each.tail * each.measure.outcome.count for each in cuts if each.is_var]
     return () if not counts else WINDOWS if min(counts) < _SMOOTH else WINDOWS[1:2]
 
 
-def follow_quantiles(refinement: Refinement, planes: list[Planes], x: Vector) -> Result:
-    """Turn each VaR's tangent until the plan stands still, then shift it until it is exact."""
-    quantiles = [each for each in planes if each.is_var]
+def follow_quantiles(refinement: Refinement, x: Vector) -> Result:
+    """Update each VaR's tangent until the plan stops moving, and then its shift until VaR is exact."""
+    quantiles = [each for each in refinement.cuts if each.is_var]
     recoveries = 0
     for turn in range(_MOST_TURNS):
         if max(each.turn(x) for each in quantiles) <= max(_STILL, 1000 * refinement.tolerance) and turn:
             break
         for each in quantiles:
             each.shift += each.error(x)
-        if (near := refinement.near_optimum(planes, x)) is not None:
+        if (near := refinement.near_optimum(x)) is not None:
             x = near
             continue
-        result = refinement.optimum(planes, x)
+        result = refinement.optimum(x)
         if result.status == "infeasible" and recoveries < _MOST_RECOVERIES:
-            recoveries, result = recoveries + 1, _nearest_feasible(refinement, planes, x) or result
+            recoveries, result = recoveries + 1, _nearest_feasible(refinement, x) or result
         if result.status != "optimal":
             return result
         x = result.x
     # On a large sample each shift is costly, and a side figure can afford to stop on the safe side.
-    room = 500 * refinement.tolerance if len(windows_for(planes)) == 1 else 0.0
+    room = 500 * refinement.tolerance if len(windows_for(refinement.cuts)) == 1 else 0.0
     for each in quantiles:
         each.shift += each.error(x) + room
-    result = refinement.optimum(planes, x)
-    return _make_exact(refinement, planes, result, room) if result.status == "optimal" else result
+    result = refinement.optimum(x)
+    return _make_exact(refinement, result, room) if result.status == "optimal" else result
 
 
-def _nearest_feasible(refinement: Refinement, planes: list[Planes], x: Vector) -> Result | None:
+def _nearest_feasible(refinement: Refinement, x: Vector) -> Result | None:
     """A tangent taken far from the safest plan can rule out every plan. This finds a better place for it."""
-    shifts = {each: each.shift for each in planes if each.is_var}
+    shifts = {each: each.shift for each in refinement.cuts if each.is_var}
 
     def eased_by(drop: float) -> Result:
         for each, shift in shifts.items():
             each.shift = shift - drop
-        return refinement.optimum(planes, x)
+        return refinement.optimum(x)
 
     low, high, found = 0.0, 16.0, eased_by(16.0)
     for _ in range(7 if found.status == "optimal" else 0):
@@ -94,9 +94,9 @@ class _Root:
         return (low + high) / 2 if other else shift + 8 * (shift - here[-2][0])
 
 
-def _make_exact(refinement: Refinement, planes: list[Planes], result: Result, room: float) -> Result:
+def _make_exact(refinement: Refinement, result: Result, room: float) -> Result:
     """Where the plan jumps as the shift passes the root, the best plan on the safe side is the answer."""
-    roots = {each: _Root() for each in planes if each.is_var}
+    roots = {each: _Root() for each in refinement.cuts if each.is_var}
     safe: list[tuple[Result, list[float]]] = []
     for count in range(_MOST_SHIFTS):
         errors = {each: each.error(result.x) for each in roots}
@@ -110,11 +110,11 @@ def _make_exact(refinement: Refinement, planes: list[Planes], result: Result, ro
             safe.append((result, [each.shift for each in roots]))
         for each in wrong:
             each.shift = roots[each].next(each.shift, errors[each] + room)
-        result = refinement.optimum(planes, result.x)
+        result = refinement.optimum(result.x)
         if result.status != "optimal":
             break
     if not safe:
-        failed = ended(result, "inaccurate", "No plan was found at which VaR settles within its limit.")
+        failed = ended(result, "inaccurate", "No plan was found whose exact VaR is within its limit.")
         return failed if result.status == "optimal" else result
     result, shifts = min(safe, key=lambda pair: pair[0].problem.values(pair[0].x)[0])
     for each, shift in zip(roots, shifts, strict=True):

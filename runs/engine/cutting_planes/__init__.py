@@ -1,1 +1,0 @@
-"""Solving a model that has risk measures over scenarios, through a small master program."""

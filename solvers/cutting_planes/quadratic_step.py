@@ -1,0 +1,199 @@
+"""One step of sequential quadratic programming on a master.
+
+It takes a small fraction of IPOPT's time and promises nothing, so whatever it finds is checked. To keep the
+quadratic program small, the exposures and the variables that are held are substituted out.
+"""
+
+import functools
+from typing import Any, NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from ..translation.program import Array, Compiled, Problem, Vector
+from .master import Master, Rows
+
+_ALONG_EQUATIONS = 10.0
+_PENALTY = 1e3
+_OPTIONS = {"error_on_fail": False, "daqp": {"primal_tol": 1e-11, "iter_limit": 2000}}
+_ROUND_UP = 32
+"""Programs are padded to a multiple of this many rows, so that few solvers need be made."""
+
+
+class Step(NamedTuple):
+    x: Vector
+    y: Vector
+    """Multipliers, for the rows of the master."""
+    shortfall: float
+    """If no step can meet the constraints, the least by which one must be broken."""
+
+
+class QuadraticStep:
+    def __init__(self, master: Master) -> None:
+        self._master, program, layout = master, master.base, master.layout
+        hessian, weight = program.hessian
+        parts = [program.g, ca.gradient(program.f, program.x), ca.vec(hessian), ca.vec(program.jacobian.T)]
+        self._derivatives = Compiled.of([program.x, program.p, program.y, weight], parts)
+        self._ends = np.cumsum([program.m, program.n, program.n**2])
+        self._defined, self._links = (
+            np.concatenate([layout.exposures, layout.steps]),
+            layout.links - program.n,
+        )
+        self._is_decision = np.ones(program.n, dtype=bool)
+        self._is_decision[self._defined] = False
+        self._constraints = np.setdiff1d(np.arange(program.m), self._links)
+
+    def __call__(
+        self, problem: Problem, cuts: list[Rows], x: Vector, y: Vector, damping: Vector
+    ) -> Step | None:
+        """From the model's own problem. `damping` is a curvature for each variable, to shorten its step."""
+        n, defined, links, slots = problem.n, self._defined, self._links, self._master.slots
+        flat = self._derivatives(x, problem.p, y[n : problem.lower.size], np.ones(1))
+        if not np.isfinite(flat).all():
+            return None
+        bodies, gradient, hessian, jacobian = np.split(flat, self._ends)
+        hessian, jacobian = hessian.reshape(n, n), jacobian.reshape(-1, n)
+
+        # The move in x is `basis @ step + forced`, for a step in the free decisions.
+        free, held = (
+            np.flatnonzero(self._is_decision & side) for side in (~problem.equal[:n], problem.equal[:n])
+        )
+        basis, forced = np.zeros((n, free.size)), np.zeros(n)
+        basis[free, np.arange(free.size)], forced[held] = 1.0, problem.lower[held] - x[held]
+        inverse = np.linalg.inv(jacobian[np.ix_(links, defined)])
+        basis[defined] = -inverse @ jacobian[np.ix_(links, free)]
+        forced[defined] = inverse @ (problem.lower[n + links] - bodies[links] - jacobian[links] @ forced)
+
+        # The rows are the limits on the exposures, the model's constraints, and the cuts.
+        own, at = np.concatenate([defined, n + self._constraints]), x + forced
+        levels = np.concatenate([at, bodies + jacobian @ forced])[own]
+        places, matrix = [own], [basis[defined], jacobian[self._constraints] @ basis]
+        lower, upper = [problem.lower[own] - levels], [problem.upper[own] - levels]
+        for slot, (slopes, offset, pinned) in zip(slots, cuts, strict=True):
+            term = slot.term
+            places.append(slot.rows[: len(slopes)])
+            matrix.append(basis[term.variable] - slopes @ basis[term.exposures])
+            lower.append(offset - at[term.variable] + slopes @ at[term.exposures])
+            upper.append(lower[-1] if pinned else np.full(len(slopes), np.inf))
+        program = _Quadratic(
+            basis.T @ hessian @ basis,
+            basis.T @ (damping[:, None] * basis),
+            (gradient + hessian @ forced) @ basis,
+            np.vstack(matrix),
+            np.concatenate([problem.lower[free] - x[free], *lower]),
+            np.concatenate([problem.upper[free] - x[free], *upper]),
+        )
+        if not (found := program.solve() or program.solve_elastic(np.arange(defined.size, own.size))):
+            return None
+
+        move = basis @ found.x + forced
+        y = np.zeros(self._master.program.n + self._master.program.m)
+        y[np.concatenate([free, *places])] = found.y
+        slope = gradient + hessian @ move + y[:n] + y[n : problem.lower.size] @ jacobian
+        for slot, (slopes, _, _) in zip(slots, cuts, strict=True):
+            prices = y[slot.rows[: len(slopes)]]
+            slope[slot.term.variable] += prices.sum()
+            slope[slot.term.exposures] -= prices @ slopes
+        y[n + links] = -slope[defined] @ inverse
+        y[held] = -(slope + y[n + links] @ jacobian[links])[held]
+        return Step(x + move, y, found.shortfall)
+
+
+class _Quadratic(NamedTuple):
+    """`lower` and `upper` limit the variables and then the rows of `matrix`."""
+
+    hessian: Array
+    damping: Array
+    gradient: Vector
+    matrix: Array
+    lower: Vector
+    upper: Vector
+
+    def solve(self) -> Step | None:
+        n, (lower, upper) = self.gradient.size, (self.lower, self.upper)
+        constant = abs(self.matrix).max(axis=1, initial=0.0) <= 1e-12
+        if (np.maximum(lower[n:], -upper[n:])[constant] > 1e-9).any():
+            return None
+        rows = np.flatnonzero(~constant & (np.isfinite(lower[n:]) | np.isfinite(upper[n:])))
+        y = np.zeros(lower.size)
+        if not n:
+            return Step(np.zeros(0), y, 0.0)
+        matrix, low, high = self.matrix[rows], lower[n + rows], upper[n + rows]
+        # Curvature across the equations is free to add, and leaves less negative curvature to remove.
+        equations = matrix[low == high]
+        hessian = _convex(self.hessian + _ALONG_EQUATIONS * equations.T @ equations) + self.damping
+        gradient = self.gradient - _ALONG_EQUATIONS * low[low == high] @ equations
+        if not (found := _daqp(hessian, gradient, matrix, lower[:n], upper[:n], low, high)):
+            return None
+        x, y[:n], y[n + rows] = found
+        return Step(x, y, 0.0)
+
+    def solve_elastic(self, rows: Array) -> Step | None:
+        """With one more variable, at a high price, by which the inequalities among `rows` may be broken."""
+        n = self.gradient.size
+        rows = rows[self.lower[n + rows] < self.upper[n + rows]]
+        # Each of those rows keeps its lower limit, and a copy of it takes the upper one.
+        matrix = np.pad(np.vstack([self.matrix, self.matrix[rows]]), ((0, 0), (0, 1)))
+        matrix[rows, n], matrix[len(self.matrix) :, n] = 1.0, -1.0
+        lower = np.concatenate([np.insert(self.lower, n, 0.0), np.full(rows.size, -np.inf)])
+        upper = np.concatenate([np.insert(self.upper, n, np.inf), self.upper[n + rows]])
+        upper[n + 1 + rows] = np.inf
+        damping = np.pad(
+            np.maximum(1e-2 / self.damping.diagonal().max(initial=1e-9), 1) * self.damping, (0, 1)
+        )
+        damping[n, n] = _PENALTY
+        gradient = np.append(self.gradient, _PENALTY)
+        if not (
+            found := _Quadratic(np.pad(self.hessian, (0, 1)), damping, gradient, matrix, lower, upper).solve()
+        ):
+            return None
+        y = np.delete(found.y, n)
+        y[n + rows] += y[self.lower.size :]
+        return Step(found.x[:n], y[: self.lower.size], float(found.x[n]))
+
+
+def _convex(hessian: Array) -> Array:
+    """With its negative eigenvalues set to zero."""
+    if np.count_nonzero(hessian) == np.count_nonzero(hessian.diagonal()):
+        return np.maximum(hessian, 0)
+    curved = np.ix_(*[np.flatnonzero(hessian.any(axis=0))] * 2)
+    values, vectors = np.linalg.eigh(hessian[curved])
+    hessian[curved] = (vectors * np.maximum(values, 0)) @ vectors.T
+    return hessian
+
+
+@functools.lru_cache(maxsize=256)
+def _solver(variables: int, rows: int) -> Any:
+    shape = {"h": ca.Sparsity.dense(variables, variables), "a": ca.Sparsity.dense(rows, variables)}
+    return ca.conic("step", "daqp", shape, _OPTIONS)
+
+
+def _daqp(
+    hessian: Array, gradient: Vector, matrix: Array, lower: Vector, upper: Vector, low: Vector, high: Vector
+) -> tuple[Vector, Vector, Vector] | None:
+    """The solution, and the multipliers of the bounds and of the rows."""
+    count, n = matrix.shape
+    rows = (count // _ROUND_UP + 1) * _ROUND_UP
+    padded, limits = np.zeros((n, rows)), np.full((2, rows), np.inf)
+    padded[:, :count], padded[0, count:] = matrix.T, 1.0
+    limits[0], limits[:, :count] = -np.inf, (low, high)
+    solver = _solver(n, rows)
+    buffer, run = solver.buffer()
+    given = {
+        "h": hessian,
+        "g": gradient,
+        "a": padded,
+        "lbx": lower,
+        "ubx": upper,
+        "lba": limits[0],
+        "uba": limits[1],
+    }
+    found = {"x": np.zeros(n), "lam_x": np.zeros(n), "lam_a": np.zeros(rows)}
+    given = {name: array.ravel() for name, array in given.items()}  # kept alive while the solver reads them
+    for name, array in given.items():
+        buffer.set_arg(solver.index_in(name), array.data)
+    for name, array in found.items():
+        buffer.set_res(solver.index_out(name), array.data)
+    run()
+    solved = buffer.stats()["success"] and np.isfinite(found["x"]).all()
+    return (found["x"], found["lam_x"], found["lam_a"][:count]) if solved else None
