@@ -23,7 +23,7 @@ MOVED = {
     "formulations.worst_scenarios": ["formulations.scenarios.worst_scenarios"],
     "formulations.standard_errors": ["formulations.scenarios.standard_errors"],
     "formulations.events": ["formulations.scenarios.events"],
-    "formulations.scenario_terms": ["formulations.scenarios.terms"],
+    "formulations.scenario_terms": ["formulations.scenarios.terms", "formulations.scenarios.optimum"],
     "formulations.butsic.chain_ladder": ["formulations.reserving.chain_ladder"],
     "formulations.butsic.back_test": ["formulations.reserving.back_test"],
     "formulations.schema": ["data.errors"],

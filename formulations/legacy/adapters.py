@@ -3,6 +3,7 @@
 import functools
 import importlib.util
 import pkgutil
+from typing import Any
 
 from ..contract import Solve
 from ..schema import BaseInputs
@@ -24,8 +25,18 @@ def adapted(model: str, solve: Solve) -> Solve:
 
 
 def adapted_inputs(model: str, inputs: BaseInputs) -> BaseInputs:
-    """With the adapter's `LATER_INPUTS`: values for inputs that a copy's `Inputs` may be too old to have."""
-    adapter = _adapter_of(model)
-    later = getattr(importlib.import_module(adapter), "LATER_INPUTS", {}) if adapter else {}
-    missing = {name: value for name, value in later.items() if not hasattr(inputs, name)}
-    return inputs.replace(**missing) if missing else inputs
+    """With the adapter's `LATER_INPUTS` and `LATER_COLUMNS`: values that a copy may be too old to have."""
+    if (name := _adapter_of(model)) is None:
+        return inputs
+    adapter = importlib.import_module(name)
+    tables = {
+        table: [_with_missing(row, columns) for row in rows]
+        for table, columns in getattr(adapter, "LATER_COLUMNS", {}).items()
+        if (rows := getattr(inputs, table, None))
+    }
+    return _with_missing(inputs.replace(**tables) if tables else inputs, getattr(adapter, "LATER_INPUTS", {}))
+
+
+def _with_missing(record: Any, later: dict[str, Any]) -> Any:
+    missing = {name: value for name, value in later.items() if not hasattr(record, name)}
+    return record.replace(**missing) if missing else record

@@ -3,15 +3,15 @@
 from .. import toolkit
 from ..scenarios.events import MOST_YEARS
 from ..toolkit import *
-from . import faults
+from . import faults, renewal_faults, spellings
 from .analysis import analyse
 from .book import Book, book_of
 from .faults import weight_range
 from .formulation import OUTPUTS, SUMMARY, build, run
 from .inputs import Inputs
 from .labels import LABELS
-from .plans import value_todays_plan
-from .treaties import ever_pays, overlaps, parts_of
+from .plans import Plan, figures_of, set_todays_default_ratio
+from .programme import Programme, Recoveries, greatest_volume, volume_range
 
 __all__ = [
     "LABELS",
@@ -20,15 +20,20 @@ __all__ = [
     "SUMMARY",
     "Book",
     "Inputs",
+    "Plan",
+    "Programme",
+    "Recoveries",
     "analyse",
     "book_of",
     "build",
-    "ever_pays",
     "faults",
-    "overlaps",
-    "parts_of",
+    "figures_of",
+    "greatest_volume",
+    "renewal_faults",
+    "spellings",
+    "volume_range",
     "run",
-    "value_todays_plan",
+    "set_todays_default_ratio",
     "weight_range",
 ]
 __all__ += toolkit.__all__

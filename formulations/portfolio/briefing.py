@@ -5,12 +5,14 @@ from typing import Any
 
 from ..interface.briefing import Briefing, Case, Curve, Mark, capital_change
 from ..interface.wording import listed, percent
+from .treaties import treaties_of
 
 FIGURES = ("capital", "eva", "required_capital", "solvency_ratio", "ruin_probability")
 SWEEP_FIGURES = ("default_ratio", "liabilities", "ruin_probability")
-TABLES = ("plan", "levers", "treaties", "lines")
+TABLES = ("plan", "plans", "placements", "levers", "treaties", "lines")
 NOT_ASSUMPTIONS = (
-    *("attachment", "limit", "reinstatement_rate", "weight"),
+    *("attachment", "limit", "reinstatement_rate", "weight", "aggregate_deductible", "aggregate_limit"),
+    *("sliding_scale", "quoted_with", "shares", "min_line", "capital", "volumes", "weights"),
     *(f"{end}_{what}" for end in ("min", "max") for what in ("volume", "share", "weight")),
 )
 
@@ -40,7 +42,7 @@ def explain(case: Case) -> Briefing:
         for row in case.tables["lines"]
         if abs(row["volume"] - 1) > _NOTICEABLE
     ]
-    shares = _moves(case, "treaties", "share", [row.current_share for row in inputs.treaties or ()])
+    shares = _moves(case, "treaties", "share", [row.current_share for row in treaties_of(inputs).values()])
     weights = _moves(case, "asset_mix", "weight", [row.weight for row in inputs.asset_mix or ()])
     for lever, moves in (("Volumes", volumes), ("Share of each treaty bought", shares), ("Assets", weights)):
         if moves:
@@ -49,12 +51,13 @@ def explain(case: Case) -> Briefing:
 
 
 def scaled_assumptions(inputs: Any, factor: float) -> dict[str, dict[str, Any]]:
-    lines = {line.name for line in inputs.lines}
+    lines = {line.name.casefold() for line in inputs.lines}
     changes = {
         key: replace(
             table,
             columns={
-                name: column * factor if name in lines else column for name, column in table.columns.items()
+                name: column * factor if name.casefold() in lines else column
+                for name, column in table.columns.items()
             },
         )
         for key in ("scenarios", "events")

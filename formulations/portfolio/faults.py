@@ -13,11 +13,12 @@ from ..interface.wording import listed
 from ..scenarios.events import event_faults
 from ..scenarios.mixes import PROBABILITY
 from .book import SIMULATED_YEARS, column_named
-from .treaties import MOST_OVERLAPS, count_overlaps, overlaps
+from .treaties import MOST_OVERLAPS, alternatives_of, overlaps
 
 MOST_NUMBERS = 100_000_000
 """Scenarios times columns. Each number takes 8 bytes, and the solve may hold it three times over."""
 MOST_COLUMNS = 150
+_PRICES = ("premium", "rate_on_line", "commission", "loading")
 
 
 def names_in(cell: Any) -> Any:
@@ -73,8 +74,10 @@ def treaty_faults(inputs: Any) -> Faults:
     for treaty in _named(inputs.treaties):
         place = f"treaties.{treaty.name}"
         yield from _range_faults(place, treaty, "share")
-        if (getattr(treaty, "premium", 0) is None) == (getattr(treaty, "loading", 0) is None):
-            yield Fault(place, "needs a premium or a loading, and only one of them.")
+        prices = [getattr(treaty, key, 0) for key in _PRICES if key in type(treaty).model_fields]
+        if sum(price is not None for price in prices) != 1:
+            advice = "A rate_on_line or a commission may stand for the premium."
+            yield Fault(place, f"needs a premium or a loading, and only one of them. {advice}")
         for name, count in Counter(getattr(treaty, "lines", None) or ()).items():
             if name not in lines:
                 yield Fault(f"{place}.lines", f"{name!r} is no line. {suggest(name, lines)}")
@@ -94,13 +97,15 @@ def recovery_faults(inputs: Any) -> Faults:
 
 
 def overlap_faults(inputs: Any) -> Faults:
-    if count_overlaps(inputs) > MOST_OVERLAPS:
+    if sum(len(alternatives_of(row)) for row in inputs.treaties or ()) > MOST_COLUMNS:
+        return  # `size_faults` refuses it
+    if len(stacks := overlaps(inputs)) > MOST_OVERLAPS:
         problem = f"overlap in more than {MOST_OVERLAPS} ways. Give fewer, or some as columns of recoveries."
         yield Fault("treaties", problem)
         return
     least = {treaty.name: treaty.min_share for treaty in inputs.treaties or ()}
-    for stack in dict.fromkeys(tuple(stack) for _, stack in overlaps(inputs)):
-        if (total := sum(least[name] for name in stack)) > 1 + 1e-9:
+    for stack in dict.fromkeys(tuple(stack) for _, stack in stacks):
+        if (total := sum(least.get(name, 0) for name in stack)) > 1 + 1e-9:
             problem = f"{listed(list(stack))} overlap, and their min_share adds to {total:g}."
             yield Fault("treaties", f"{problem} No loss is ceded twice: bring it down to 1.")
 
@@ -191,10 +196,13 @@ def column_faults(inputs: Any) -> Faults:
 def size_faults(inputs: Any) -> Faults:
     rows = inputs.scenarios.length if inputs.scenarios else inputs.years or SIMULATED_YEARS
     parts = sum(
-        len(each.lines or "1") * (1 + bool(each.reinstatement_rate)) for each in inputs.treaties or ()
+        len(alternatives_of(each))
+        * (1 + bool(each.reinstatement_rate))
+        * (1 if column_named(inputs.scenarios, each.name) is None else len(each.lines or "1"))
+        for each in inputs.treaties or ()
     )
     columns = len(inputs.lines) + len(inputs.asset_mix or ()) + parts
-    counted = f"{columns} columns (one for each line, asset, and line under a treaty)"
+    counted = f"{columns} columns (one for each line, asset, treaty and priced reinstatement)"
     if columns > MOST_COLUMNS:
         yield Fault("treaties", f"bring the book to {counted}, and the limit is {MOST_COLUMNS}. Merge lines.")
     elif rows * columns > MOST_NUMBERS:

@@ -3,14 +3,24 @@
 import pyomo.core as pyo
 
 from ..contract import Answer, Model, Output, Solve, Summary, Term
-from ..risk import before_solving, expected_shortfall, mean, probability_positive, tvar, var
+from ..risk import (
+    before_solving,
+    declare_convex,
+    expected_shortfall,
+    mean,
+    only_value,
+    probability_positive,
+    rank_choices,
+    tvar,
+    var,
+)
 from .analysis import analyse
 from .book import Book, book_of
 from .faults import weight_range
 from .inputs import Inputs
 from .labels import LABELS
-from .plans import value_todays_plan
-from .treaties import ever_pays, overlaps, parts_of
+from .plans import set_todays_default_ratio
+from .programme import Programme, Recoveries, greatest_volume, volume_range
 
 SUMMARY = Summary(
     "eva",
@@ -30,6 +40,7 @@ OUTPUTS = {
     "liabilities": Output("Gross liabilities", "money"),
     "premium": Output("Premium", "money"),
     "default_put": Output("Default put", "money"),
+    "reinsurance_spend": Output("Reinsurance spend", "money"),
     "volume": Output("Volume"),
     "rate_change": Output("Rate change", "fraction"),
     "line_premium": Output("Premium", "money"),
@@ -38,6 +49,7 @@ OUTPUTS = {
     "share": Output("Share", "fraction"),
     "treaty_premium": Output("Premium for 100%", "money"),
     "expected_recoveries": Output("Expected recoveries for 100%", "money"),
+    "reinstatement_premium": Output("Expected reinstatement premiums", "money"),
     "ceded_premium": Output("Premium paid", "money"),
     "weight": Output("Weight", "fraction"),
     "expected_return": Output("Expected return", "fraction"),
@@ -57,8 +69,14 @@ def build(inputs: Inputs) -> Model:
     add_balance_sheet(m, inputs)
     add_results_by_line(m)
     add_rules(m, inputs)
+    add_board_rules(m, inputs)
     m.objective = pyo.Objective(expr=m.eva / m.money, sense=pyo.maximize, doc="Maximise EVA")
-    before_solving(m, lambda: value_todays_plan(m, inputs))
+    before_solving(m, lambda: set_todays_default_ratio(m, inputs))
+    if not inputs.optimise:
+        only_value(m)
+    # This lets a search of the choices count as a proof. Take it out if your edits are not convex.
+    if not m.programme.bends(m.programme.may_move):
+        declare_convex(m)
     return m
 
 
@@ -72,10 +90,16 @@ def add_lines(m: Model, inputs: Inputs, book: Book) -> None:
     m.lines = pyo.Set(initialize=list(line))
     m.volume = pyo.Var(m.lines, initialize=1, doc="Volume, where 1 is today's (x)")
     for i, row in line.items():
-        held = row.elasticity is None and row.min_volume is None and row.max_volume is None
-        m.volume[i].bounds = (
-            (1, 1) if held else (0 if row.min_volume is None else row.min_volume, row.max_volume)
-        )
+        m.volume[i].bounds = (0, volume_range(row)[1]) if row.may_close else volume_range(row)
+
+    may_close = [i for i in m.lines if line[i].may_close]
+    m.stays_open = pyo.Var(may_close, domain=pyo.Binary, initialize=1, doc="Whether a line is written")
+
+    @m.Constraint(may_close, ["least", "most"], doc="A line is closed, or within its limits")
+    def open_or_closed(m: Model, i: str, end: str) -> Term:
+        if end == "least":
+            return m.volume[i] >= volume_range(line[i])[0] * m.stays_open[i]
+        return m.volume[i] <= greatest_volume(line[i]) * m.stays_open[i]
 
     @m.Expression(m.lines, doc="Change in rates that sells the volume")
     def rate_change(m: Model, i: str) -> Term:
@@ -94,71 +118,193 @@ def add_lines(m: Model, inputs: Inputs, book: Book) -> None:
 
 
 def add_treaties(m: Model, inputs: Inputs, book: Book) -> None:
-    treaty = {row.name: row for row in inputs.treaties or ()}
-    parts = {j: parts_of(book, row) for j, row in treaty.items()}
-    rate = {j: row.reinstatement_rate or 0 for j, row in treaty.items()}
-    m.treaties = pyo.Set(initialize=list(treaty))
+    m.programme = programme = Programme(inputs)
+    m.treaties = pyo.Set(initialize=list(programme.rows))
+    add_shares(m, programme)
+    add_choices(m, inputs, programme)
+    # What each treaty pays by its terms, on the plan's own book
+    m.covers = {j: programme.cover(m, j) for j in m.treaties}
+    add_treaty_premiums(m, programme)
+    add_recoveries(m, programme)
 
-    # On one line the decision is share times volume, in which the program is convex.
+
+def add_shares(m: Model, programme: Programme) -> None:
+    treaty, on_one_line, offers = programme.rows, programme.on_one_line, programme.choices.offers
     m.cover = pyo.Var(
-        m.treaties, bounds=(0, None), initialize=0, doc="Cover bought (v, or y on several lines)"
+        m.treaties, bounds=(0, None), initialize=0, doc="Share (y), or on one line share times volume (v)"
     )
-    on_one_line = {j: parts[j][0].line for j in m.treaties if len(parts[j]) == 1 and parts[j][0].line}
 
     @m.Expression(m.treaties, doc="The cover that is a 100% share")
     def whole(m: Model, j: str) -> Term:
         return m.volume[on_one_line[j]] if j in on_one_line else 1
 
-    def ceded(j: str, i: str | None) -> Term:
-        """The share of treaty j times the volume of line i (v)."""
-        return m.cover[j] if j in on_one_line or i is None else m.cover[j] * m.volume[i]
-
     # A treaty that never pays is held at its least share, since any other would do as well.
-    least = {j: row.min_share for j, row in treaty.items()}
-    most = {j: row.max_share if ever_pays(parts[j]) else least[j] for j, row in treaty.items()}
+    least = {j: 0 if j in offers else row.min_share for j, row in treaty.items()}
+    most = {
+        j: row.max_share if j in offers or programme.ever_pays(j) else least[j] for j, row in treaty.items()
+    }
 
     @m.Expression(m.treaties, doc="Share of the treaty (y), which is the least on a line that is closed")
     def share(m: Model, j: str) -> Term:
         return pyo.Expr_if(m.whole[j] >= 1e-8, m.cover[j] / m.whole[j], least[j])
 
-    @m.Constraint([j for j in treaty if least[j] < most[j]], doc="Greatest share")
+    for j in treaty.keys() - on_one_line.keys():
+        m.cover[j].bounds = least[j], most[j]
+    limited = [j for j in on_one_line if j not in offers]
+
+    @m.Constraint([j for j in limited if least[j] < most[j]], doc="Greatest share")
     def max_share(m: Model, j: str) -> Term:
         return m.cover[j] <= most[j] * m.whole[j]
 
-    @m.Constraint([j for j in treaty if least[j] or not most[j]], doc="Least share")
+    @m.Constraint([j for j in limited if least[j] or not most[j]], doc="Least share")
     def min_share(m: Model, j: str) -> Term:
         floor = least[j] * m.whole[j]
         return m.cover[j] >= floor if j in m.max_share else m.cover[j] == floor
 
-    stacks = {f"{i}: {' + '.join(stack)}": (i, stack) for i, stack in overlaps(inputs)}
+    stacks = {f"{i}: {' + '.join(stack)}": (i, stack) for i, stack in programme.overlaps}
 
     @m.Constraint(list(stacks), doc="No loss is ceded twice")
     def ceded_once(m: Model, name: str) -> Term:
         i, stack = stacks[name]
-        return sum(ceded(j, i) for j in stack) <= m.volume[i]
+        if not on_one_line.keys() & stack:
+            return sum(m.cover[j] for j in stack) <= 1
+        return sum(m.cover[j] * (1 if j in on_one_line else m.volume[i]) for j in stack) <= m.volume[i]
 
-    @m.Expression(m.treaties, doc="Expected recoveries for a 100% share at today's volume")
-    def expected_recoveries(m: Model, j: str) -> Term:
-        return sum(mean(m, part.recoveries, overall=True) for part in parts[j])
 
-    @m.Expression(m.treaties, doc="Premium for a 100% share at today's volume (π)")
+def add_choices(m: Model, inputs: Inputs, programme: Programme) -> None:
+    """An offer is a share, or a range of shares. At most one of a treaty's offers is taken."""
+    choices, line = programme.choices, {row.name: row for row in inputs.lines}
+    offers = [(j, k) for j, ranges in choices.offers.items() for k in range(len(ranges))]
+    m.takes_offer = pyo.Var(offers, domain=pyo.Binary, initialize=0, doc="Whether an offer is taken")
+    m.placeable = limits = pyo.ConstraintList(
+        doc="Shares are on offer, and treaties go together as they must"
+    )
+
+    @m.Expression(list(choices.offers), doc="Whether any share is bought")
+    def is_bought(m: Model, j: str) -> Term:
+        return sum(m.takes_offer[j, k] for k in range(len(choices.offers[j])))
+
+    for j, ranges in choices.offers.items():
+        takes = [(m.takes_offer[j, k], least, most) for k, (least, most) in enumerate(ranges)]
+        least_share = sum(least * taken for taken, least, _ in takes)
+        most_share = sum(most * taken for taken, _, most in takes)
+        if len(takes) > 1:
+            limits.add(m.is_bought[j] <= 1)
+        if takes and j in programme.on_one_line and programme.may_move(i := programme.on_one_line[j]):
+            # McCormick's inequalities for share times volume. They are linear, and exact for whole numbers.
+            low, high = 0 if line[i].may_close else volume_range(line[i])[0], greatest_volume(line[i])
+            limits.add(m.cover[j] >= least_share * low)
+            limits.add(m.cover[j] <= most_share * high)
+            for taken, least, most in takes:
+                others = (most_share - most * taken) * high
+                limits.add(m.cover[j] >= least * (m.volume[i] - high * (1 - taken)))
+                limits.add(m.cover[j] <= most * (m.volume[i] - low * (1 - taken)) + others)
+        elif all(least == most for _, least, most in takes):
+            limits.add(m.cover[j] == most_share * m.whole[j])
+        else:
+            limits.add(m.cover[j] >= least_share * m.whole[j])
+            limits.add(m.cover[j] <= most_share * m.whole[j])
+
+    def bought(names: list[str]) -> Term:
+        return sum(m.is_bought[j] for j in names)
+
+    for names in choices.at_most_one.values():
+        limits.add(bought(names) <= 1)
+    for names in choices.at_least_one.values():
+        limits.add(bought(names) >= 1)
+    for (j, _), names in choices.requires.items():
+        limits.add(m.is_bought[j] <= bought(names))
+
+    switches = [(m.takes_offer[j, k], m.cover[j]) for j, k in offers]
+    rank_choices(m, 5, switches + [(m.stays_open[i], m.volume[i]) for i in m.stays_open])
+
+
+def add_treaty_premiums(m: Model, programme: Programme) -> None:
+    treaty = programme.rows
+
+    def pure_premium(j: str, recoveries: Recoveries) -> Term:
+        """The premium that, with its reinstatement premiums, is worth as much as the recoveries."""
+        paid, reinstated = (mean(m, column, overall=True) for column in recoveries)
+        return m.discount * paid / (1 + m.discount * (treaty[j].reinstatement_rate or 0) * reinstated)
+
+    # It depends on what other treaties cost, and is defined below.
+    m.subject_premium = pyo.Expression(
+        [j for j in m.treaties if treaty[j].commission is not None],
+        initialize=0,
+        doc="A quota share's premium before commission",
+    )
+
+    @m.Expression(m.treaties, doc="Premium for a 100% share, as quoted (π)")
     def treaty_premium(m: Model, j: str) -> Term:
-        if (loading := treaty[j].loading) is None:
-            return treaty[j].premium
-        reinstated = sum(mean(m, part.reinstated, overall=True) for part in parts[j])
-        value = m.discount * m.expected_recoveries[j]
-        return (1 + loading) * value / (1 + m.discount * rate[j] * reinstated)
+        row = treaty[j]
+        if row.commission is not None:
+            return (1 - row.commission) * m.subject_premium[j]
+        if (loading := row.loading) is not None:
+            return (1 + loading) * pure_premium(j, programme.quoted(j))
+        return row.premium if row.rate_on_line is None else row.rate_on_line * row.limit
 
-    # By treaty and line: premium paid (v·π), and recoveries net of reinstatement premiums (v·C)
-    m.paid, m.recovered = {}, {}
-    for j in m.treaties:
-        for i, recoveries, reinstated, share_of_premium in parts[j]:
-            m.paid[j, i] = ceded(j, i) * share_of_premium * m.treaty_premium[j]
-            m.recovered[j, i] = ceded(j, i) * (recoveries - rate[j] * m.treaty_premium[j] * reinstated)
+    m.quote_change = pyo.Param(
+        m.treaties, initialize=0, mutable=True, doc="Tried, to find break-even premiums"
+    )
+
+    @m.Expression(m.treaties, doc="Premium in this plan, for each unit of cover")
+    def plan_premium(m: Model, j: str) -> Term:
+        quote = m.treaty_premium[j] + m.quote_change[j]
+        if programme.is_repriced(j):
+            return quote * pure_premium(j, m.covers[j].total) / pure_premium(j, programme.quoted(j))
+        return quote if j in m.subject_premium else quote * m.covers[j].growth
 
     @m.Expression(m.treaties, doc="Premium paid for the share that is bought")
     def ceded_premium(m: Model, j: str) -> Term:
-        return sum(m.paid[j, part.line] for part in parts[j])
+        return m.cover[j] * m.plan_premium[j]
+
+    @m.Expression(m.treaties, doc="Expected recoveries for each unit of cover")
+    def expected_recoveries(m: Model, j: str) -> Term:
+        return mean(m, m.covers[j].total.paid, overall=True)
+
+    # A treaty's premium is split among its lines as its expected recoveries are.
+    m.split = {}
+    for j in m.treaties:
+        lines, expected = m.covers[j].by_line, m.expected_recoveries[j]
+        for i, part in lines.items():
+            share = mean(m, part.paid, overall=True) / expected
+            m.split[j, i] = 1 if len(lines) == 1 else pyo.Expr_if(expected**2 > 0, share, 1 / len(lines))
+    m.paid = {(j, i): m.ceded_premium[j] * share for (j, i), share in m.split.items()}
+
+    for j in m.subject_premium:
+        inuring = sum(m.paid.get((k, i), 0) for k in programme.inuring[j] for i in treaty[j].lines)
+        m.subject_premium[j] = sum(m.line_premium[i] for i in treaty[j].lines) - inuring
+
+    m.fixed_costs = {j: (treaty[j].fixed_cost or 0) * m.is_bought[j] for j in m.is_bought}
+    m.reinsurance_spend = pyo.Expression(
+        expr=sum(m.ceded_premium.values()) + sum(m.fixed_costs.values()),
+        doc="Paid for reinsurance at the start",
+    )
+
+
+def add_recoveries(m: Model, programme: Programme) -> None:
+    """What each treaty brings at the year's end (v·C), in all and by line."""
+    treaty = programme.rows
+
+    def reinstatement_premiums(j: str, recoveries: Recoveries) -> Term:
+        return (treaty[j].reinstatement_rate or 0) * m.plan_premium[j] * recoveries.reinstated
+
+    @m.Expression(m.treaties, doc="Expected reinstatement premiums for each unit of cover")
+    def reinstatement_premium(m: Model, j: str) -> Term:
+        return mean(m, reinstatement_premiums(j, m.covers[j].total), overall=True)
+
+    m.further_commission = {
+        j: programme.commission(m, j, premium) - treaty[j].commission * premium
+        for j, premium in m.subject_premium.items()
+        if treaty[j].sliding_scale
+    }
+
+    def net(j: str, part: Recoveries, split: Term) -> Term:
+        commission = m.further_commission[j] * split if j in m.further_commission else 0
+        return m.cover[j] * (part.paid - reinstatement_premiums(j, part) + commission)
+
+    m.net_recoveries = {j: net(j, m.covers[j].total, 1) for j in m.treaties}
+    m.recovered = {(j, i): net(j, m.covers[j].by_line[i], split) for (j, i), split in m.split.items()}
 
 
 def add_asset_mix(m: Model, inputs: Inputs, book: Book) -> None:
@@ -197,14 +343,14 @@ def add_balance_sheet(m: Model, inputs: Inputs) -> None:
     )
     m.premium = pyo.Expression(expr=sum(m.line_premium.values()) - m.lost_premium, doc="Premium (P)")
     m.assets = pyo.Expression(
-        expr=m.capital + m.premium - sum(m.expenses.values()) - sum(m.ceded_premium.values()),
+        expr=m.capital + m.premium - sum(m.expenses.values()) - m.reinsurance_spend,
         doc="Assets (V)",
     )
     m.no_borrowing = pyo.Constraint(expr=m.assets / m.money >= 0, doc="Assets are not negative")
 
     # The deficit at the year's end (Z)
     m.invested = {a: m.assets * m.weight[a] * m.returns[a] for a in m.asset_mix}
-    m.deficit = claims - sum(m.recovered.values()) - sum(m.invested.values())
+    m.deficit = claims - sum(m.net_recoveries.values()) - sum(m.invested.values())
     m.default_put.set_value(m.discount * expected_shortfall(m, m.deficit))
     m.default_ratio = pyo.Expression(expr=m.default_put / m.liabilities, doc="Default ratio (d)")
     m.ruin_probability = pyo.Expression(expr=probability_positive(m, m.deficit), doc="Chance of a deficit")
@@ -260,3 +406,31 @@ def add_rules(m: Model, inputs: Inputs) -> None:
         m.held_capital = pyo.Constraint(
             expr=m.scaled_capital == inputs.capital / m.money, doc="Capital is held"
         )
+
+
+def add_board_rules(m: Model, inputs: Inputs) -> None:
+    rule = {row.name: row for row in inputs.rules or ()}
+
+    @m.Expression(list(rule), doc="The amount that a rule limits. For a solvency ratio, the required capital")
+    def board_amount(m: Model, name: str) -> Term:
+        row = rule[name]
+        measure, level = (
+            tvar if row.risk_measure == "tvar" else var,
+            0.995 if row.level is None else row.level,
+        )
+        if row.measure == "solvency_ratio":
+            return m.capital + m.discount * measure(m, m.deficit, level)
+        if row.measure == "annual_loss":
+            return m.capital + measure(m, m.deficit, level)
+        if row.measure == "event_loss":
+            return measure(m, m.programme.largest_event(m, row.perils), level)
+        return m.reinsurance_spend
+
+    @m.Constraint(list(rule), doc="Each of `rules` is met")
+    def board_rule(m: Model, name: str) -> Term:
+        row, amount = rule[name], m.board_amount[name]
+        if row.at_least is not None:
+            return (m.capital - row.at_least * amount) / m.money >= 0
+        if row.at_most_of_capital is not None:
+            return (amount - row.at_most_of_capital * m.capital) / m.money <= 0
+        return pyo.Constraint.Skip if row.at_most is None else (amount - row.at_most) / m.money <= 0

@@ -15,6 +15,13 @@ LABELS = {
     "capital_saved": Output("Capital it saves", "money"),
     "break_even_premium": Output("Worth buying below", "money"),
     "eva_cost": Output("EVA it costs", "money"),
+    "rate_on_line": Output("Rate on line", "fraction"),
+    "attachment_probability": Output("Chance of paying", "fraction"),
+    "exhaustion_probability": Output("Chance of a total loss", "fraction"),
+    "aggregate_exhaustion_probability": Output("Chance of running out", "fraction"),
+    "breaks": Output("Rules broken", "text"),
+    "eva_difference": Output("Difference in EVA", "money"),
+    "difference_error": Output("Its standard error", "money"),
     "eva_error": Output("Standard error of EVA", "money"),
     "held_out_eva": Output("EVA on held-out scenarios", "money"),
 }

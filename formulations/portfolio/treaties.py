@@ -1,156 +1,96 @@
-"""What each treaty pays in each year, and which treaties cover the same loss."""
+"""The treaties as the inputs give them: their alternatives, their terms and the shares on offer."""
 
 import itertools
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
-
-from ..contract import Array
-from ..scenarios.mixes import Mix
-from .book import Book, column_named
+from ..interface.wording import amount
+from ..reinsurance.overlaps import overlapping
+from ..reinsurance.terms import Perils, Terms
+from .book import column_named
 
 MOST_OVERLAPS = 500
+TOKEN_SHARE = 1e-6
+"""What counts as buying a treaty that another requires, if it has no least share of its own."""
 
 
-class Part(NamedTuple):
-    """The part of a treaty that moves with one line, for a 100% share at today's volume."""
-
-    line: str | None
-    """None for a column of recoveries that names no line."""
-    recoveries: Mix
-    reinstated: Mix
-    """How many limits are reinstated at a price."""
-    share_of_premium: float
+def _each(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
 
 
-class _Terms(NamedTuple):
-    name: str
-    lines: tuple[str, ...]
-    per: str
-    attachment: float
-    limit: float
-    reinstatements: int
-    priced: bool
-
-    @classmethod
-    def of(cls, treaty: Any) -> "_Terms":
-        attachment = 0.0 if treaty.attachment is None else float(treaty.attachment)
-        limit = math.inf if treaty.limit is None else float(treaty.limit)
-        times, lines = treaty.reinstatements or 0, tuple(treaty.lines or ())
-        priced = bool(times) and treaty.reinstatement_rate is not None
-        return cls(treaty.name, lines, treaty.per, attachment, limit, times, priced)
-
-    def pays(self, loss: Array) -> Array:
-        return np.clip(loss - self.attachment, 0, self.limit)
-
-
-def parts_of(book: Book, treaty: Any) -> list[Part]:
-    terms = _Terms.of(treaty)
-    if book.kept.get(("treaty", terms.name), [None])[0] != terms:
-        book.kept["treaty", terms.name] = terms, _parts(book, terms)
-    return book.kept["treaty", terms.name][1]
-
-
-def ever_pays(parts: list[Part]) -> bool:
-    return any(column.extreme for part in parts for column in part.recoveries.weights)
-
-
-def _parts(book: Book, terms: _Terms) -> list[Part]:
-    by_line, reinstated = _recoveries(book, terms, dict.fromkeys(terms.lines, 1.0))
-    total = sum(by_line.values())
-    expected = book.claims.chances @ total
-    parts = []
-    for line, amounts in by_line.items():
-        label = terms.name if len(by_line) == 1 else f"{terms.name} on {line}"
-        used = Mix(book.claims, {})
-        if reinstated is not None:
-            used = book.claims.column(reinstated * _fraction(amounts, total), f"{label} reinstated")
-        share = float(book.claims.chances @ amounts / expected) if expected else 1 / len(by_line)
-        parts.append(Part(line, book.claims.column(amounts, label), used, share))
-    return parts
-
-
-def _fraction(part: Array, whole: Array, otherwise: float = 0.0) -> Array:
-    return np.divide(part, whole, out=np.full(whole.size, otherwise), where=whole != 0)
-
-
-def _recoveries(
-    book: Book, terms: _Terms, volumes: dict[str, float]
-) -> tuple[dict[Any, Array], Array | None]:
-    """A year's recoveries, split among the lines as their losses are, and the limits reinstated."""
-    given = column_named(book.scenarios, terms.name)
-    if given is not None and len(volumes) < 2:
-        return {next(iter(volumes), None): given}, None
-    if given is not None or terms.per == "year":
-        losses = {line: volume * book.claims[line].outcomes() for line, volume in volumes.items()}
-        loss = sum(losses.values())
-        paid = terms.pays(loss) if given is None else given
-        return {line: paid * _fraction(each, loss, 1 / len(losses)) for line, each in losses.items()}, None
-
-    assert book.placement is not None
-    columns = {line: column_named(book.events, line) for line in volumes}
-    none = np.zeros(book.placement.rows.size)
-    losses = {line: none if each is None else volumes[line] * each for line, each in columns.items()}
-    loss = sum(losses.values())
-    paid = terms.pays(loss)
-    uncapped = book.placement.totals(paid)
-    capped = np.minimum(uncapped, terms.limit * (1 + terms.reinstatements))
-    honoured = _fraction(capped, uncapped)
-    by_line = {
-        line: honoured * book.placement.totals(paid * _fraction(each, loss)) for line, each in losses.items()
+def alternatives_of(row: Any) -> dict[str, tuple[float | None, float | None]]:
+    """By name, each attachment and limit that a treaty stands for."""
+    layers = list(itertools.product(_each(row.attachment), _each(row.limit)))
+    if len(layers) == 1:
+        return {row.name: layers[0]}
+    return {
+        f"{row.name} ({amount(limit, 12) if limit else 'unlimited'} xs {amount(attachment or 0, 12)})": (
+            attachment,
+            limit,
+        )
+        for attachment, limit in layers
     }
-    return by_line, np.minimum(capped / terms.limit, terms.reinstatements) if terms.priced else None
 
 
-def recoveries_on_new_book(book: Book, treaty: Any, volumes: dict[str, float]) -> tuple[float, float]:
-    """Expected recoveries at new volumes: with each line's part scaled, and with the terms applied afresh.
-
-    The terms move with the volume that they cover, weighted by the lines' expected claims.
-    """
-    terms, chances = _Terms.of(treaty), book.claims.chances
-    scaled = sum(
-        volumes[part.line or ""] * (chances @ part.recoveries.outcomes()) for part in parts_of(book, treaty)
-    )
-    claims = {line: chances @ book.claims[line].outcomes() for line in terms.lines}
-    growth = sum(volumes[line] * claims[line] for line in claims) / (sum(claims.values()) or 1.0)
-    if growth <= 0:
-        return float(scaled), 0.0
-    afresh, _ = _recoveries(book, terms, {line: volumes[line] / growth for line in terms.lines})
-    return float(scaled), float(growth * (chances @ sum(afresh.values())))
+def treaties_of(inputs: Any) -> dict[str, Any]:
+    """A row for each alternative. The first of a treaty's alternatives is the one that is bought today."""
+    layers = {row.name: alternatives_of(row) for row in inputs.treaties or ()}
+    found = {}
+    for row in inputs.treaties or ():
+        # An earlier release's rows have no `net_of`.
+        net_of = [name for other in getattr(row, "net_of", None) or () for name in layers.get(other, [other])]
+        for number, (name, (attachment, limit)) in enumerate(layers[row.name].items()):
+            today = 0.0 if number else float(row.current_share)
+            found[name] = row.replace(
+                name=name, attachment=attachment, limit=limit, net_of=net_of, current_share=today
+            )
+    return found
 
 
-def _stacks(inputs: Any, line: str) -> list[list[set[str]]]:
-    """For each basis and set of lines that takes in this one, the largest sets of layers that overlap."""
-    kinds: dict[Any, list[_Terms]] = {}
-    for treaty in inputs.treaties or ():
-        if line in (treaty.lines or ()) and column_named(inputs.scenarios, treaty.name) is None:
-            kinds.setdefault((frozenset(treaty.lines), treaty.per), []).append(_Terms.of(treaty))
-    stacks = []
-    for layers in kinds.values():
-        # The allowance keeps 0.2 over 0.1 from reaching into a layer that attaches at 0.3.
-        cuts = [
-            {
-                each.name
-                for each in layers
-                if each.attachment <= at < (each.attachment + each.limit) * (1 - 1e-12)
-            }
-            for at in sorted({each.attachment for each in layers})
-        ]
-        stacks.append([cut for cut in cuts if not any(cut < other for other in cuts)])
-    return stacks
+def perils_named(names: list[str] | None) -> Perils:
+    return frozenset(name.casefold() for name in names) if names else None
 
 
-def count_overlaps(inputs: Any) -> int:
-    return sum(math.prod(map(len, _stacks(inputs, line.name))) for line in inputs.lines)
+def terms_by_name(inputs: Any) -> dict[str, Terms]:
+    """Of the treaties that have no column of recoveries."""
+    return {
+        name: Terms(
+            tuple(row.lines or ()),
+            row.per == "event",
+            perils_named(getattr(row, "perils", None)),
+            tuple(row.net_of),
+            float(row.attachment or 0),
+            float(row.limit or math.inf),
+            row.reinstatements,
+            float(getattr(row, "aggregate_deductible", None) or 0),
+            float(getattr(row, "aggregate_limit", None) or math.inf),
+        )
+        for name, row in treaties_of(inputs).items()
+        if column_named(inputs.scenarios, name) is None
+    }
 
 
 def overlaps(inputs: Any) -> list[tuple[str, list[str]]]:
     """Each line with each largest set of treaties that could all pay for one of its losses."""
-    found = []
-    for line in inputs.lines:
-        for sets in itertools.product(*_stacks(inputs, line.name)):
-            names = [each.name for each in inputs.treaties or () if any(each.name in s for s in sets)]
-            if len(names) > 1:
-                found.append((line.name, names))
-    return found
+    terms = terms_by_name(inputs)
+    stacks = ((line.name, stack) for line in inputs.lines for stack in overlapping(terms, line.name))
+    return list(itertools.islice(stacks, MOST_OVERLAPS + 1))
+
+
+def offers_of(row: Any, least: float = 0.0) -> list[tuple[float, float]]:
+    """The ranges in which a share above zero may lie."""
+    least = max(least, row.min_share, row.min_line or 0)
+    if row.shares is not None:
+        return [
+            (share, share) for share in sorted(set(row.shares)) if share and least <= share <= row.max_share
+        ]
+    return [(least, row.max_share)] if row.max_share and least <= row.max_share else []
+
+
+def must_be_bought(row: Any) -> bool:
+    return row.min_share > 0 or (row.shares is not None and 0 not in row.shares)
+
+
+def share_range(row: Any) -> tuple[float, float]:
+    offers = offers_of(row) or [(0.0, 0.0)]
+    return offers[0][0] * must_be_bought(row), offers[-1][1]

@@ -22,7 +22,8 @@ def find_conflict(case: RuledCase, rules: Sequence[Rule]) -> list[Rule]:
 
     if rules:
         lift(rules)
-    return [rule for rule in rules if rule not in lifted]
+    # The rules that are inputs are named first.
+    return sorted((rule for rule in rules if rule not in lifted), key=lambda rule: not rule.place)
 
 
 def name_conflict(case: RuledCase, rules: Sequence[Rule]) -> Answer:

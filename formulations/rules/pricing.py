@@ -25,13 +25,13 @@ def cost_of(case: RuledCase, rules: Sequence[Rule]) -> float | None:
     return move if case.summary.maximise is False else -move
 
 
-def price_rules(case: RuledCase, rules: Sequence[Rule]) -> None:
-    """Add the table `rules`, and the output `rules_cost` for lifting them all."""
-    if not rules:
+def price_rules(case: RuledCase, rules: Sequence[Rule], also: Sequence[Rule] = ()) -> None:
+    """Add the table `rules`, and the output `rules_cost` for lifting them all. `also` only get rows."""
+    if not (rules or also):
         return
     answer, column = case.answer, "eva_cost" if case.summary.objective == "eva" else "rule_cost"
     rows: list[Row] = []
-    for rule in rules:
+    for rule in (*rules, *also):
         # With several optima, a rule that is slack here may still be what bars a better one.
         cost, value, binds = cost_of(case, [rule]), case.value(rule), case.binds(rule)
         binds = bool(cost) if binds is None else binds
@@ -49,7 +49,7 @@ def price_rules(case: RuledCase, rules: Sequence[Rule]) -> None:
         )
     answer.tables["rules"] = rows
     # When one rule is lifted another may take over, so their costs do not add up.
-    if (total := rows[0][column] if len(rules) == 1 else cost_of(case, rules)) is not None:
+    if rules and (total := rows[0][column] if len(rules) == 1 else cost_of(case, rules)) is not None:
         answer.outputs["rules_cost"] = total
     if column == "rule_cost":
         answer.labels["rules_cost"] = Output("Cost of the rules", "money")

@@ -1,3 +1,10 @@
 """Released names and copies of `portfolio`."""
 
-MOVED: dict[str, list[str]] = {}
+_FUNCTIONS = "formulations.legacy.portfolio.functions"
+
+MOVED = {
+    "formulations.portfolio.treaties": ["formulations.legacy.portfolio.treaties"],
+    **{f"formulations.portfolio.{name}": [_FUNCTIONS] for name in ("cautions", "plans", "shares")},
+    "formulations.portfolio.levers": ["formulations.portfolio.treaty_values"],
+    "formulations.portfolio.rules": ["formulations.portfolio.frontier", _FUNCTIONS],
+}
