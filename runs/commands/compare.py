@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ...data.errors import InputError
 from ...data.files.text import note
 from ...formulations.contract import Row, Summary
 from ...formulations.interface.wording import listed
@@ -192,6 +193,11 @@ def _solve(name: str, solver: CaseSolver, inputs: BaseInputs) -> _Entry:
         return _Entry(name, "failed", str(error))
     except (SolverUnavailable, SolverRefused) as error:
         return _Entry(name, _ABSENT[isinstance(error, SolverRefused)], str(error))
+    if result.status == "valued":
+        raise InputError(
+            "There are no solvers to compare, since these inputs only value plans and optimise nothing. "
+            "Set optimise=true, or use `optcap solve` to compare the plans."
+        )
     solved = solver.engine.ledger.results
     checks = result.checks | ({"seconds": sum(each.seconds for each in solved)} if solved else {})
     # A solver gets no credit for an answer that optcap's Newton steps or another solver reached.

@@ -85,6 +85,11 @@ def solve_opened(
                     f"The optimum stands, but {watch.stopped_by} left out the figures on other plans."
                 )
                 context, sensitivity = replace(context, briefer=None), False
+            if sensitivity and result.status == "valued":
+                notes.append(
+                    "There are no sensitivities: they say how an optimum moves, and nothing was optimised. "
+                    "To see how an input moves these plans, use `optcap sweep` with --vary."
+                )
             idle = unused_options(chosen, case_solver.engine.ledger.results)
             result = replace(result, notes=reminders_last(notes + result.notes + [idle] * bool(idle)))
             if sensitivity and result.status == "optimal":

@@ -9,6 +9,7 @@ from ...data.files.text import note
 from ..batch.runner import TIME_LIMIT, run_study
 from ..batch.study import Study
 from ..display.terminal import print_json, print_text, say_notes
+from ..engine.result import ANSWERED
 from ..engine.target import Target
 from ..storage.folder import SavedRun
 
@@ -57,6 +58,13 @@ def sweep(
     return results
 
 
+def status_of(manifest: Mapping[str, Any]) -> str:
+    """That of a case with no answer, if there is one. It is `optimal` only if every case is."""
+    return min(
+        manifest["statuses"], key=lambda status: (status in ANSWERED, status == "optimal"), default="failed"
+    )
+
+
 def print_sweep(manifest: dict[str, Any], folder: Path, as_json: bool) -> None:
     statuses, seconds = manifest["statuses"], manifest["timings"]["seconds"]
     counts = ", ".join(f"{count:,} {status}" for status, count in statuses.items())
@@ -66,8 +74,11 @@ def print_sweep(manifest: dict[str, Any], folder: Path, as_json: bool) -> None:
         f"{folder / 'results.csv'}."
     )
     if as_json:
-        status = next((status for status in statuses if status != "optimal"), "optimal")
-        head = {"model": manifest["model"], "status": status, "solver": manifest["settings"]["solver"]}
+        head = {
+            "model": manifest["model"],
+            "status": status_of(manifest),
+            "solver": manifest["settings"]["solver"],
+        }
         print_json(head | {"message": message, "outputs": statuses, "tables": {}, "notes": manifest["notes"]})
     else:
         print_text(message)

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from ..engine.result import Result
+from ..engine.result import ANSWERED, Result
 from .html import template
 from .text_tables import result_tables
 
@@ -16,7 +16,7 @@ def charts_of_result(result: Result) -> "dict[str, Figure]":
 
     context = result.context
     canvas = Canvas(result.labels, context.money_unit)
-    if result.status == "optimal":
+    if result.status in ANSWERED:
         with styled():
             draw_case(canvas, result.outputs, result.tables, context.summary, result.briefing, context.base)
     return figures_of(canvas.charts)

@@ -13,7 +13,7 @@ from rich.console import Console
 from rich.text import Text
 
 from ...formulations.interface.wording import listed
-from ..engine.result import Result
+from ..engine.result import ANSWERED, Result
 from ..storage.json_values import json_ready
 from ..wording import in_words
 from .screen import lines_of, side_by_side
@@ -143,12 +143,11 @@ def _one_screen(result: Result, lines_left: int) -> list[tuple[str, bool]]:
 def print_result(result: Result, as_json: bool, with_status: bool = True, everything: bool = True) -> None:
     if as_json:
         print_json(result.to_dict())
-    elif result.status == "optimal" or result.outputs:
+    elif result.status in ANSWERED or result.outputs:
         unit = f", money in {result.context.money_unit}" if result.context.money_unit else ""
-        head = (
-            _sentence_lines(f"{result.model}: {result.status} ({result.solver}){unit}") if with_status else []
-        )
-        head += _sentence_lines(result.message) if result.status == "optimal" else []
+        solver = f" ({result.solver})" * (result.status != "valued")
+        head = _sentence_lines(f"{result.model}: {result.status}{solver}{unit}") if with_status else []
+        head += _sentence_lines(result.message) if result.status in ANSWERED else []
         _print_lines(head)
         if everything:
             for table in result_tables(result.outputs, result.rows, result.labels):
@@ -156,7 +155,7 @@ def print_result(result: Result, as_json: bool, with_status: bool = True, everyt
         else:
             notes = sum(len(_sentence_lines(note)) for note in result.notes) if sys.stderr.isatty() else 0
             _print_lines(_one_screen(result, shutil.get_terminal_size(_SCREEN).lines - len(head) - notes - 4))
-    if result.status != "optimal":
+    if result.status not in ANSWERED:
         say(f"{result.status}: {result.message}")
     say_notes(result.notes)
 

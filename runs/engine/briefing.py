@@ -79,6 +79,8 @@ class Briefer:
 
     @one_thread()
     def __call__(self, result: Result) -> dict[str, Any]:
+        if result.status == "valued":
+            return asdict(Briefing(heading="As valued", caveats=for_a_board(self.notes)))
         if result.status != "optimal":
             return asdict(Briefing())
         formulation = self.formulation

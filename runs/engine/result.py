@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+ANSWERED = ("optimal", "valued")
+"""The statuses whose figures can be relied on: an optimum, or given plans that were only to be valued."""
 _VIEWS = "optcap.runs.display.result_views"
 """Draws a Result for its user. It is loaded by name when first needed, so the engine never depends on it."""
 

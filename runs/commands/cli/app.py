@@ -22,7 +22,7 @@ from .sweep import sweep
 app = typer.Typer(
     help="How much capital an insurer should hold, what to charge, and what a solvency rule costs.",
     epilog="\n".join(["\b", "Models:", *(f"  {name:<12} {text}" for name, text in MODELS.items())])
-    + "\n\nExit status: 0 for an optimum, 1 for none, 2 for bad input.",
+    + "\n\nExit status: 0 for an optimum or valued plans, 1 for no optimum, 2 for bad input.",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,

@@ -40,6 +40,7 @@ def solve(
         from ....data.inputs.overrides import parse_settings, split_pairs
         from ...display.terminal import only_messages, print_result
         from ...engine.case import collect_notes
+        from ...engine.result import ANSWERED
         from ...engine.target import open_target
         from ..solve import solve_opened
 
@@ -62,4 +63,4 @@ def solve(
                 has_plan.set,
             )
         print_result(result, as_json, everything=everything)
-    raise typer.Exit(130 if has_plan.is_set() else 0 if result.status == "optimal" else 1)
+    raise typer.Exit(130 if has_plan.is_set() else 0 if result.status in ANSWERED else 1)

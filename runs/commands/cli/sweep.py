@@ -50,7 +50,8 @@ def sweep(
     from ...batch.runner import run_study
     from ...batch.study import Study
     from ...display.terminal import only_messages, say
-    from ..sweep import print_sweep
+    from ...engine.result import ANSWERED
+    from ..sweep import print_sweep, status_of
 
     grid = {
         "vary": split_pairs("--vary", vary),
@@ -76,4 +77,4 @@ def sweep(
         say(f"Stopped. The finished cases are in {out}; run the same command to resume.")
         raise typer.Exit(130) from None
     print_sweep(manifest, out, as_json)
-    raise typer.Exit(0 if set(manifest["statuses"]) == {"optimal"} else 1)
+    raise typer.Exit(0 if status_of(manifest) in ANSWERED else 1)

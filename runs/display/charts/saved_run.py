@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from ...engine.result import ANSWERED
 from ...storage.folder import SavedRun
 from ..report.content import labels_of, outputs_of
 from .canvas import Canvas, Chart, styled
@@ -22,7 +23,7 @@ def charts_of(run: SavedRun, narrow: bool = False) -> list[Chart]:
             table = sweep_column(run.base)[0]
             lines = run.table(table) if table in manifest["tables"] and len(varied) == 1 else None
             draw_sweep(canvas, run.results, lines, varied, run.summary, run.has_hypercube, run.base)
-        elif run.results.status[0] == "optimal":
+        elif run.results.status[0] in ANSWERED:
             draw_case(canvas, outputs_of(run), run.tables, run.summary, manifest.get("briefing"), run.base)
     return canvas.charts
 

@@ -9,6 +9,7 @@ from ....data.inputs.values import plain
 from ....formulations.contract import Summary
 from ....formulations.interface.wording import listed
 from ...engine.bundled import declared_in_briefing
+from ...engine.result import ANSWERED
 from ...wording import mid_sentence
 from .canvas import COLOURS, Canvas, height_for
 
@@ -47,10 +48,10 @@ def draw_sweep(
     hypercube: bool = False,
     base: str | None = None,
 ) -> None:
-    """Only optimal cases are drawn. The others leave gaps. `lines` is the table in SWEEP_COLUMN."""
+    """Only cases with an answer are drawn. The others leave gaps. `lines` is the table in SWEEP_COLUMN."""
     varied = [name for name in varied if name in results]
     outputs = key_outputs(results, varied, summary, base)
-    results = results.assign(**{name: results[name].where(results.status == "optimal") for name in outputs})
+    results = results.assign(**{name: results[name].where(results.status.isin(ANSWERED)) for name in outputs})
     if not outputs or results[outputs].isna().all(axis=None):
         return
     # An input that a case removes, as with no rule at all, is one more level, but has no place on an axis.
@@ -94,14 +95,14 @@ def is_sampled(results: Frame, varied: list[str], hypercube: bool) -> bool:
 
 
 def drivers(results: Frame, inputs: list[str], output: str) -> Frame:
-    """Each input's rank correlation with an output over the optimal cases, the strongest first."""
-    optimal = results[results.status == "optimal"]
+    """Each input's rank correlation with an output over the cases with an answer, the strongest first."""
+    answered = results[results.status.isin(ANSWERED)]
     numeric = [
         name
         for name in inputs
-        if name in optimal and optimal[name].dtype.kind in "if" and optimal[name].nunique() > 1
+        if name in answered and answered[name].dtype.kind in "if" and answered[name].nunique() > 1
     ]
-    ranks = optimal[[*numeric, output]].rank()
+    ranks = answered[[*numeric, output]].rank()
     return ranks.corr()[output][numeric].dropna().sort_values(key=abs, ascending=False)
 
 
@@ -125,13 +126,17 @@ def _spread(canvas: Canvas, results: Frame, inputs: list[str], output: str) -> N
         panels[1].set_xlim(-1, 1)
 
 
+def _subject(results: Frame) -> str:
+    return "The plan's figures" if (results.status == "valued").any() else "The optimum"
+
+
 def _named(canvas: Canvas, name: str) -> str:
     return mid_sentence(canvas.title(name))
 
 
 def _by_row(canvas: Canvas, results: Frame, lines: Frame, x: str, column: str, title: str) -> None:
-    optimal = results.loc[results.status == "optimal", ["case", x]]
-    by_line = lines.merge(optimal, on="case", suffixes=("_of_line", "")).sort_values(x, kind="stable")
+    answered = results.loc[results.status.isin(ANSWERED), ["case", x]]
+    by_line = lines.merge(answered, on="case", suffixes=("_of_line", "")).sort_values(x, kind="stable")
     (axes,) = canvas.panels("margins", f"{title} against {_named(canvas, x)}")
     series = {name: (rows[x], rows[column]) for name, rows in by_line.groupby("name", sort=False)}
     canvas.lines(axes, series, x, column)
@@ -141,7 +146,7 @@ def _cases(canvas: Canvas, results: Frame, inputs: list[str], outputs: list[str]
     inputs = ["label"] if "label" in results else inputs
     rows = results[inputs].itertuples(index=False)
     names = [
-        canvas.values(inputs, row) + ("" if status == "optimal" else f" ({status})")
+        canvas.values(inputs, row) + ("" if status in ANSWERED else f" ({status})")
         for row, status in zip(rows, results.status, strict=True)
     ]
     by = (
@@ -161,7 +166,7 @@ def _curves(canvas: Canvas, results: Frame, x: str, others: list[str], outputs: 
     for number, (key, rows) in enumerate(groups, 1):
         name = canvas.values(others, plain(key))
         named[f"{number}: {name}" if name in named else name] = rows
-    panels = canvas.panels("curves", f"The optimum against {_named(canvas, x)}", len(outputs), 2.7)
+    panels = canvas.panels("curves", f"{_subject(results)} against {_named(canvas, x)}", len(outputs), 2.7)
     for axes, name in zip(panels, outputs, strict=True):
         legend = ", ".join(map(canvas.title, others)) if axes is panels[min(1, len(panels) - 1)] else False
         canvas.lines(axes, {label: (rows[x], rows[name]) for label, rows in named.items()}, x, name, legend)
@@ -170,7 +175,9 @@ def _curves(canvas: Canvas, results: Frame, x: str, others: list[str], outputs: 
 def _heat_maps(canvas: Canvas, results: Frame, x: str, y: str, outputs: list[str]) -> None:
     for axes, name in zip(
         canvas.panels(
-            "heat_map", f"The optimum against {_named(canvas, x)} and {_named(canvas, y)}", len(outputs)
+            "heat_map",
+            f"{_subject(results)} against {_named(canvas, x)} and {_named(canvas, y)}",
+            len(outputs),
         ),
         outputs,
         strict=True,
@@ -191,7 +198,7 @@ def _heat_maps(canvas: Canvas, results: Frame, x: str, y: str, outputs: list[str
 
 def _scatters(canvas: Canvas, results: Frame, inputs: list[str], outputs: list[str]) -> None:
     shown = results.sample(_MOST_POINTS, random_state=0) if len(results) > _MOST_POINTS else results
-    title = "The optimum against each input"
+    title = f"{_subject(results)} against each input"
     if len(shown) < len(results):
         title += f", {len(shown):,} of the cases"
     pairs = [(x, y) for x in inputs for y in outputs]

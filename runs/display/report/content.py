@@ -5,6 +5,7 @@ from typing import Any
 
 from ....formulations.contract import Output
 from ....formulations.interface.wording import listed
+from ...engine.result import ANSWERED
 from ...storage.csv_files import rows_of
 from ...storage.folder import SavedRun
 from ...wording import cell_text, input_title, is_number, mid_sentence, title_of, unit_of
@@ -41,30 +42,31 @@ def headline(run: SavedRun) -> str:
     if run.manifest["kind"] != "sweep":
         return run.manifest.get("message", "")
     results, name, labels = run.results, run.summary.objective, labels_of(run)
-    optimal, planned = results[results.status == "optimal"], run.manifest["settings"]["count"]
+    answered, planned = results[results.status.isin(ANSWERED)], run.manifest["settings"]["count"]
+    ending = " or ".join(sorted(set(answered.status))) or "optimal"
     found = (
-        f"{len(optimal):,} of {len(results):,} cases are optimal"
-        if len(optimal) < len(results)
-        else f"All {len(results):,} cases are optimal"
+        f"{len(answered):,} of {len(results):,} cases are {ending}"
+        if len(answered) < len(results)
+        else f"All {len(results):,} cases are {ending}"
         if len(results) > 1
-        else "The one case is optimal"
+        else f"The one case is {ending}"
     )
     if len(results) < planned:
         found += f" so far; the sweep stopped before its {planned:,} were done"
-    if name not in optimal or optimal[name].isna().all():
+    if name not in answered or answered[name].isna().all():
         return f"{found}."
 
     def span(column: str) -> str:
         low, high = (
             cell_text(float(value), unit_of(column, labels), 4)
-            for value in optimal[column].agg(["min", "max"])
+            for value in answered[column].agg(["min", "max"])
         )
         return f"from {low} to {high}" if low != high else f"level at {low}"
 
     capital, varied = run.summary.capital, run.manifest["settings"]["varied"]
     also = (
         f", and {mid_sentence(title_of(capital, labels))} {span(capital)}"
-        if capital and capital in optimal and capital not in varied
+        if capital and capital in answered and capital not in varied
         else ""
     )
     inputs = [mid_sentence(title_of(key, labels)) for key in varied if key not in ("label", "calibration")]
@@ -208,7 +210,7 @@ def answer_tables(run: SavedRun) -> list[TextTable]:
         return result_tables(outputs_of(run), tables, labels, _MOST_ROWS)
     if kind == "compare":
         return [text_table("solvers", rows_of(results), {**labels, **SOLVER_LABELS}, 200)]
-    varied, others = _varied_columns(run), results[results.status != "optimal"]
+    varied, others = _varied_columns(run), results[~results.status.isin(ANSWERED)]
     shown = results[["case", *varied, "status", *key_outputs(results, varied, run.summary, run.base)]]
     tables_shown = [text_table("cases", rows_of(shown), labels, _MOST_ROWS)]
     if len(others):

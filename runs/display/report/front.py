@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ....formulations.interface.wording import listed
+from ...engine.result import ANSWERED
 from ...storage.folder import SavedRun
 from ...wording import cell_text, for_a_board, is_number, mid_sentence, title_of, unit_of
 from ..charts.study import drivers, is_sampled, key_outputs
@@ -94,8 +95,8 @@ def _of_solve(run: SavedRun) -> Front:
 
 def _of_sweep(run: SavedRun) -> Front:
     varied, labels = run.manifest["settings"]["varied"], labels_of(run)
-    optimal = run.results[run.results.status == "optimal"]
-    names = key_outputs(optimal, varied, run.summary, run.base)
+    answered = run.results[run.results.status.isin(ANSWERED)]
+    names = key_outputs(answered, varied, run.summary, run.base)
     if not names:
         return Front()
     sampled = is_sampled(run.results, varied, run.has_hypercube)
@@ -105,15 +106,15 @@ def _of_sweep(run: SavedRun) -> Front:
         else {"Lowest": 0, "Median": 0.5, "Highest": 1}
     )
     figures = figure_table(
-        run, names, {heading: optimal[names].quantile(q).to_dict() for heading, q in levels.items()}
+        run, names, {heading: answered[names].quantile(q).to_dict() for heading, q in levels.items()}
     )
 
     first, title = names[0], mid_sentence(title_of(names[0], labels))
     low, high = (
-        cell_text(float(end), unit_of(first, labels), 4) for end in optimal[first].quantile([0.05, 0.95])
+        cell_text(float(end), unit_of(first, labels), 4) for end in answered[first].quantile([0.05, 0.95])
     )
     sentences = [f"In nine cases out of ten, {title} is between {low} and {high}."] if sampled else []
-    effects = _correlations(optimal, varied, first) if sampled else _directions(optimal, varied, first)
+    effects = _correlations(answered, varied, first) if sampled else _directions(answered, varied, first)
     moves = [form.format(mid_sentence(title_of(key, labels))) for key, form in list(effects.items())[:3]]
     if moves:
         order = ", the strongest effect first" if len(moves) > 1 else ""

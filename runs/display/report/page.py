@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from ...engine.result import ANSWERED
 from ...storage.folder import SavedRun
 from ..html import template
 from ..text_tables import TextTable, column_groups, with_columns
@@ -55,7 +56,7 @@ def _across_the_page(tables: Iterable[TextTable]) -> list[TextTable]:
 
 
 def _trouble(run: SavedRun) -> list[str]:
-    trouble = sorted(set(run.results.status) - {"optimal", "not installed", "refused"})
+    trouble = sorted(set(run.results.status) - {*ANSWERED, "not installed", "refused"})
     if run.manifest["kind"] == "sweep":
         trouble = [f"{(run.results.status == status).sum():,} {status}" for status in trouble]
     if run.manifest.get("agree") is False:
@@ -92,6 +93,7 @@ def page(run: SavedRun, charts: "list[Chart]", narrow: "Sequence[Chart]" = ()) -
         results=_across_the_page(answer_tables(run)),
         inputs=_across_the_page(varied_inputs(run) + input_tables(run.manifest)),
         checks=check_table(run),
+        is_only_valued=set(run.results.status) == {"valued"},
     )
 
 
