@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..contract import Model, Term
+from ..contract import Array, Model, Term
 from ..interface.wording import listed
 from ..reinsurance.cessions import Cession, Cessions, sliding_commission
 from ..reinsurance.claims import Claims
@@ -179,30 +179,38 @@ class Programme:
             premium = Dual(numbers["premium"], {"premium": 1.0} if with_slopes else {}) * unit
             return sliding_commission(cessions[name].recoveries, premium, points)
 
-        arguments = self._arguments(m, self._upstream, name) | {"premium": (premium / unit, 1.5)}
+        arguments = self._arguments(m) | {"premium": (premium / unit, 1.5)}
         return self._column(f"{name} commission", arguments, commission)
 
     def largest_event(self, m: Model, perils: list[str] | None) -> Mix:
         """Each year's, net of the treaties by event and the quota shares."""
         wanted = perils_named(perils)
 
-        def largest(numbers: Numbers, with_slopes: bool) -> Dual:
-            losses, events = self.cessions(numbers).largest_event(wanted, self._per_event)
-            return (
-                self.cessions(numbers, True).largest_event(wanted, self._per_event, events)[0]
-                if with_slopes
-                else losses
+        last = [("share", name) for name in self._per_event if name not in self._upstream]
+        arguments = self._arguments(m) | {key: (m.cover[key[1]], 0.0) for key in last}
+
+        @functools.lru_cache(maxsize=2)
+        def largest(decisions: tuple[tuple[Any, float], ...], with_slopes: bool) -> tuple[Dual, Array]:
+            plan = self.cessions({key: number for key, number in decisions if key not in last}, with_slopes)
+            plan = plan.also_buying({key[1]: number for key, number in decisions if key in last})
+            return plan.largest_event(
+                wanted, self._per_event, largest(decisions, False)[1] if with_slopes else None
             )
 
-        volumes = {("volume", line): (m.volume[line], 1.0) for line in self.cessions({}).claims.by_event}
-        arguments = self._arguments(m, self._per_event, *self._per_event) | volumes
-        return self._column("largest event", arguments, largest)
+        return self._column(
+            "largest event", arguments, lambda at, slopes: largest(tuple(at.items()), slopes)[0]
+        )
 
-    def _arguments(self, m: Model, shares: list[str], *others: str) -> dict[Any, tuple[Term, float]]:
-        """All the moving treaties take the same, so that one pass over the events serves them all."""
-        covered = {line for name in (*self.moving, *shares, *others) for line in self.terms[name].lines}
+    def _arguments(self, m: Model) -> dict[Any, tuple[Term, float]]:
+        """All the moving columns take these, so that one pass over the events serves them all."""
+        sliding = [name for name, row in self.rows.items() if row.sliding_scale]
+        covered = {
+            line for name in (*self.moving, *self._upstream, *sliding) for line in self.terms[name].lines
+        }
+        if self._limits_events:
+            covered |= self.cessions({}).claims.by_event.keys()
         volumes = {("volume", line): (m.volume[line], 1.0) for line in self._scenarios if line in covered}
-        return volumes | {("share", name): (m.cover[name], 0.0) for name in shares}
+        return volumes | {("share", name): (m.cover[name], 0.0) for name in self._upstream}
 
     def _column(self, label: str, arguments: dict[Any, Any], figure: Callable[[Numbers, bool], Dual]) -> Mix:
         return self._scenarios.moving_column(
@@ -213,7 +221,7 @@ class Programme:
         )
 
     def _moving(self, m: Model, name: str, label: str, figure: Callable[[Cession], Dual]) -> Mix:
-        arguments = self._arguments(m, self._upstream)
+        arguments = self._arguments(m)
         return self._column(label, arguments, lambda at, slopes: figure(self.cessions(at, slopes)[name]))
 
     def _fixed(self, cession: Cession) -> Callable[[str, Callable[[Cession], Dual]], Mix]:

@@ -33,13 +33,20 @@ class Cessions:
         """A volume that is left out is 1, and a share 0. A slope's key is ("volume", i) or ("share", j)."""
 
         def decision(key: Hashable, value: float) -> Dual:
-            return Dual(value, {key: 1.0} if with_slopes else {})
+            return Dual(float(value), {key: 1.0} if with_slopes else {})
 
         self.claims, self.treaties = claims, treaties
         self.volumes = dict.fromkeys(claims.by_year, Dual(1.0))
         self.volumes |= {i: decision(("volume", i), max(x, _LEAST_VOLUME)) for i, x in volumes.items()}
         self.shares = {j: decision(("share", j), y) for j, y in shares.items() if y or with_slopes}
         self._cessions: dict[str, Cession] = {}
+        self._with_slopes = with_slopes
+
+    def also_buying(self, shares: Mapping[str, float]) -> "Cessions":
+        """With shares of treaties that inure to no other, so that what has been worked out still holds."""
+        more = Cessions(self.claims, self.treaties, {}, shares, self._with_slopes)
+        more.volumes, more.shares, more._cessions = self.volumes, more.shares | self.shares, self._cessions
+        return more
 
     def __getitem__(self, name: str) -> "Cession":
         if name not in self._cessions:
@@ -184,8 +191,20 @@ class _ByEvent(Cession):
 
     @cached_property
     def _fraction(self) -> Dual:
+        claims, in_layer = self._claims, self._in_layer
+        is_cut = self.recoveries.value < claims.yearly_totals(self._events, in_layer.value)
+        cut = is_cut[claims.event_years[self._events]].nonzero()[0]
+        if not cut.size:
+            return in_layer.over(self._total)
+
+        def in_place(amounts: Array) -> Array:
+            return np.bincount(cut, amounts, self._events.size)
+
+        return (in_layer - self._borne_by_aggregates(cut).map(in_place)).over(self._total)
+
+    def _borne_by_aggregates(self, rows: Array) -> Dual:
         """Aggregate terms wear down day by day. Events on one day, or with no day, share in proportion."""
-        claims, events = self._claims, self._events
+        claims, events, in_layer = self._claims, self._events[rows], self._in_layer[rows]
         years, days = claims.event_years[events], np.zeros(events.size)
         days = days if claims.days is None else claims.days[events]
         order = np.lexsort((days, years))
@@ -200,16 +219,17 @@ class _ByEvent(Cession):
             earlier = np.cumsum(amounts) - amounts
             return earlier - earlier[first_day]
 
-        on_day = self._in_layer.map(lambda amounts: np.bincount(day_of, amounts))
+        on_day = in_layer.map(lambda amounts: np.bincount(day_of, amounts))
         before = on_day.map(earlier_in_year)
         paid = self._after_aggregates(before + on_day) - self._after_aggregates(before)
-        return (paid.over(on_day)[day_of] * self._in_layer).over(self._total)
+        return in_layer - paid.over(on_day)[day_of] * in_layer
 
     def fraction_of(self, events: Array) -> Dual:
         if not self._events.size:
             return ZERO
         places = np.minimum(np.searchsorted(self._events, events), self._events.size - 1)
-        return self._fraction[places] * (self._events[places] == events)
+        hit = (self._events[places] == events).nonzero()[0]
+        return self._fraction.map(lambda fractions: np.bincount(hit, fractions[places[hit]], events.size))
 
     def _part(self, line: str, perils: Perils) -> Dual:
         return self._by_year(self._fraction * self._seen[line] * self._claims.among(self._events, perils))

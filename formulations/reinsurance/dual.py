@@ -28,7 +28,7 @@ class Dual:
         return self + other if other else self
 
     def __sub__(self, other: "Dual") -> "Dual":
-        return self + other.map(np.negative)
+        return self + Dual(-other.value, {key: -slope for key, slope in other.slopes.items()})
 
     def __mul__(self, other: "Dual | Array") -> "Dual":
         other = _dual(other)
@@ -44,8 +44,9 @@ class Dual:
 
     def map(self, linear: Callable[[Array], Array]) -> "Dual":
         """Apply a linear function, such as picking rows or adding up by year."""
-        shape = np.shape(self.value)
-        slopes = {key: linear(np.broadcast_to(slope, shape)) for key, slope in self.slopes.items()}
+        shape, slopes = np.shape(self.value), {}
+        for key, slope in self.slopes.items():
+            slopes[key] = linear(slope if getattr(slope, "shape", ()) == shape else np.full(shape, slope))
         return Dual(linear(self.value), slopes)
 
     def __getitem__(self, rows: Array) -> "Dual":
@@ -69,7 +70,10 @@ def _dual(number: "Dual | Array") -> Dual:
 
 
 def _weighted(first: Dual, first_weight: Array, second: Dual, second_weight: Array) -> dict[Hashable, Array]:
-    slopes = {key: first_weight * slope for key, slope in first.slopes.items()}
-    for key, slope in second.slopes.items():
-        slopes[key] = slopes.get(key, 0.0) + second_weight * slope
+    slopes: dict[Hashable, Array] = {}
+    for dual, weight in ((first, first_weight), (second, second_weight)):
+        if type(weight) is float and not weight:
+            continue  # as for a treaty that is not bought, whose recoveries then move nothing
+        for key, slope in dual.slopes.items():
+            slopes[key] = slopes[key] + weight * slope if key in slopes else weight * slope
     return slopes

@@ -15,6 +15,7 @@ MARGIN = 1e-7
 NARROWEST = 0.25
 """A narrower window would fit single scenarios."""
 _MOST_KEPT = 2000
+_MOST_RETAKEN = 8
 
 
 @dataclass
@@ -38,7 +39,7 @@ class Cuts:
         self.slots, self.term, self.measure, self.window = slots, slots.term, measure, window
         self.is_var, self._exposures = self.term.kind == "var", self.term.exposures
         self._pool = _Pool(np.zeros((0, self._exposures.size)))
-        self._recent: deque[Vector] = deque(maxlen=slots.count // 2)
+        self._recent: deque[Vector] = deque(maxlen=_MOST_RETAKEN)
         self.tangent, self.shift = np.zeros(self._exposures.size), 0.0
         self.pinned: Vector | None = None
         self._chosen = self._pool.slopes

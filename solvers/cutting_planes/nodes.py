@@ -6,6 +6,7 @@ import numpy as np
 
 from ..optimality.duality import check_by_duality
 from ..strategies.branching import WHOLE, Node
+from ..strategies.mixed_integer import linear_rows_of
 from ..translation.program import Vector
 from .quantiles import WINDOWS
 from .refinement import BROKEN, Refinement, size_of
@@ -26,6 +27,7 @@ class Nodes:
         """A node that cannot get below `ceiling` counts as infeasible."""
         self._refinement, self._start, self._ceiling = refinement, start, ceiling
         self._limits, self._integers = dict(refinement.limits), refinement.master.base.integers
+        self._linear_rows = linear_rows_of(refinement.stated())
         self._has_var = any(each.is_var for each in refinement.cuts)
         self.is_convex = not (self._has_var or refinement.model.moves)
 
@@ -37,6 +39,8 @@ class Nodes:
         self, lower: Vector, upper: Vector, parent: Node[Found | None] | None, cutoff: float
     ) -> Node[Found | None]:
         refinement, cutoff = self._refinement, min(cutoff, self._ceiling)
+        if not self._linear_rows.may_be_met(self._integers, lower, upper):
+            return Node("infeasible", math.inf, self._start, None)
         self.hold(lower, upper)
         refinement.cuts = [each.renewed(WINDOWS[1]) for each in refinement.cuts]
         x = refinement.stated().clip(parent.x if parent else self._start)

@@ -79,6 +79,8 @@ class Task:
         # A variation keeps its plan's window. One of 0 cannot move far, so a wider one is tried too.
         is_narrow = any(each.is_var and not each.window for each in cuts)
         windows = windows_for(cuts) if self.solver else (0.0, WINDOWS[1], 0.0) * is_narrow
+        if self.model.moves and len(starts) > 1:
+            starts = [search.best_start(starts)]
         for start in starts:
             refinement.cuts = cuts
             x = start if self.model.moves else self.model.expand(self._held(start)).x

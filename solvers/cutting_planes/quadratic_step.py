@@ -13,7 +13,7 @@ import numpy as np
 from ..translation.program import Array, Compiled, Problem, Vector
 from .master import Master, Rows
 
-_ALONG_EQUATIONS = 10.0
+_ON_LIMIT = 1e-7
 _PENALTY = 1e3
 _OPTIONS = {"error_on_fail": False, "daqp": {"primal_tol": 1e-11, "iter_limit": 2000}}
 _ROUND_UP = 32
@@ -44,9 +44,18 @@ class QuadraticStep:
         self._constraints = np.setdiff1d(np.arange(program.m), self._links)
 
     def __call__(
-        self, problem: Problem, cuts: list[Rows], x: Vector, y: Vector, damping: Vector
+        self,
+        problem: Problem,
+        cuts: list[Rows],
+        x: Vector,
+        y: Vector,
+        damping: Vector,
+        is_final: bool = False,
     ) -> Step | None:
-        """From the model's own problem. `damping` is a curvature for each variable, to shorten its step."""
+        """From the model's own problem. `damping` is a curvature for each variable, to shorten its step.
+
+        A final step starts so near the optimum that the limits that x is on are those that bind there.
+        """
         n, defined, links, slots = problem.n, self._defined, self._links, self._master.slots
         flat = self._derivatives(x, problem.p, y[n : problem.lower.size], np.ones(1))
         if not np.isfinite(flat).all():
@@ -75,6 +84,11 @@ class QuadraticStep:
             matrix.append(basis[term.variable] - slopes @ basis[term.exposures])
             lower.append(offset - at[term.variable] + slopes @ at[term.exposures])
             upper.append(lower[-1] if pinned else np.full(len(slopes), np.inf))
+        # The cuts change places from step to step, so a term's count as priced together.
+        by_term = (
+            np.full(len(rows), y[slot.rows].any()) for slot, rows in zip(slots, places[1:], strict=True)
+        )
+        priced = np.concatenate([y[free] != 0, y[own] != 0, *by_term])
         program = _Quadratic(
             basis.T @ hessian @ basis,
             basis.T @ (damping[:, None] * basis),
@@ -83,7 +97,10 @@ class QuadraticStep:
             np.concatenate([problem.lower[free] - x[free], *lower]),
             np.concatenate([problem.upper[free] - x[free], *upper]),
         )
-        if not (found := program.solve() or program.solve_elastic(np.arange(defined.size, own.size))):
+        if not (
+            found := program.solve(priced if is_final else None)
+            or program.solve_elastic(np.arange(defined.size, own.size))
+        ):
             return None
 
         move = basis @ found.x + forced
@@ -109,7 +126,8 @@ class _Quadratic(NamedTuple):
     lower: Vector
     upper: Vector
 
-    def solve(self) -> Step | None:
+    def solve(self, priced: Array | None = None) -> Step | None:
+        """`priced` marks limits that are known to bind, wherever the step starts on them."""
         n, (lower, upper) = self.gradient.size, (self.lower, self.upper)
         constant = abs(self.matrix).max(axis=1, initial=0.0) <= 1e-12
         if (np.maximum(lower[n:], -upper[n:])[constant] > 1e-9).any():
@@ -119,10 +137,13 @@ class _Quadratic(NamedTuple):
         if not n:
             return Step(np.zeros(0), y, 0.0)
         matrix, low, high = self.matrix[rows], lower[n + rows], upper[n + rows]
-        # Curvature across the equations is free to add, and leaves less negative curvature to remove.
-        equations = matrix[low == high]
-        hessian = _convex(self.hessian + _ALONG_EQUATIONS * equations.T @ equations) + self.damping
-        gradient = self.gradient - _ALONG_EQUATIONS * low[low == high] @ equations
+        equations, targets = matrix[low == high], low[low == high]
+        if priced is not None:
+            on_limit = priced & (np.minimum(abs(lower), abs(upper)) <= _ON_LIMIT)
+            active = np.vstack([np.eye(n)[on_limit[:n]], matrix[on_limit[n + rows] & (low < high)]])
+            equations, targets = np.vstack([equations, active]), np.pad(targets, (0, len(active)))
+        hessian, pull = _convex(self.hessian, equations, targets)
+        hessian, gradient = hessian + self.damping, self.gradient + pull
         if not (found := _daqp(hessian, gradient, matrix, lower[:n], upper[:n], low, high)):
             return None
         x, y[:n], y[n + rows] = found
@@ -152,14 +173,22 @@ class _Quadratic(NamedTuple):
         return Step(found.x[:n], y[: self.lower.size], float(found.x[n]))
 
 
-def _convex(hessian: Array) -> Array:
-    """With its negative eigenvalues set to zero."""
+def _convex(hessian: Array, equations: Array, targets: Vector) -> tuple[Array, Vector]:
+    """A positive semidefinite Hessian that is as true as it can be along the equations, and a change of slope.
+
+    Across them the step is already decided, so the curvature there is free to choose.
+    """
     if np.count_nonzero(hessian) == np.count_nonzero(hessian.diagonal()):
-        return np.maximum(hessian, 0)
-    curved = np.ix_(*[np.flatnonzero(hessian.any(axis=0))] * 2)
-    values, vectors = np.linalg.eigh(hessian[curved])
-    hessian[curved] = (vectors * np.maximum(values, 0)) @ vectors.T
-    return hessian
+        return np.maximum(hessian, 0), np.zeros(len(hessian))
+    sizes = np.linalg.norm(equations, axis=1)
+    left, values, right = np.linalg.svd(equations / sizes[:, None])
+    rank = np.count_nonzero(values > 1e-9)
+    across, along = right[:rank], right[rank:]
+    decided = (targets / sizes) @ left[:, :rank] / values[:rank] @ across
+    curvatures, vectors = np.linalg.eigh(along @ hessian @ along.T)
+    vectors = along.T @ vectors
+    convex = (vectors * np.maximum(curvatures, 0)) @ vectors.T + across.T @ across
+    return convex, (hessian - convex) @ decided
 
 
 @functools.lru_cache(maxsize=256)

@@ -35,8 +35,9 @@ _STEPS_A_COLUMN = 40
 _FIRST_FULL_PASS = 6
 """By this step the plan is near enough for a pass over all the scenarios to be worth its cost."""
 _STILL, _STALLED = 1e-5, 1e-7
-LEAST_DAMPING, _MOST_DAMPING = 1e-5, 1e-3
+_LEAST_DAMPING, _MOST_DAMPING = 1e-5, 1e-3
 _LONGEST_DESCENT = 12
+_MOST_FINAL_STEPS = 8
 _ROUGHLY = 1e-4
 _SLOW = 40
 """After this many steps, more cuts for each step repay their cost."""
@@ -196,19 +197,33 @@ class Refinement:
         return {**_OPTIONS, **dict(self.ipopt.options)}
 
     def _checked(self, approach: Approach) -> Result | None:
+        """Its end as an optimum, after a few steps with hardly any damping if it is not yet close enough."""
         if approach.end != "converged":
             return None
-        problem = self.master.with_cuts(self.bounded(), approach.cuts)
-        return within_bound(problem, Attempt(approach.x, "converged", 0, approach.y), Ipopt.name)
+        problem, (_, x, y, cuts) = self.bounded(), approach
+        for count in range(_MOST_FINAL_STEPS):
+            attempt = Attempt(x, "converged", 0, y)
+            result = within_bound(self.master.with_cuts(problem, cuts), attempt, Ipopt.name)
+            if result and (not count or not self.cut(x)):
+                return result
+            if count and not result:
+                self.miss(x, exact=False)
+            step, cuts = self.step(problem, x, _LEAST_DAMPING, is_final=True)
+            if step is None or step.shortfall > BROKEN:
+                return None
+            x, y = step.x, step.y
+        return None
 
-    def step(self, problem: Problem, x: Vector, damping: float) -> tuple[Step | None, list[Rows]]:
+    def step(
+        self, problem: Problem, x: Vector, damping: float, is_final: bool = False
+    ) -> tuple[Step | None, list[Rows]]:
         """One quadratic step on the master of `bounded()`, and the cuts that it had."""
         current_watch().stop_if_due()
         # A term's variable only follows the others, and on a finer scale.
         dampings = np.full(x.size, damping)
         dampings[[each.term.variable for each in self.cuts]] *= 1e-3
         cuts = [each.rows(x) for each in self.cuts]
-        step = self._step(problem, cuts, x, self._y, dampings)
+        step = self._step(problem, cuts, x, self._y, dampings, is_final)
         self._y = step.y if step and step.shortfall <= BROKEN else np.zeros(self._y.size)
         self.evaluations += 1
         return step, cuts
@@ -235,7 +250,7 @@ class Refinement:
             if count > _LONGEST_DESCENT and (np.diff(objectives[-_LONGEST_DESCENT:]) < 0).all():
                 return Approach("slow", found, step.y, cuts)
             gaining = count and objectives[-1] < objectives[-2]
-            damping = min(max(damping * (0.5 if gaining else 2), LEAST_DAMPING), _MOST_DAMPING)
+            damping = min(max(damping * (0.5 if gaining else 2), _LEAST_DAMPING), _MOST_DAMPING)
             x, centre = found, self.stabilise(centre, found, count > _SLOW)
         return Approach("slow", centre, self._y, cuts)
 

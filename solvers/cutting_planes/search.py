@@ -15,7 +15,7 @@ from ..strategies.driver import Auto, solve_relaxation
 from ..translation.program import Vector
 from .cuts import Cuts
 from .master import Rows
-from .quantiles import follow_quantiles
+from .quantiles import WINDOWS, follow_quantiles
 from .refinement import Refinement, ended, infeasible, size_of, within_bound
 from .trust_region import follow_expansions
 
@@ -23,7 +23,7 @@ LARGEST_GAP = 1e-6
 EXACT = 1e-10
 CLOSE = 1e-6
 """The tolerance for a side figure."""
-_PRECISION = {EXACT: 1e-4, CLOSE: 1e-3}
+_PRECISION = {EXACT: 3e-4, CLOSE: 2e-3}
 _MOST_FINISHES = 12
 _UNTRUE = "The risk measures in the last master program did not converge to their true values."
 _NOT_CONVEX = (
@@ -64,6 +64,17 @@ class Search:
                 return found
             x = found.result.x if found.result.status == "optimal" else x
         return _best_of(tried) or tried[-1]
+
+    def best_start(self, starts: Sequence[Vector]) -> Vector:
+        """The best of the rough optima from several starts, or else the first start."""
+        refinement, cuts, reached = self._refinement, self._refinement.cuts, []
+        for start in starts:
+            refinement.cuts = [each.renewed(WINDOWS[1]) for each in cuts]
+            approach = follow_expansions(refinement, start, 3 * _PRECISION[CLOSE])
+            if approach.end == "converged":
+                reached.append((refinement.stated().values(approach.x)[0], approach.x))
+        refinement.cuts = cuts
+        return min(reached, key=lambda each: each[0])[1] if reached else starts[0]
 
     def _ended(self, result: Result, why: str = "") -> Found:
         return Found(ended(result, "inaccurate", why) if why else result, self._refinement.cuts)

@@ -9,6 +9,7 @@ from .refinement import Approach, Refinement, size_of
 
 _MOST_EXPANSIONS = 80
 _WIDEST = 4.0
+_JAGGED = 2e-5
 _MOST_WHILE_INFEASIBLE = 8
 
 
@@ -22,10 +23,10 @@ def follow_expansions(
     """
     steps, exposures = refinement.master.layout.steps, refinement.master.layout.exposures
     refinement.radius = radius = np.ones(steps.size)
-    last_move, last_price, last_objective, infeasible = (
+    last_move, last_price, objectives, infeasible = (
         np.zeros(steps.size),
         np.zeros(steps.size),
-        math.inf,
+        list[float](),
         0,
     )
     for count in range(_MOST_EXPANSIONS):
@@ -38,7 +39,7 @@ def follow_expansions(
         if approach.end == "failed" or refinement.at_edge(approach.x):
             return approach._replace(end="failed")
         move, price = approach.x[steps], abs(approach.y[steps])
-        objective = refinement.stated().values(approach.x)[0]
+        objectives.append(objective := refinement.stated().values(approach.x)[0])
         # The slopes depend on the other exposures too, so those must have come to rest as well.
         rests = (
             abs(move).max(initial=0) <= precision and abs(approach.x - x)[exposures].max() <= 10 * precision
@@ -49,9 +50,15 @@ def follow_expansions(
         if infeasible > _MOST_WHILE_INFEASIBLE or (infeasible > 1 and rests and not held_back.any()):
             return approach
         if approach.end == "converged" and count:
-            hopeless = objective - cutoff > 10 * abs(objective - last_objective) and not held_back.any()
-            if hopeless or (rests and not worth_more):
-                return approach._replace(end="converged")
+            hopeless = objective - cutoff > 10 * abs(objective - objectives[-2]) and not held_back.any()
+            # A VaR that binds is jagged, and keeps the plan trembling after the objective has stopped rising.
+            is_jagged = any(each.is_var and approach.y[each.slots.rows].any() for each in refinement.cuts)
+            flat = max(precision**2, _JAGGED * is_jagged) * size_of(objective)
+            stalled = (
+                count > 3 and min(objectives[-3:]) > min(objectives[-6:-3]) - flat >= objective - 20 * flat
+            )
+            if hopeless or ((rests or stalled) and not worth_more):
+                return approach
         # Between two steps that oppose each other, the prices of their limits place the optimum.
         turned, total = move * last_move < 0, price + last_price
         share = np.clip(
@@ -59,5 +66,5 @@ def follow_expansions(
         )
         radius[turned] = np.maximum(share * np.minimum(abs(move), radius), precision / 100)[turned]
         radius[held_back] = np.minimum((8 if infeasible else 2) * radius[held_back], _WIDEST)
-        x, last_move, last_price, last_objective = approach.x, move, price, objective
+        x, last_move, last_price = approach.x, move, price
     return approach._replace(end="slow")

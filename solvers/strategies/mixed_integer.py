@@ -54,6 +54,11 @@ def why_unfinished(outcome: Outcome[Result]) -> str:
     return ""
 
 
+def linear_rows_of(problem: Problem) -> LinearProgram:
+    curved = np.array([row - 1 for row in problem.program.nonlinear_rows if row], dtype=np.intp)
+    return LinearProgram.of(problem).without(curved)
+
+
 class MixedInteger:
     """Every attempt at one problem that has free integers."""
 
@@ -277,6 +282,4 @@ class MixedInteger:
 
     @cached_property
     def _linear_rows(self) -> LinearProgram:
-        program = LinearProgram.of(self.problem)
-        curved = np.array([row - 1 for row in self.problem.program.nonlinear_rows if row], dtype=np.intp)
-        return program.without(curved)
+        return linear_rows_of(self.problem)
