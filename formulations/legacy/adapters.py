@@ -6,7 +6,7 @@ import pkgutil
 from typing import Any
 
 from ..contract import Solve
-from ..schema import BaseInputs
+from ..schema import BaseInputs, tables_of
 
 
 @functools.cache
@@ -35,6 +35,17 @@ def adapted_inputs(model: str, inputs: BaseInputs) -> BaseInputs:
         if (rows := getattr(inputs, table, None))
     }
     return _with_missing(inputs.replace(**tables) if tables else inputs, getattr(adapter, "LATER_INPUTS", {}))
+
+
+def without_later_columns(model: str, schema: type[BaseInputs], values: dict[str, Any]) -> dict[str, Any]:
+    """A bundled case, less those of the adapter's `ADDED_TO_BUNDLED_CASE` that a copy's inputs lack."""
+    name, tables = _adapter_of(model), tables_of(schema)
+    added = getattr(importlib.import_module(name), "ADDED_TO_BUNDLED_CASE", {}) if name else {}
+    for table in added.keys() & tables.keys() & values.keys():
+        unknown = added[table] - tables[table].model_fields.keys()
+        rows = [{key: value for key, value in row.items() if key not in unknown} for row in values[table]]
+        values = values | {table: rows}
+    return values
 
 
 def _with_missing(record: Any, later: dict[str, Any]) -> Any:

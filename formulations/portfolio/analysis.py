@@ -16,6 +16,7 @@ from .frontier import frontier
 from .inputs import Inputs
 from .levers import gain_by_lever
 from .plans import FIGURES, Plan, headline_figures, measure_of, plan_at, todays_plan, valued
+from .prices import add_prices
 from .programme import Programme
 from .renewal_faults import BEST_PLAN
 from .rules import CONSTRAINTS, name_conflict, price_rules, rules_in
@@ -32,7 +33,7 @@ def analyse(inputs: Inputs, solve: Solve) -> Answer:
     solution = solve(inputs, starts=_starts(inputs))
     best: Optimum = solution.scenarios
     if solution.status == "valued":
-        return _tidied(_only_valued(inputs, best))
+        return _tidied(_only_valued(inputs, best, solve.brief))
     if solution.status != "optimal":
         return _tidied(_no_optimum(inputs, best, Answer.of(solution), solve))
 
@@ -101,6 +102,7 @@ def _figures(inputs: Inputs, case: Optimum, plan: Plan, answer: Answer) -> Answe
 def _add_side_figures(inputs: Inputs, best: Optimum, plan: Plan, answer: Answer, unit: float) -> None:
     answer.tables = {"plan": _beside_today(inputs, best.start, plan, answer)} | answer.tables
     add_risk_shares(inputs, best.valuation, answer)
+    add_prices(inputs, best, answer)
     if inputs.plans or inputs.rules:
         add_plans(inputs, best, answer)
     if not best.is_complete:
@@ -113,12 +115,14 @@ def _add_side_figures(inputs: Inputs, best: Optimum, plan: Plan, answer: Answer,
     add_sampling_error(inputs, best, answer)
 
 
-def _only_valued(inputs: Inputs, case: Optimum) -> Answer:
+def _only_valued(inputs: Inputs, case: Optimum, brief: bool) -> Answer:
     """The outputs are those of the first plan, which is today's unless that has a name further down."""
     plans = stated_plans(inputs, case.start)
     first, plan = next(iter(plans.items()))
     answer = _figures(inputs, case, plan, Answer("valued"))
     add_plans(inputs, case, answer)
+    if not brief:
+        add_prices(inputs, case, answer)
     rows = answer.tables["plans"]
     answer.tables = {"plans": rows} | answer.tables
     found = [

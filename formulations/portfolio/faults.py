@@ -48,6 +48,13 @@ def _total_claims(inputs: Any, line: str) -> float:
 def line_faults(inputs: Any) -> Faults:
     for line in _named(inputs.lines):
         yield from _range_faults(f"lines.{line.name}", line, "volume")
+        if getattr(line, "is_reserve", False):  # a released copy has no such key
+            free = [
+                key for key in ("elasticity", "min_volume", "max_volume") if getattr(line, key) is not None
+            ]
+            if free := free + ["may_close"] * line.may_close:
+                advice = f"Remove {listed(free)}, or else is_reserve."
+                yield Fault(f"lines.{line.name}", f"is reserves, whose volume cannot change. {advice}")
     if not any(line.premium for line in inputs.lines):
         yield Fault("lines", "have no premium. Give each line's premium at today's volume.")
 

@@ -31,6 +31,9 @@ class Line(Record):
     )
     cv: float | None = describe("And their coefficient of variation", "fraction", default=None, ge=0, le=5)
     may_close: bool = describe("Whether its volume may also be 0, below its limits", "text", default=False)
+    is_reserve: bool = describe(
+        "Whether it is prior years' reserves, which have no price and cannot grow", "text", default=False
+    )
 
 
 class Treaty(Record):

@@ -1,14 +1,16 @@
 """What TARGET names: a formulation and its calibration."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ...data.errors import Fault, InputError, suggest
 from ...data.files.sheets import WORKBOOKS
 from ...data.files.text import MEGABYTE, from_home, note, read_text
-from ...data.inputs.calibration import Calibration, bundled, model_of, read_layers
+from ...data.inputs.calibration import BUNDLED, Calibration, Layer, bundled, model_of, read_layers
 from ...formulations import MODELS
+from ...formulations.legacy.adapters import without_later_columns
 from .editable_copy import is_unedited_copy
 from .formulation import Formulation
 
@@ -50,5 +52,13 @@ def open_target(
         if code.is_file() and not is_unedited_copy(code, formulation.name):
             note(f"{path} uses the bundled equations. For your own, give {code} as TARGET.")
     if layers:
+        layers = [_readable_by(formulation, layer) for layer in layers]
         return formulation, Calibration.from_layers(formulation.schema, layers, changes)
     return formulation, Calibration(formulation.schema, str(target)).override(changes or {})
+
+
+def _readable_by(formulation: Formulation, layer: Layer) -> Layer:
+    """A bundled case may have gained a column since a release made the copy."""
+    if not (formulation.path and layer.model and layer.path.parent == BUNDLED):
+        return layer
+    return replace(layer, values=without_later_columns(layer.model, formulation.schema, layer.values))

@@ -23,6 +23,7 @@ def _defaults(schema: type[Record]) -> dict[str, Any]:
 
 LATER_INPUTS = _defaults(Inputs)
 LATER_COLUMNS = {table: _defaults(rows) for table, rows in tables_of(Inputs).items()}
+ADDED_TO_BUNDLED_CASE = {"lines": {"is_reserve"}}
 
 
 class _SplitAtTodaysVolumes(Programme):
@@ -50,6 +51,10 @@ def with_todays_parts(m: Model, inputs: Any) -> None:
         return
     m.programme = programme = _SplitAtTodaysVolumes(inputs)
     m.takes_offer, m.stays_open, m.is_bought = pyo.Var([]), pyo.Var([]), pyo.Expression([])
+    m.subject_premium = pyo.Expression([])
+    m.net_recoveries = {
+        name: sum(mix for (treaty, _), mix in m.recovered.items() if treaty == name) for name in m.treaties
+    }
     m.quote_change = pyo.Param(m.treaties, initialize=0, mutable=True)
     for name, premium in m.treaty_premium.items():
         premium.set_value(premium.expr + m.quote_change[name])
