@@ -19,7 +19,7 @@ ROOMS = {
     "data": ["errors", "files", "shapes", "inputs", "printed", "legacy"],
     "formulations": [
         *("contract", "schema", "interface", "inspection", "distributions", "scenarios", "risk"),
-        *("reserving", "reinsurance", "rules", "toolkit"),
+        *("reserving", "simulation", "reinsurance", "rules", "toolkit"),
         *("eva", "var_pricing", "frictional", "chandra", "butsic", "allocation", "equilibrium", "portfolio"),
         "legacy",
     ],

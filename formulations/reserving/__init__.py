@@ -1,1 +1,1 @@
-"""Reserves from a claims triangle: the chain ladder and its back-test."""
+"""Reserves from a claims triangle: the chain ladder, its tails and its back-test."""
