@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from .commands.calibrate import calibrate
     from .commands.compare import compare
     from .commands.report import charts, write_report
+    from .commands.simulate import simulate
     from .commands.solve import solve
     from .commands.sweep import sweep
     from .engine.result import Result
@@ -23,6 +24,7 @@ __all__ = [
     "compare",
     "charts",
     "read_run",
+    "simulate",
     "solve",
     "sweep",
     "write_report",
@@ -36,6 +38,7 @@ _DEFINED_IN = {
     "compare": ".commands.compare",
     "charts": ".commands.report",
     "read_run": ".storage.folder",
+    "simulate": ".commands.simulate",
     "solve": ".commands.solve",
     "sweep": ".commands.sweep",
     "write_report": ".commands.report",

@@ -30,6 +30,10 @@ class MoneyUnit(NamedTuple):
             return True
         return not first or SIGNS.get(first, first) == SIGNS.get(second, second)
 
+    def may_be(self, book: "MoneyUnit") -> bool:
+        """Whether a column's unit, which may name only a currency or a scale, fits the calibration's."""
+        return self.power in (0, book.power) and self.may_share_currency(book)
+
 
 def money_unit(text: str) -> MoneyUnit | None:
     """None unless the whole text is a currency, a scale or both."""

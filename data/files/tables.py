@@ -1,5 +1,6 @@
 """One reader for every table: CSV, a sheet of a workbook, Parquet or a DataFrame."""
 
+import functools
 import os
 import re
 from collections import Counter
@@ -287,7 +288,10 @@ def _array(series: Any) -> Any:
     if series.dtype.kind in "iuf":
         return series.to_numpy(dtype=float, na_value=np.nan)
     cells = series.astype(object).where(series.notna(), None).tolist()
-    return np.array([(tidy(cell) or None) if isinstance(cell, str) else cell for cell in cells], dtype=object)
+    tidied = functools.cache(tidy)  # a long column holds the same few labels
+    return np.array(
+        [(tidied(cell) or None) if isinstance(cell, str) else cell for cell in cells], dtype=object
+    )
 
 
 def _without_empty_rows(table: Table) -> Table:

@@ -18,11 +18,13 @@ from ...formulations.schema import (
     tables_of,
     types_in,
 )
+from ...formulations.simulation.event_rates import EventRates
 from ..errors import Fault, InputError, suggest
 from ..files.sheets import Grid
 from ..files.tables import Source, is_frame
 from ..files.text import note
 from ..shapes.cells import kinds_of
+from ..shapes.losses.event_rates import read_event_rates
 from ..shapes.losses.guess_events import propose_events
 from ..shapes.losses.guess_scenarios import EventTableError, propose_scenarios
 from ..shapes.losses.questions import refuse_other_unit
@@ -33,6 +35,7 @@ from ..shapes.named_rows import read_list, read_named_rows
 from ..shapes.phrases import LAYER
 from ..shapes.row_headers import input_named, unknown_column
 from ..shapes.summary import Summary
+from .line_triangles import TRIANGLE, with_triangle_read
 from .rows import has_unit, typed_row
 from .values import as_typed, parse_settings, parse_value, plain, split_pairs
 
@@ -77,11 +80,26 @@ class Editor:
                     self._set_part(name, rest, as_typed(self.schema, key, plain(changes[key])), changes)
                 else:
                     self._set_whole(name, changes[key], changes)
+                self._read_triangles(name)
             except InputError as error:
                 for place, problem in error.faults:
                     inline = place in ("", name) or place.startswith(f"{name}, ")
                     self.faults.append(Fault(f"{self.origin}: {place or key}" if inline else place, problem))
                 self.unreadable |= set() if rest else {name}
+
+    def _read_triangles(self, table: str) -> None:
+        rows, row_type = self.values.get(table), tables_of(self.schema).get(table)
+        if not (row_type and TRIANGLE in row_type.model_fields and isinstance(rows, list)):
+            return
+        rows = self.values[table] = list(rows)
+        for i, (name, row) in enumerate(zip(self._names(table), rows, strict=True)):
+            if isinstance(row, dict) and row.get(TRIANGLE) is not None:
+                try:
+                    rows[i] = with_triangle_read(row, f"{table}.{name}.{TRIANGLE}", self.origin, self.folder)
+                except InputError as error:
+                    rows[i] = row | {TRIANGLE: None}
+                    self.faults += error.faults
+                    self.unreadable.add(table)
 
     def _turn_of(self, key: str) -> tuple[bool, ...]:
         """Whole inputs go before their parts, and a table before whatever is matched to its rows' names."""
@@ -124,6 +142,9 @@ class Editor:
                 return
             self._record_file(name, value)
             value = read_matrix(value, name, self._names(table), self.folder)
+        elif frames_of(self.schema).get(name) is EventRates and not isinstance(value, Frame):
+            value, summary = read_event_rates(value, name, self.folder, self._names("lines"), self.money_unit)
+            self.readings[name], self.files[name] = summary, summary.source
         elif kind == "frame" and not isinstance(value, Frame):
             self._record_file(name, value)
             reading = self._propose_reading(name, value, changes)

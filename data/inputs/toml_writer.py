@@ -56,6 +56,8 @@ def calibration_text(
             given.append(
                 f"{heading}\n# In the order of [[{about(schema, name, 'over')}]].\n{name} = [\n{rows}]"
             )
+        elif isinstance(value, dict):
+            given.append(f"{heading}\n{name} = {_inline(value)}")
         else:
             given.append(
                 f"{heading}\n{toml_pair(name, f'{name}.csv' if isinstance(value, Frame) else value)}"

@@ -1,6 +1,7 @@
 """A whole calibration as one workbook: a sheet `inputs` of single values, and a sheet for each table."""
 
 import json
+import math
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +15,7 @@ from ..files.tables import Table, as_text, read_table
 from ..files.text import note
 from ..shapes.cells import CellReader
 from ..shapes.named_rows import typed
+from .line_triangles import TRIANGLE, options_of
 from .overrides import kind_of
 from .rows import needs_reading
 from .values import parse_value
@@ -71,7 +73,8 @@ def typed_settings(schema: type[Record], values: dict[str, Any]) -> dict[str, An
     settings, faults = {}, []
     for name, value in values.items():
         if isinstance(value, Grid) and kind_of(schema, name) == "single":
-            note(f"{value.label} is not one of the model's tables, and was not read.")
+            if name not in _sheets_of_triangles(schema, values):
+                note(f"{value.label} is not one of the model's tables, and was not read.")
         elif isinstance(value, Cell):
             try:
                 settings[name] = cell_value(schema, name, value.content, value.table)
@@ -82,6 +85,13 @@ def typed_settings(schema: type[Record], values: dict[str, Any]) -> dict[str, An
     if faults:
         raise InputError(*faults)
     return settings
+
+
+def _sheets_of_triangles(schema: type[Record], values: dict[str, Any]) -> set[str]:
+    """Whatever a cell names, in each table whose rows can have a triangle."""
+    tables = [values.get(name) for name, row in tables_of(schema).items() if TRIANGLE in row.model_fields]
+    cells = (cell for table in tables if isinstance(table, Grid) for _, row in table.rows for cell in row)
+    return {key_of(options_of(cell).get("path")) for cell in cells}
 
 
 def cell_value(schema: type[Record], key: str, cell: Any, table: Table) -> Any:
@@ -125,9 +135,14 @@ def _sheet_of_rows(row_type: type[Record], rows: list[Record]) -> tuple[list[str
 
 
 def write_workbook(
-    path: Path, model: str, inputs: Record, sources: dict[str, str], captions: dict[str, str] | None = None
+    path: Path,
+    model: str,
+    inputs: Record,
+    sources: dict[str, str],
+    captions: dict[str, str] | None = None,
+    triangles: dict[str, Table] | None = None,
 ) -> None:
-    """A filled-in template that reads back as the same inputs."""
+    """A filled-in template that reads back as the same inputs. `triangles` are further sheets, by name."""
     import xlsxwriter
 
     schema = type(inputs)
@@ -172,6 +187,12 @@ def write_workbook(
                 guide.append(described(schema, name, name))
             else:
                 singles.append(described(schema, name, name, value))
+        for name, table in (triangles or {}).items():
+            columns = (table.numbers(j, []).tolist() for j in range(len(table.headers)))
+            rows = [
+                [None if math.isnan(cell) else cell for cell in row] for row in zip(*columns, strict=True)
+            ]
+            sheets.append((name, table.headers, rows))
         guide = [
             [key, value, unit, f"On its own sheet: {text}", source]
             for key, value, unit, text, source in guide

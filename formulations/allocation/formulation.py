@@ -14,7 +14,6 @@ from ..distributions.exchange import cover_for, put_ratio, put_slopes
 from ..distributions.normal import cdf_of, quantile
 from ..distributions.quantiles import level_text, lower_quantile
 from ..interface.wording import amount, percent
-from ..scenarios.events import with_events
 from ..schema import Frame
 from .distortions import Distortion, Ranking, quantile_of
 from .inputs import NOT_LINES, Inputs, Line
@@ -23,6 +22,7 @@ from .price_range import add_prices
 from .program import AssetProgram, BalanceSheet
 from .target import assets_with_put, least_assets
 from .valuation import Claims, Valuation
+from .years import table_of_years
 
 SUMMARY = Summary("default_put", capital="assets", decisions=("assets",))
 
@@ -305,8 +305,7 @@ def distortion_prices(value: Valuation, growth: float, cost_of_capital: float) -
 
 
 def valuation(inputs: Inputs, program: AssetProgram | None) -> Valuation:
-    table = with_events(inputs.scenarios, inputs.events, inputs.years) if inputs.events else inputs.scenarios
-    if table:
+    if table := table_of_years(inputs):
         return value_scenarios(inputs, table, program)
     return value_lognormal(inputs, inputs.lines or [], program)
 

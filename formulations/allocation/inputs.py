@@ -7,6 +7,8 @@ from ..distributions.correlation import Matrix, correlation_faults, joint_faults
 from ..distributions.quantiles import probability_faults
 from ..scenarios.events import MOST_YEARS, Events, event_faults
 from ..schema import BaseInputs, Frame, OneOrEach, Record, check, describe, each, length_faults, nth
+from ..simulation.event_rates import NOT_MONEY, EventRates
+from ..simulation.faults import event_count_faults
 
 NOT_LINES = ("probability", "pricing_probability", "asset_return")
 
@@ -29,12 +31,12 @@ class Inputs(BaseInputs):
         ("assets", "target_default_ratio"),
         *(
             (table, name)
-            for table in ("scenarios", "events")
+            for table in ("scenarios", "events", "event_rates")
             for name in ("lines", "correlation", "asset_volatility", "asset_liability_correlation")
         ),
         ("years", "lines"),
     )
-    INSTEAD_OF_EXAMPLE = {"events": "scenarios"}
+    INSTEAD_OF_EXAMPLE = {"events": "scenarios", "event_rates": "scenarios"}
 
     scenarios: Frame | None = describe(
         "A column of losses per line; optionally probability, pricing_probability and gross asset_return",
@@ -47,9 +49,17 @@ class Inputs(BaseInputs):
         "money",
         default=None,
     )
-    years: int | None = describe(
-        "Years that the events cover, those with no loss included", "count", default=None, ge=1, le=MOST_YEARS
+    event_rates: EventRates | None = describe(
+        "Event loss tables, from which events are simulated", "money", special=NOT_MONEY, default=None
     )
+    years: int | None = describe(
+        "Years that the events cover, those with no loss included, or how many to simulate",
+        "count",
+        default=None,
+        ge=1,
+        le=MOST_YEARS,
+    )
+    seed: int = describe("Seed for simulated events", "count", default=0, ge=0)
     lines: list[Line] | None = describe(
         "Lognormal lines, in place of scenarios", default=None, min_length=1, max_length=500
     )
@@ -89,7 +99,7 @@ class Inputs(BaseInputs):
     def _one_of_each_pair(self) -> Faults:
         if (getattr(self, "assets", 0) is None) == (getattr(self, "target_default_ratio", 0) is None):
             yield Fault("assets", "give it or target_default_ratio, and only one of them.")
-        if (self.scenarios is None and self.events is None) == (getattr(self, "lines", 0) is None):
+        if bool(self.scenarios or self.events or self.event_rates) != (getattr(self, "lines", 0) is None):
             yield Fault("scenarios", "give it or lines, and only one of them. `events` may stand in for it.")
 
     @check
@@ -101,14 +111,16 @@ class Inputs(BaseInputs):
     @check
     def _events_fall_in_the_years(self) -> Faults:
         yield from event_faults(self.events, self.years, self.scenarios)
+        yield from event_count_faults(self)
         if self.years is not None and self.lines is not None:
             yield Fault("years", "has no meaning without `events`. Remove it.")
 
     @check
     def _scenarios_are_possible(self) -> Faults:
-        if self.scenarios is None and self.events is None:
+        table = next((name for name in ("scenarios", "events", "event_rates") if getattr(self, name)), None)
+        if table is None:
             return
-        table, columns = ("scenarios", self.scenarios.columns) if self.scenarios else ("events", {})
+        columns = self.scenarios.columns if self.scenarios else {}
         for name in (name for name in NOT_LINES[:2] if name in columns):
             yield from probability_faults(f"scenarios.{name}", columns[name])
         if "asset_return" in columns and not (
@@ -121,6 +133,7 @@ class Inputs(BaseInputs):
         chances = columns.get("pricing_probability", columns.get("probability"))
         expected = [column.sum() if chances is None else column @ chances for column in losses]
         expected += [column.sum() for column in self.events.lines.values()] if self.events else []
+        expected += [self.event_rates.columns["mean"].sum()] if self.event_rates else []
         if not expected:
             yield Fault(table, "has no column of losses. Add one for each line.")
         elif sum(expected) <= 0:

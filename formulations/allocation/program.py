@@ -21,7 +21,7 @@ _STEP = 1e-7
 """For a slope, as a share of the assets. Assets within two steps of each other count as the same."""
 _TOLERANCE = 1e-6
 _MOST_CUTS = 100
-_TABLES = ("scenarios", "events", "lines", "correlation", "asset_liability_correlation")
+_TABLES = ("scenarios", "events", "event_rates", "lines", "correlation", "asset_liability_correlation")
 _COMPONENTS = {
     *("scaled_assets", "scaled_put", "assets", "default_put", "cuts", "cut", "target", "held", "objective"),
     "input_values",

@@ -1,9 +1,13 @@
 """Capital, volumes, reinsurance and assets, chosen together on an insurer's own scenarios."""
 
 from .. import toolkit
+from ..reserving.tails import ReserveTail
 from ..scenarios.events import MOST_YEARS
+from ..simulation.dependence import AssetCorrelation
+from ..simulation.event_rates import NOT_MONEY, EventRates
+from ..simulation.large_losses import LargeLosses
 from ..toolkit import *
-from . import faults, renewal_faults, spellings
+from . import faults, renewal_faults, source_faults, spellings
 from .analysis import analyse
 from .book import Book, book_of
 from .faults import weight_range
@@ -36,4 +40,5 @@ __all__ = [
     "set_todays_default_ratio",
     "weight_range",
 ]
+__all__ += ["NOT_MONEY", "AssetCorrelation", "EventRates", "LargeLosses", "ReserveTail", "source_faults"]
 __all__ += toolkit.__all__

@@ -9,6 +9,8 @@ from ..inspection.additions import report_additions
 from ..interface.wording import amount, listed, percent
 from ..scenarios.optimum import Optimum
 from ..scenarios.valuation import Valuation
+from ..simulation.review import review
+from .book import years_of
 from .by_year import claims_by_year
 from .cautions import cautions, doubtful_inputs
 from .comparison import add_placements, add_plans, stated_plans
@@ -33,7 +35,7 @@ def analyse(inputs: Inputs, solve: Solve) -> Answer:
     solution = solve(inputs, starts=_starts(inputs))
     best: Optimum = solution.scenarios
     if solution.status == "valued":
-        return _tidied(_only_valued(inputs, best, solve.brief))
+        return _tidied(_with_sources(inputs, _only_valued(inputs, best, solve.brief), solve))
     if solution.status != "optimal":
         return _tidied(_no_optimum(inputs, best, Answer.of(solution), solve))
 
@@ -54,13 +56,13 @@ def analyse(inputs: Inputs, solve: Solve) -> Answer:
     if not maximises_eva:
         answer.outputs["objective"] = solution.objective
     if not solve.brief:
-        _add_side_figures(inputs, best, plan, answer, unit)
+        _add_side_figures(inputs, best, plan, answer, unit, solve)
     if inputs.claims_by_year:
         plans = stated_plans(inputs, best.start) | {BEST_PLAN: plan}
         answer.tables["claims_by_year"] = claims_by_year(plans, best.start)
     if inputs.frontier and best.is_complete:
         answer.tables["frontier"] = frontier(inputs, solve, answer)
-    return _tidied(answer)
+    return _tidied(_with_sources(inputs, answer, solve))
 
 
 def _starts(inputs: Inputs) -> list[Start]:
@@ -99,7 +101,9 @@ def _figures(inputs: Inputs, case: Optimum, plan: Plan, answer: Answer) -> Answe
     return answer
 
 
-def _add_side_figures(inputs: Inputs, best: Optimum, plan: Plan, answer: Answer, unit: float) -> None:
+def _add_side_figures(
+    inputs: Inputs, best: Optimum, plan: Plan, answer: Answer, unit: float, solve: Solve
+) -> None:
     answer.tables = {"plan": _beside_today(inputs, best.start, plan, answer)} | answer.tables
     add_risk_shares(inputs, best.valuation, answer)
     add_prices(inputs, best, answer)
@@ -112,7 +116,15 @@ def _add_side_figures(inputs: Inputs, best: Optimum, plan: Plan, answer: Answer,
     value_treaties(inputs, best, answer)
     gain_by_lever(inputs, best, answer)
     price_rules(inputs, best, answer, unit)
-    add_sampling_error(inputs, best, answer)
+    add_sampling_error(inputs, best, answer, solve)
+
+
+def _with_sources(inputs: Inputs, answer: Answer, solve: Solve) -> Answer:
+    if not solve.brief:
+        tables, notes = review(years_of(inputs))
+        answer.tables |= tables
+        answer.notes += notes
+    return answer
 
 
 def _only_valued(inputs: Inputs, case: Optimum, brief: bool) -> Answer:

@@ -5,6 +5,8 @@ from typing import Any
 
 from ..interface.briefing import Briefing, Case, Curve, Mark, capital_change
 from ..interface.wording import listed, percent
+from ..simulation.event_rates import NOT_MONEY
+from ..simulation.sources import given
 from .treaties import treaties_of
 
 FIGURES = ("capital", "eva", "required_capital", "solvency_ratio", "ruin_probability")
@@ -63,7 +65,11 @@ def scaled_assumptions(inputs: Any, factor: float) -> dict[str, dict[str, Any]]:
         for key in ("scenarios", "events")
         if (table := getattr(inputs, key)) is not None
     }
-    return {"Claims in the scenarios": changes} if changes else {}
+    scaled = {"Claims in the scenarios": changes} if changes else {}
+    if rates := given(inputs, "event_rates"):
+        amounts = {name: column * factor for name, column in rates.columns.items() if name not in NOT_MONEY}
+        scaled["Losses in the event rates"] = {"event_rates": replace(rates, columns=rates.columns | amounts)}
+    return scaled
 
 
 def _moves(case: Case, table: str, column: str, today: list[float]) -> list[str]:

@@ -1,10 +1,9 @@
 """What can be wrong with a book, between its inputs."""
 
+import itertools
 import re
 from collections import Counter
 from typing import Any
-
-import numpy as np
 
 from ...data.errors import Fault, Faults, suggest
 from ..distributions.correlation import correlation_faults
@@ -12,7 +11,9 @@ from ..distributions.quantiles import probability_faults
 from ..interface.wording import listed
 from ..scenarios.events import event_faults
 from ..scenarios.mixes import PROBABILITY
-from .book import SIMULATED_YEARS, column_named
+from ..simulation.faults import event_lines
+from ..simulation.sources import SIMULATED_YEARS, given, is_simulated
+from .book import column_named
 from .treaties import MOST_OVERLAPS, alternatives_of, overlaps
 
 MOST_NUMBERS = 100_000_000
@@ -64,12 +65,22 @@ def loss_faults(inputs: Any) -> Faults:
         place = f"lines.{line.name}"
         mean, cv = (getattr(line, name, 0) is not None for name in ("expected_loss", "cv"))
         has_column = column_named(inputs.scenarios, line.name) is not None
-        if has_column and (mean or cv):
+        if given(line, "reserve_error") is not None:
+            if has_column:
+                yield Fault(
+                    place, "has a column in `scenarios`, and a triangle or reserve_error. Remove one."
+                )
+            elif not mean:
+                yield Fault(place, "has a reserve_error, and needs the reserve as expected_loss. Add it.")
+        elif has_column and (mean or cv):
             yield Fault(place, "has a column in `scenarios`, and expected_loss or cv as well. Remove one.")
         elif mean != cv:
             yield Fault(place, "needs both expected_loss and cv to be simulated. Add the other.")
+        elif line.name.casefold() in event_lines(inputs):
+            continue
         elif not (mean or has_column or column_named(inputs.events, line.name) is not None):
             advice = "Give it a column of that name in `scenarios` or `events`, or expected_loss and cv."
+            advice += " It may also have event_rates, large_losses or a triangle."
             yield Fault(place, f"has no losses. {advice}")
         elif not mean and (total := _total_claims(inputs, line.name)) <= 0:
             found = "its claims add to less than zero" if total else "its claims are all zero"
@@ -132,7 +143,7 @@ def _term_faults(inputs: Any, treaty: Any, place: str) -> Faults:
 
 def _lacks_events(inputs: Any, lines: list[str]) -> bool:
     """A name that is no line has a fault of its own."""
-    known = {line.name for line in _named(inputs.lines)}
+    known = {line.name for line in _named(inputs.lines) if line.name.casefold() not in event_lines(inputs)}
     return all(name in known and column_named(inputs.events, name) is None for name in lines)
 
 
@@ -218,7 +229,7 @@ def size_faults(inputs: Any) -> Faults:
 
 
 def simulation_faults(inputs: Any) -> Faults:
-    simulated = [line.cv is not None for line in inputs.lines]
+    simulated = list(map(is_simulated, inputs.lines))
     if inputs.correlation is None and sum(simulated) < 2:
         return
     if not any(simulated):
@@ -226,7 +237,9 @@ def simulation_faults(inputs: Any) -> Faults:
     elif faults := list(correlation_faults("correlation", inputs.correlation, inputs.lines)):
         yield from faults
     else:
-        for line, row, is_simulated in zip(inputs.lines, inputs.correlation, simulated, strict=True):
-            if not is_simulated and np.count_nonzero(row) > 1:
-                problem = f"cannot be imposed on {line.name}, which is not simulated. Set its entries to 0."
-                yield Fault("correlation", problem)
+        fixed = [i for i, line in enumerate(inputs.lines) if not is_simulated(line)]
+        for i, j in itertools.combinations(fixed, 2):
+            if inputs.correlation[i][j]:
+                problem = f"cannot be imposed on {inputs.lines[i].name} with {inputs.lines[j].name}"
+                reason = "since only a lognormal line or a reserve can be reordered"
+                yield Fault("correlation", f"{problem}, {reason}. Set that entry to 0.")

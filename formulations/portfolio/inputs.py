@@ -5,9 +5,13 @@ from typing import Annotated, Literal
 from pydantic import BeforeValidator, Field
 
 from ..distributions.correlation import Matrix
+from ..reserving.tails import ReserveTail
 from ..scenarios.events import MOST_YEARS, Events
 from ..schema import BaseInputs, Frame, OneOrEach, Record, check, describe, describe_rule, each
-from . import faults, renewal_faults, spellings
+from ..simulation.dependence import AssetCorrelation
+from ..simulation.event_rates import NOT_MONEY, EventRates
+from ..simulation.large_losses import LargeLosses
+from . import faults, renewal_faults, source_faults, spellings
 
 Names = Annotated[list[str], BeforeValidator(faults.names_in)]
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -16,6 +20,8 @@ Point = Annotated[list[Annotated[float, Field(ge=0)]], Field(min_length=2, max_l
 
 
 class Line(Record):
+    ALTERNATIVES = (("triangle", "expected_loss"), ("triangle", "reserve_error"))
+
     name: str = describe("Name of the line, and of its column of claims", "text", min_length=1)
     premium: float = describe("Premium at today's volume; for reserves, the booked amount", "money", ge=0)
     expenses: float = describe("Expenses and commission at today's volume", "money", default=0.0, ge=0)
@@ -30,6 +36,13 @@ class Line(Record):
         "To simulate the line: its expected claims at the year's end", "money", default=None, gt=0
     )
     cv: float | None = describe("And their coefficient of variation", "fraction", default=None, ge=0, le=5)
+    reserve_error: float | None = describe(
+        "Or, for reserves, their one-year standard error", "money", default=None, ge=0
+    )
+    triangle: str | None = describe(
+        "A claims triangle's file or sheet, which gives expected_loss and reserve_error", "text", default=None
+    )
+    reserve_tail: ReserveTail | None = describe("This line's own reserve_tail", "text", default=None)
     may_close: bool = describe("Whether its volume may also be 0, below its limits", "text", default=False)
     is_reserve: bool = describe(
         "Whether it is prior years' reserves, which have no price and cannot grow", "text", default=False
@@ -158,6 +171,12 @@ class Inputs(BaseInputs):
         default=None,
     )
     events: Events | None = describe("A row per event: its year, and its loss by line", "money", default=None)
+    event_rates: EventRates | None = describe(
+        "Event loss tables, from which events are simulated", "money", special=NOT_MONEY, default=None
+    )
+    large_losses: list[LargeLosses] | None = describe(
+        "Frequency and severity of large claims, which are simulated as events", default=None, max_length=60
+    )
     years: int | None = describe(
         "With no scenarios: the years that the events cover, or how many to simulate",
         "count",
@@ -167,10 +186,29 @@ class Inputs(BaseInputs):
     )
     lines: list[Line] = describe("Lines of business and reserves", min_length=1, max_length=60)
     correlation: Matrix | None = describe(
-        "Correlations of the logs of simulated lines' claims", over="lines", default=None
+        "Correlations of simulated lines with other lines; for lognormals, of their logs",
+        over="lines",
+        default=None,
     )
     repair_correlation: bool = describe("Move an impossible matrix to the nearest one", "text", default=False)
-    seed: int = describe("Seed for simulated lines and for the held-out half", "count", default=0, ge=0)
+    asset_correlations: list[AssetCorrelation] | None = describe(
+        "Correlations of simulated lines with assets' returns", default=None, max_length=200
+    )
+    copula: Literal["normal", "t"] = describe(
+        "What joins the simulated lines: normal, or t for bad years that come together",
+        "text",
+        default="normal",
+    )
+    degrees_of_freedom: float | None = describe(
+        "Of the t copula, where fewer join the tails more; 4 if left out", default=None, ge=1, le=1000
+    )
+    reserve_tail: ReserveTail = describe(
+        "Tail of reserves: history, as US triangles show it, or lognormal", "text", default="history"
+    )
+    own_streams: bool = describe(
+        "Draw each lognormal line apart, so that adding or moving one changes no other", "text", default=False
+    )
+    seed: int = describe("Seed for simulated years and for the held-out half", "count", default=0, ge=0)
     treaties: list[Treaty] | None = describe("Reinsurance, bought or quoted", default=None, max_length=60)
     asset_mix: list[Asset] | None = describe("Assets; all risk-free if left out", default=None, max_length=20)
 
@@ -237,4 +275,10 @@ class Inputs(BaseInputs):
     _check_years = check(faults.year_faults)
     _check_columns = check(faults.column_faults)
     _check_size = check(faults.size_faults)
+    _check_reserves = check(source_faults.reserve_faults)
+    _check_event_lines = check(source_faults.event_line_faults)
+    _check_severities = check(source_faults.severity_faults)
+    _check_event_count = check(source_faults.event_count_faults)
     _check_simulation = check(faults.simulation_faults)
+    _check_asset_correlations = check(source_faults.asset_correlation_faults)
+    _check_copula = check(source_faults.copula_faults)

@@ -1,8 +1,9 @@
 """How to show the figures that are worked out around the optimum."""
 
 from ..contract import Output
+from ..simulation import review
 
-LABELS = {
+LABELS = review.LABELS | {
     "current_eva": Output("EVA of today's plan", "money"),
     "current_solvency_ratio": Output("Solvency ratio today", "fraction"),
     "current_default_ratio": Output("Default ratio today", "fraction"),

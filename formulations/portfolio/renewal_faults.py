@@ -7,6 +7,7 @@ from typing import Any
 from ...data.errors import Fault, Faults, suggest
 from ..interface.wording import listed
 from ..reinsurance.terms import inuring
+from ..simulation.faults import event_lines, event_perils
 from .book import column_named
 from .treaties import alternatives_of, must_be_bought, offers_of, terms_by_name, treaties_of
 
@@ -80,17 +81,16 @@ def _scale_faults(place: str, row: Any) -> Faults:
 
 def peril_faults(inputs: Any) -> Faults:
     events = inputs.events
+    perils = [*(events.peril_names if events else ()), *event_perils(inputs)]
     for table, rows in (("treaties", inputs.treaties), ("rules", inputs.rules)):
         for row in rows or ():
             place = f"{table}.{row.name}.perils"
-            if row.perils and (events is None or events.perils is None):
+            if row.perils and (not perils or (events and events.perils is None)):
                 yield Fault(place, "need `events` with a column `peril` that is filled in for every event.")
                 continue
             for name in row.perils or ():
-                if name.casefold() not in map(str.casefold, events.peril_names):
-                    yield Fault(
-                        place, f"no event has the peril {name!r}. {suggest(name, events.peril_names)}"
-                    )
+                if name.casefold() not in map(str.casefold, perils):
+                    yield Fault(place, f"no event has the peril {name!r}. {suggest(name, perils)}")
 
 
 def inuring_faults(inputs: Any) -> Faults:
@@ -166,7 +166,7 @@ def rule_faults(inputs: Any) -> Faults:
             yield Fault(f"{place}.perils", "apply only to an event_loss. Remove them.")
         if rule.measure == "reinsurance_spend" and (rule.risk_measure or rule.level):
             yield Fault(place, "limits a known amount, which has no risk_measure or level. Remove them.")
-        if rule.measure == "event_loss" and inputs.events is None:
+        if rule.measure == "event_loss" and inputs.events is None and not event_lines(inputs):
             yield Fault(place, "limits the loss from one event, so it needs `events`. Add them.")
         if rule.name in (*PLAN_COLUMNS, *type(inputs).model_fields):
             yield Fault(place, "has the name of an input, or of a column in the table of plans. Rename it.")

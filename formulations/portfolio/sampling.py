@@ -5,8 +5,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..contract import Answer, Array, Row
-from ..interface.wording import listed
+from ..contract import Answer, Array, Output, Row, Solve
+from ..interface.wording import amount, listed
+from ..risk import only_value
+from ..rules.rule import Rule
 from ..scenarios.mixes import MovingColumn, shuffled_ranks
 from ..scenarios.optimum import Optimum
 from ..scenarios.standard_errors import Estimates, error_of, influences, standard_errors
@@ -17,14 +19,28 @@ from .rules import rules_in, value_of
 from .side_solves import SideSolves
 
 FEWEST_TO_SPLIT = 20
+_FRESH_SEEDS = 2**32
+_SPIRAL = (
+    "the premium lost to default risk deepens the deficit without end. "
+    "Hold more capital, or use more scenarios."
+)
 _OF_DEFAULT = ("ruin_probability", "default_ratio")
 
 
-def add_sampling_error(inputs: Inputs, best: Optimum, answer: Answer) -> None:
-    """Standard errors at the plan, and a plan fitted on half the scenarios and judged on the rest."""
+def add_sampling_error(inputs: Inputs, best: Optimum, answer: Answer, solve: Solve | None = None) -> None:
+    """Standard errors at the plan, and a check on years that it was not fitted to.
+
+    If every source is simulated, `solve` draws fresh ones. Otherwise a plan is fitted on half the scenarios.
+    """
     m, names = best.start.model, [name for name in FIGURES if name != "capital"]
     errors = standard_errors(m, list(map(m.component, names)), _estimates(inputs, best.start), best.valuation)
-    fitted, held_out = _fit_and_judge(inputs, best, answer)
+    is_simulated = solve is not None and inputs.scenarios is None and inputs.events is None
+    fitted: dict[str, float] = {}
+    if solve and is_simulated:
+        held_out = _on_fresh_years(inputs, best, answer, solve)
+        answer.labels["held_out_eva"] = Output("EVA on fresh years", "money")
+    else:
+        fitted, held_out = _fit_and_judge(inputs, best, answer)
     judged = headline_figures(held_out) if held_out else {}
     rows: list[Row] = []
     for name, error in zip(names, errors, strict=True):
@@ -32,22 +48,41 @@ def add_sampling_error(inputs: Inputs, best: Optimum, answer: Answer) -> None:
         # A sample with no default in it cannot say how likely one is.
         unknown = math.isnan(value) or (name in _OF_DEFAULT and not answer.outputs["ruin_probability"])
         row: Row = {"figure": name, "value": value, "standard_error": math.nan if unknown else error}
-        rows.append(row | {"fitted_half": fitted.get(name), "held_out_half": judged.get(name)})
+        row |= {"fitted_half": fitted.get(name), "held_out_half": None}
+        rows.append(row | {"fresh_years" if is_simulated else "held_out_half": judged.get(name)})
     answer.tables["sampling"] = rows
     answer.outputs["eva_error"] = rows[0]["standard_error"]
     if judged:
         answer.outputs["held_out_eva"] = judged["eva"]
-    rules, broken = {rule.name: rule for rule in rules_in(inputs, m)}, []
+    rules, broken = {rule.name: rule for rule in rules_in(inputs, m)}, {}
     for row in answer.tables.get("rules", ()):
         rule = rules.get(row["rule"])
         row["held_out_value"] = value = value_of(rule, held_out) if rule and held_out else math.nan
         if rule and rule.sense != "equal" and rule.slack(value) < -1e-6 * abs(rule.limit):
-            broken.append(rule.name)
+            broken[rule.name] = _beside_limit(rule, value)
     if broken:
-        answer.notes.append(
-            f"A plan fitted on half the scenarios breaks {listed(broken)} on the other half. "
-            "Leave a margin of a standard error or two, or use more scenarios."
-        )
+        found = f"A plan fitted on half the scenarios breaks {listed(list(broken))} on the other half."
+        if is_simulated:
+            found = f"On fresh years the best plan breaks {listed(list(broken.values()))}."
+        answer.notes.append(f"{found} Leave a margin of a standard error or two, or use more scenarios.")
+
+
+def _beside_limit(rule: Rule, value: float) -> str:
+    figures = [
+        f"{100 * each:.4g}%" if rule.unit == "fraction" else amount(each, 4) for each in (value, rule.limit)
+    ]
+    return f"{rule.name} ({' against '.join(figures)})"
+
+
+def _on_fresh_years(inputs: Inputs, best: Optimum, answer: Answer, solve: Solve) -> Valuation | None:
+    """The best plan, on as many years again from another seed."""
+    plan = plan_at(best.valuation)
+    fresh = solve(inputs.replace(seed=inputs.seed + _FRESH_SEEDS), amend=only_value)
+    at = valued(plan, fresh.scenarios.start)
+    if at.is_consistent:
+        return at
+    answer.notes.append(f"The best plan fails on fresh years: {_SPIRAL}")
+    return None
 
 
 def _estimates(inputs: Inputs, case: Valuation) -> Estimates:
@@ -105,8 +140,5 @@ def _fit_and_judge(
         return {}, None
     held_out = valued(plan_at(half.valuation), best.start.changed(sample=Sample(~first)))
     if not held_out.is_consistent:
-        answer.notes.append(
-            "A plan fitted on half the scenarios fails on the other half: the premium lost to default risk "
-            "deepens the deficit without end. Hold more capital, or use more scenarios."
-        )
+        answer.notes.append(f"A plan fitted on half the scenarios fails on the other half: {_SPIRAL}")
     return headline_figures(half.valuation), held_out if held_out.is_consistent else None

@@ -1,9 +1,10 @@
-"""Real triangles: whether each is read rightly, and how often Mack's 99.5% bound is passed.
+"""Real triangles: whether each is read rightly, and how often each tail's bounds are passed.
 
-    python -m optcap.runs.benchmarks.triangles [FOLDER]
+    python -m optcap.runs.benchmarks.triangles [FOLDER] [--back-test]
 
 The triangles are the samples of the chainladder package, which must be installed unless FOLDER holds them.
 What each one holds is worked out here with pandas, from the package's own list of its samples.
+`--back-test` leaves out the reading, which takes longer.
 """
 
 import ast
@@ -11,9 +12,10 @@ import importlib.util
 import re
 import sys
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -22,13 +24,15 @@ import pandas as pd
 from ...data.errors import InputError
 from ...data.files.sheets import text_grid
 from ...data.shapes.triangles.reading import Choices, Triangle, read_triangle, triangle_table
-from ...formulations.reserving.back_test import BOUND, trial
+from ...formulations.reserving import tails
+from ...formulations.reserving.back_test import trial
 from ...formulations.reserving.chain_ladder import chain_ladder
 from ..engine.case import collect_notes
 
 _CLAIMS = re.compile(
     r"values|loss|paid|incurred|IncurLoss|IncurredLosses|CumPaidLoss|.* Claims|Case Incurred", re.IGNORECASE
 )
+_LEVELS = (0.75, 0.9, 0.95, 0.99, 0.995)
 _MONTHS = {"y": 12, "s": 6, "q": 3, "m": 1}
 
 
@@ -74,8 +78,8 @@ def _month_numbers(labels: Any) -> Any:
 
 
 def sample_folder() -> Path:
-    if len(sys.argv) > 1:
-        return Path(sys.argv[1])
+    if named := [word for word in sys.argv[1:] if word != "--back-test"]:
+        return Path(named[0])
     if not (found := importlib.util.find_spec("chainladder")) or not found.origin:
         sys.exit("Install the chainladder package, or name the folder of its samples.")
     return Path(found.origin).parent / "utils" / "data"
@@ -181,33 +185,64 @@ def reading(folder: Path) -> bool:
     return not any(counted["BAD ADVICE"] or counted["MISREAD"] for counted in counts.values())
 
 
-def back_test(folder: Path, name: str) -> None:
-    """Paid triangles cut back to 7, 8 and 9 years, if then all positive with a reserve of 1,000 or more."""
-    changes = []
+def trials(folder: Path, name: str) -> pd.DataFrame:
+    """Paid triangles cut back to 7, 8 and 9 years, if they were then all positive and had a reserve."""
+    rows = []
     for book in books(folder, name, samples(folder)[name]):
         if book.choices["value"] != "CumPaidLoss" or book.claims.shape != (10, 10):
             continue
         claims, years_ago = book.claims.to_numpy(), 9 - np.add.outer(range(10), range(10))
         for back in (1, 2, 3):
             then = np.where(years_ago >= back, claims, np.nan)[:-back, :-back]
-            if (
-                not (then <= 0).any()
-                and chain_ladder(then).amount >= 1000
-                and (found := trial(claims, years_ago, back))
-            ):
-                changes.append(found.standard_errors)
-    passed = np.sum(np.array(changes) > BOUND)
-    print(
-        f"{name}: the 99.5% bound was passed in {passed} of {len(changes)} trials "
-        f"({passed / len(changes):.1%}). The trials' own 99.5% point is {np.nanquantile(changes, 0.995):.1f} "
-        "standard errors."
-    )
+            if (then <= 0).any() or (reserve := chain_ladder(then).amount) <= 0:
+                continue
+            if found := trial(claims, years_ago, back):
+                rows.append(
+                    (book.choices["where"]["GRCODE"], reserve, found.standard_error, found.change_in_ultimate)
+                )
+    return pd.DataFrame(rows, columns=["company", "reserve", "error", "change"])
+
+
+def rises_at(level: float, found: pd.DataFrame) -> pd.DataFrame:
+    """For each trial and each tail, the rise in ultimate claims that it puts at that level."""
+    score, pairs = NormalDist().inv_cdf(level), list(zip(found.reserve, found.error, strict=True))
+    rises = {"normal": score * found.error}
+    for tail in ("lognormal", "history"):
+        rises[tail] = [tails.outcomes(tail, reserve, error, score) - reserve for reserve, error in pairs]
+    return pd.DataFrame(rises)
+
+
+def back_test(folder: Path, name: str, earlier_companies: Set[int] = frozenset()) -> set[int]:
+    """Returns the companies tried. Money is in $000. Only the last line counts reserves under $1m."""
+    found = trials(folder, name)
+    main = found.reserve >= 1e3
+    passed = {level: rises_at(level, found).lt(found.change, axis=0) for level in _LEVELS}
+    shares = pd.DataFrame({f"{level:.1%} bound": each[main].mean() for level, each in passed.items()})
+    print(f"{name}: how often each tail's bounds were passed in {main.sum()} trials")
+    print(shares.to_string(float_format="{:.1%}".format))
+    point = np.nanquantile((found.change / found.error)[main], 0.995)
+    print(f"The trials' own 99.5% point is {point:.1f} standard errors.")
+    margins = rises_at(0.995, found).history / found.reserve
+    for group, rows in {
+        "all those trials": main,
+        "companies new to them": main & ~found.company.isin(earlier_companies) & bool(earlier_companies),
+        "reserves over $100m": found.reserve > 1e5,
+        "reserves under $1m": ~main & (found.error > 0),
+    }.items():
+        if rows.any():
+            misses = passed[0.995].history[rows]
+            print(
+                f"History's 99.5% bound, {group}: passed in {misses.sum()} of {rows.sum()} "
+                f"({misses.mean():.1%}), and a median {margins[rows].median():.0%} above the reserve."
+            )
+    return set(found.company[main])
 
 
 def main(folder: Path) -> None:
-    for name in (name for name in samples(folder) if name.startswith("clrd")):
-        back_test(folder, name)
-    sys.exit(0 if reading(folder) else 1)
+    companies: set[int] = set()
+    for name in sorted(name for name in samples(folder) if name.startswith("clrd")):
+        companies |= back_test(folder, name, companies)
+    sys.exit(0 if "--back-test" in sys.argv or reading(folder) else 1)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,5 @@
 """`optcap calibrate`: a `butsic` calibration from a claims triangle."""
 
-import hashlib
 import math
 from collections.abc import Iterable
 from pathlib import Path
@@ -12,17 +11,16 @@ from ...data.errors import Fault, InputError
 from ...data.files.text import from_home
 from ...data.inputs.toml_writer import comment, toml_pair
 from ...data.shapes.triangles.exclusions import excluded_ratios
+from ...data.shapes.triangles.projection import project, tail_of
 from ...data.shapes.triangles.reading import Choices, Triangle, read_triangle
 from ...formulations.contract import Row
-from ...formulations.interface.wording import amount
 from ...formulations.reserving.back_test import back_test
-from ...formulations.reserving.chain_ladder import NO_TAIL, NoFactorError, Projection, Tail, chain_ladder
+from ...formulations.reserving.chain_ladder import Projection
 from ..display.text_tables import text_table
 from ..engine.case import collect_notes
 from ..engine.result import Result
+from ..storage.stamps import refuse_if_edited, write_stamped
 from .calibrate_review import LABELS, Review
-
-_STAMP = "# Checksum, so that optcap replaces this file only if it is unedited: "
 
 
 def calibrate(
@@ -42,15 +40,17 @@ def calibrate(
         raise InputError(Fault(f"--out {out}", "must end in .toml."))
     if decimal and isinstance(triangle, (str, Path)):
         triangle = {"path": triangle, "decimal": decimal}
-    chosen_tail = _tail(tail, tail_error)
+    chosen_tail = tail_of(tail, tail_error)
     with collect_notes() as notes:
         read = read_triangle(triangle, Choices(**choices))
     excluded = excluded_ratios(read, [exclude] if isinstance(exclude, str) else exclude or [])
-    reserve = _project(read, chosen_tail, excluded)
+    reserve = project(read, chosen_tail, excluded)
     trials = back_test(read.cumulative, read.periods_ago, excluded)
     review = Review(read, reserve, trials, excluded, chosen_tail, tail_error_is_assumed=tail_error is None)
     tables, notes = review.tables(), [*notes, *review.cautions()]
-    _write(_calibration(read, reserve, tables, notes), out, force)
+    if not force:
+        refuse_if_edited(out)
+    write_stamped(out, _calibration(read, reserve, tables, notes))
 
     next_step = f"Review its assumptions, then run: optcap solve {out}"
     if math.isnan(reserve.mack_error):
@@ -60,39 +60,6 @@ def calibrate(
     message = f"Read {_layout(read)}, as at {read.valuation_date}, and wrote {out}. {next_step}"
     outputs = {"expected_loss": reserve.amount, "mack_error": reserve.mack_error}
     return Result("butsic", "optimal", "chain ladder", message, outputs, tables, notes, {}, LABELS)
-
-
-def _tail(factor: float | None, error: float | None) -> Tail:
-    if factor is None:
-        if error is not None:
-            raise InputError(Fault("--tail-error", "needs a tail factor. Add one, such as --tail 1.05."))
-        return NO_TAIL
-    if not 0 < factor < 100:
-        raise InputError(Fault(f"--tail {factor:g}", "must be a factor, such as 1.05 for 5% more."))
-    if error is not None and not 0 <= error < factor:
-        problem = "must be the factor's standard error, from 0 up to the factor: 0.02 for 1.05 ± 0.02."
-        raise InputError(Fault(f"--tail-error {error:g}", problem))
-    return Tail(factor, abs(factor - 1) / 2 if error is None else error)
-
-
-def _project(read: Triangle, tail: Tail, excluded: Any) -> Projection:
-    try:
-        reserve = chain_ladder(read.cumulative, tail, excluded)
-    except NoFactorError as error:
-        advice = "Add earlier history, or pool this book with a larger one."
-        if excluded[:, error.step].any():
-            advice = "Leave out fewer ratios at that age."
-        problem = f"no factor can be fitted from age {read.age_names[error.step]}: {error.reason} {advice}"
-        raise InputError(Fault(read.label, problem)) from None
-    if reserve.amount <= 0:
-        advice = {
-            "paid": "Give a --tail if claims go on past its last age, or --exclude any one-off recovery.",
-            "incurred": "Use paid claims.",
-            "": "Use paid claims, if these are not. If claims go on past its last age, give a --tail.",
-        }[read.kind]
-        problem = f"gives a reserve of {amount(reserve.amount)}, so there is nothing to fund. {advice}"
-        raise InputError(Fault(read.label, problem))
-    return reserve
 
 
 def _layout(read: Triangle) -> str:
@@ -160,18 +127,3 @@ def _calibration(read: Triangle, reserve: Projection, tables: dict[str, list[Row
         "\n".join(comment(_one_line(f"Note: {note}".replace(read.label, source))) for note in notes),
     ]
     return "\n\n".join(blocks) + "\n\n"
-
-
-def _stamped(body: str) -> str:
-    return f"{body}{_STAMP}{hashlib.sha256(body.encode()).hexdigest()[:12]}\n"
-
-
-def _write(body: str, out: Path, force: bool) -> None:
-    if out.exists() and not force:
-        present = out.read_text(encoding="utf-8", errors="replace")
-        if present and present != _stamped(present.partition(_STAMP)[0]):
-            raise InputError(
-                Fault(str(out), "exists, with changes of your own. Choose another name, or add --force.")
-            )
-    out.parent.mkdir(parents=True, exist_ok=True)
-    out.write_text(_stamped(body), encoding="utf-8")

@@ -12,6 +12,7 @@ from ...data.shapes.triangles.choices import some_of
 from ...data.shapes.triangles.reading import Triangle
 from ...formulations.contract import Output, Row
 from ...formulations.interface.wording import amount
+from ...formulations.reserving import tails
 from ...formulations.reserving.back_test import BOUND, Trial
 from ...formulations.reserving.chain_ladder import NO_TAIL, Projection, Tail
 
@@ -31,7 +32,7 @@ LABELS = {
     "actual_claims": Output("Claims that came", "money"),
     "change_in_ultimate": Output("Change in ultimate", "money"),
     "standard_errors": Output("Change in standard errors"),
-}
+} | tails.LABELS
 _FEW_RATIOS = 5
 # The figures are measured by runs/benchmarks/triangles.py.
 _REAL_TAILS = (
@@ -57,8 +58,13 @@ class Review:
             "factors": self._factors(),
             "origins": self._origins(),
             "periods": [{"period": number, "volatility": value} for number, value in periods],
+            "one_year": self._one_year(),
             "back_test": [self._trial(trial) for trial in self.trials],
         }
+
+    def _one_year(self) -> list[Row]:
+        error = tails.one_year_error(self.reserve.volatilities, 12 // self.triangle.period)
+        return [] if math.isnan(error) else [tails.bounds(self.reserve.amount, error)]
 
     def _reading(self) -> dict[str, str]:
         read, ages = self.triangle, self.triangle.age_names
@@ -206,6 +212,11 @@ class Review:
             yield (
                 "The error is under 0.5% of the reserve, which real claims seldom allow. If the figures "
                 "were smoothed or made from a pattern, it says nothing of the risk."
+            )
+        for row in self._one_year():
+            yield (
+                f"The coming year's payments and closing reserve have {tails.both_bounds(row)}. A line of "
+                f"`portfolio` can take either, and `butsic` neither. {tails.LIMITS}"
             )
         if not math.isnan(self.reserve.mack_error):
             yield _REAL_TAILS

@@ -24,7 +24,7 @@ TEXT_COLUMNS = ("name", "label", "message", "item", "household", "insurer")
 
 
 @functools.lru_cache(maxsize=1024)
-def _inert(text: str) -> str:
+def inert(text: str) -> str:
     text = " ".join(text.split())
     return f"'{text}" if text.startswith(_ACTIVE) else text
 
@@ -32,7 +32,7 @@ def _inert(text: str) -> str:
 def _cell(value: Any) -> Any:
     if isinstance(value, (float, int)) or value is None:
         return value if value == value else None
-    return _inert(str(value))
+    return inert(str(value))
 
 
 def columns_of(rows: Iterable[Iterable[str]]) -> list[str]:

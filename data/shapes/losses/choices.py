@@ -1,5 +1,6 @@
 """The options that settle how a table of scenarios or events is read."""
 
+import functools
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, fields, replace
 from os import PathLike
@@ -139,5 +140,6 @@ def codes_of(column: Any) -> tuple[list[str], Any]:
         distinct, codes = np.unique(column, return_inverse=True)
         return [as_text(cell) for cell in distinct.tolist()], codes
     seen: dict[str, int] = {}
-    codes = np.array([seen.setdefault(as_text(cell), len(seen)) for cell in column])
+    texts = map(functools.lru_cache(maxsize=None, typed=True)(as_text), column)
+    codes = np.array([seen.setdefault(text, len(seen)) for text in texts])
     return list(seen), codes

@@ -31,7 +31,7 @@ def year_column(survey: Survey) -> TableColumn:
         found = [column for column in dated if len(np.unique(column.calendar_years)) > 2]
     if not found:
         advice = (
-            "It gives each event a rate instead: simulate years from it first."
+            "It gives each event a rate instead: give it as `event_rates`."
             if survey.having(Role.RATE)
             else f'Add one headed `year`, or name it with {survey.name}.year="COLUMN". A table with a row '
             "for each scenario goes in `scenarios`."

@@ -27,7 +27,7 @@ _FIRST_CALENDAR_YEAR = 1500
 _NUMBER_IN_HEADER = re.compile(r"((?:1[ _-]?in)?\D*)(\d[\d,]*(?:\.\d+)?)(\D*)")
 _NAMES_SCENARIOS = re.compile(r"scen|state|path|run|draw|reali|rowlabels")
 _SCENARIO_WORD = re.compile(r"sim(ulation)?|trial|iter(ation)?|scen(ario)?")
-_SIMULATE = "Simulate years from it, and give that year loss table as `events`."
+_SIMULATE = "Give it as `event_rates`, with the number of `years` to simulate."
 
 
 class EventTableError(InputError):

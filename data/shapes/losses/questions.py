@@ -122,7 +122,7 @@ def refuse_other_unit(reading: Reading, book_unit: str) -> None:
     for line in (line for line in reading.losses if line.evidence != "an option"):
         heading = table.heading(line.position)
         unit = None if heading == line.name else money_unit(split_unit(heading)[1])
-        if book and unit and (unit.power not in (0, book.power) or not unit.may_share_currency(book)):
+        if book and unit and not unit.may_be(book):
             problem = f"has a column {heading!r}, and `money_unit` is {book_unit!r}. Make them agree."
             raise InputError(Fault(table.label, problem))
 

@@ -2,7 +2,7 @@
 
 from ...contract import Solve
 
-LATER_INPUTS = {"events": None, "years": None, "cost_of_capital": None}
+LATER_INPUTS = {"events": None, "years": None, "event_rates": None, "cost_of_capital": None}
 
 
 def adapted(solve: Solve) -> Solve:

@@ -16,6 +16,7 @@ from .new import new
 from .report import report
 from .reproduce import reproduce
 from .show import show
+from .simulate import simulate
 from .solve import solve
 from .sweep import sweep
 
@@ -28,7 +29,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (solve, sweep, compare, calibrate, report, reproduce, show, new):
+for command in (solve, sweep, compare, calibrate, simulate, report, reproduce, show, new):
     app.command()(command)
 
 

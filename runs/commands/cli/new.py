@@ -20,4 +20,6 @@ def new(
     print(*(f"Wrote {path}" for path in (code, numbers, *others)), sep="\n")
     both = code.with_suffix(".toml").exists() and code.with_suffix(".xlsx").exists()
     print(f"With your numbers: optcap solve {numbers}")
+    for path in (path for path in others if path.suffix == ".xlsx"):
+        print(f"From an event loss table, large losses and a triangle: optcap solve {path}")
     print(f"With your equations too: optcap solve {code}" + (f" --calibration {numbers}" if both else ""))
