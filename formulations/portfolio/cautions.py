@@ -51,7 +51,7 @@ def _in_tail(term: ScenarioTerm, at: Valuation) -> int:
 
 def _var_caution(quantiles: list[ScenarioTerm], at: Valuation) -> str:
     opening = "Under a rule on VaR or ruin the optimum is local. The plan meets the exact rule, and"
-    if any(term.is_over_states(at) for term in quantiles):
+    if any(term.is_thin(at) for term in quantiles):
         basis = "answers to single scenarios, as too few lie beyond VaR for an average."
     else:
         basis = "the search follows an average of the scenarios around VaR, so that it fits no single one."

@@ -91,7 +91,7 @@ def _linearised(term: ScenarioTerm, at: Valuation) -> tuple[Column, Array]:
     elif term.kind == "tvar":
         edge = quantile(outcomes, chances, tail, not np.ptp(chances))
         influence = np.maximum(outcomes - edge, 0) / tail
-        shares = tail_weights(outcomes, chances, tail, edge)
+        shares = tail_weights(outcomes, chances, tail, edge, tie)
     elif term.kind == "var":
         shares, sparsity = _around_quantile(outcomes, chances, tail)
         influence = (outcomes >= quantile(outcomes, chances, tail, not np.ptp(chances))) * sparsity

@@ -28,9 +28,8 @@ Kind = Literal["expected_shortfall", "tvar", "var", "probability_positive"]
 
 _SCALES: dict[Kind, float] = {"expected_shortfall": 1e-3, "tvar": 0.1, "var": 0.1, "probability_positive": 1}
 """A term's usual size beside the largest part of its mix, so that its variable is near 1."""
-_FEWEST_TO_AVERAGE = 10
-_MOST_STATES = 100
-"""A longer table is taken as a sample, whose single scenarios are chance."""
+FEWEST_TO_AVERAGE = 20
+"""With fewer scenarios beyond it, VaR is too jagged to be smoothed, or to have a slope in its level."""
 
 
 class Exposures:
@@ -113,11 +112,10 @@ class ScenarioTerm:
             raise InputError(f"{self.name} has a level of {level:g}. Give a fraction, such as 0.995.")
         return 1 - level
 
-    def is_over_states(self, valuation: Valuation) -> bool:
-        """Whether it is a VaR over a short list of states, with too few beyond it to average."""
+    def is_thin(self, valuation: Valuation) -> bool:
+        """Whether it is a VaR with too few scenarios beyond it to average."""
         count = self.exposures.worst_at(valuation).count
-        is_short = self.kind == "var" and count <= _MOST_STATES
-        return is_short and self.tail_at(valuation) * count < _FEWEST_TO_AVERAGE - 1e-6
+        return self.kind == "var" and self.tail_at(valuation) * count < FEWEST_TO_AVERAGE - 1e-6
 
     def measure_at(self, valuation: Valuation) -> float:
         """What the term's variable should be."""
@@ -141,7 +139,7 @@ class ScenarioTerm:
 
     @property
     def follows_one_scenario(self) -> bool:
-        return self.is_over_states(terms_of(self.block).as_held())
+        return self.is_thin(terms_of(self.block).as_held())
 
     def measure(self) -> float:
         return self.measure_at(terms_of(self.block).as_held())

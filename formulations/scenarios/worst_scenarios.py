@@ -31,6 +31,7 @@ def tail_weights(outcomes: Array, chances: Array, tail: float, edge: float, tie:
 
 @dataclass
 class _List:
+    rows: Array
     table: Array
     chances: Array
     weights: Array
@@ -80,6 +81,15 @@ class WorstScenarios:
     def var(self, weights: Array, tail: float) -> float:
         return self._reaching(weights, tail, True)[2]
 
+    def worst(self, weights: Array, count: int) -> tuple[Array, Array, Array]:
+        """That many scenarios from the worst down: their rows, probabilities and slopes."""
+        listed, outcomes, _ = self._reaching(weights, min(count / self.count, 0.5), True)
+        places = (
+            np.argpartition(-outcomes, count)[:count] if count < outcomes.size else np.arange(outcomes.size)
+        )
+        places = places[np.argsort(-outcomes[places], kind="stable")]
+        return listed.rows[places], listed.chances[places], listed.table[places]
+
     def probability_positive(self, weights: Array) -> float:
         listed, outcomes, _ = self._reaching(weights, None, True)
         return float(listed.chances @ (outcomes > TIE * abs(weights).max()))
@@ -111,5 +121,5 @@ class WorstScenarios:
             block = rows[first : first + _BLOCK]
             table[first : first + _BLOCK] = np.array([column.values[block] for column in self.columns]).T
         table /= self.sizes
-        self._list = _List(table, chances[rows], weights.copy(), cutoff)
+        self._list = _List(rows, table, chances[rows], weights.copy(), cutoff)
         return self._list

@@ -109,7 +109,7 @@ class ScenarioCase:
         valuation, used = self.at(x), self.shared.used
         outcomes = {mix: mix.expanded_at(valuation) for mix in dict.fromkeys(term.exposures for term in used)}
         measures = [
-            Measure(outcomes[term.exposures], term.tail_at(valuation), term.is_over_states(valuation))
+            Measure(outcomes[term.exposures], term.tail_at(valuation), term.is_thin(valuation))
             for term in used
         ]
         return Expansion(

@@ -46,6 +46,8 @@ class ScenarioOptimum(Unsolved):
         self._found, self._others, self._master = found, others, case.shared.master
         self.result: Result = found.result
         self.has_plan, self.gap, self.conflict = self.result.has_plan, found.gap, self.result.conflict
+        if self.result.search:
+            self.gap = max(self.gap, self.result.search.gap)
         self.status = "optimal" if self.has_plan else self.result.status
         self.message, self.is_complete = self.result.message, not self.result.halted
         self.is_local = case.moves or any(each.is_var or each.pinned is not None for each in found.cuts)

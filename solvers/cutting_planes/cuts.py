@@ -35,7 +35,7 @@ class Cuts:
     """
 
     def __init__(self, slots: Slots, measure: Measure, window: float) -> None:
-        """The window is a fraction of VaR's tail probability. One of 0 holds only the scenario at VaR."""
+        """The window is a fraction of VaR's tail probability."""
         self.slots, self.term, self.measure, self.window = slots, slots.term, measure, window
         self.is_var, self._exposures = self.term.kind == "var", self.term.exposures
         self._pool = _Pool(np.zeros((0, self._exposures.size)))
@@ -45,11 +45,7 @@ class Cuts:
         self._chosen = self._pool.slopes
         self.tail = self.wide = measure.tail
         self.narrow = 0.0
-        if measure.is_over_states and not window:
-            count = measure.outcome.count
-            beyond = min(int(self.tail * count + 1e-9), count - 1)
-            self.wide, self.narrow = (beyond + 1) / count, beyond / count or self.tail / 2
-        elif self.is_var:
+        if self.is_var:
             half = min((window or NARROWEST) * self.tail, 1 - self.tail)
             self.wide, self.narrow = self.tail + half, self.tail - half
 
@@ -63,6 +59,10 @@ class Cuts:
             cuts._pool = self._pool
         cuts._recent.extend(self._recent)
         return cuts
+
+    def restart(self, slopes: list[Vector]) -> None:
+        """With only these cuts."""
+        self._pool = _Pool(np.array(slopes))
 
     def move_to(self, measure: Measure, change: Vector) -> None:
         """Follow a new expansion, by taking the latest cuts again. `change` moves x to its coordinates."""

@@ -1,9 +1,9 @@
-"""What the cutting planes need to know of a model. They never see a scenario."""
+"""What the cutting planes need to know of a model: values and slopes."""
 
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, Protocol
 
-from ..translation.program import Positions, Vector
+from ..translation.program import Array, Positions, Vector
 
 
 class Outcome(Protocol):
@@ -19,6 +19,9 @@ class Outcome(Protocol):
     def tvar_slope(self, weights: Vector, tail: float, exact: bool = True) -> Vector: ...
 
     def var(self, weights: Vector, tail: float) -> float: ...
+
+    def worst(self, weights: Vector, count: int) -> tuple[Positions, Vector, Array]:
+        """That many scenarios from the worst down: their numbers, their probabilities and their slopes."""
 
 
 @dataclass(frozen=True)
@@ -48,8 +51,8 @@ class Layout:
 class Measure(NamedTuple):
     outcome: Outcome
     tail: float
-    is_over_states: bool
-    """Whether its few scenarios are all the possible states, and no sample."""
+    is_thin: bool
+    """Whether it is a VaR with too few scenarios in its tail for an average of them to guide the search."""
 
 
 class Expansion(NamedTuple):

@@ -22,6 +22,8 @@ from .quantiles import WINDOWS, windows_for
 from .refinement import Limits, Refinement, ended, infeasible
 from .search import CLOSE, EXACT, Found, Search
 
+_EXCHANGES, _SIDE_EXCHANGES = 400, 24
+"""How many solves may go to exchanging the scenarios in a thin tail."""
 _FEWEST_LOCAL = 3
 """Rough local optima can rank choices wrongly, so at least this many are solved closely."""
 
@@ -76,15 +78,16 @@ class Task:
 
     def _from_each(self, refinement: Refinement, starts: Sequence[Vector]) -> Found:
         search, cuts, tried = Search(refinement), refinement.cuts, []
-        # A variation keeps its plan's window. One of 0 cannot move far, so a wider one is tried too.
-        is_narrow = any(each.is_var and not each.window for each in cuts)
-        windows = windows_for(cuts) if self.solver else (0.0, WINDOWS[1], 0.0) * is_narrow
+        # A variation is searched as its plan was, with that plan's window.
+        windows = windows_for(cuts) if self.solver else ()
+        is_thin = any(each.measure.is_thin for each in self.cuts or ())
+        exchanges = _EXCHANGES if self.solver else _SIDE_EXCHANGES * is_thin
         if self.model.moves and len(starts) > 1:
             starts = [search.best_start(starts)]
         for start in starts:
             refinement.cuts = cuts
-            x = start if self.model.moves else self.model.expand(self._held(start)).x
-            tried.append(search.best(x, windows))
+            x = start if self.model.moves or self.cuts else self.model.expand(start).x
+            tried.append(search.best(x, windows, exchanges))
         result = best_of([each.result for each in tried])
         found = next(each for each in tried if each.result is result)
         if self.solver and result.status == "optimal":
@@ -144,7 +147,7 @@ class Task:
             hold(leaf)
             if not any(each.is_var and not each.is_slack(leaf.result) for each in leaf.cuts):
                 return leaf
-            found = search.best(leaf.result.x, windows_for(leaf.cuts))
+            found = search.best(leaf.result.x, windows_for(leaf.cuts), _SIDE_EXCHANGES)
             return found if found.result.status == "optimal" and found.objective < leaf.objective else leaf
 
         if not hurried:

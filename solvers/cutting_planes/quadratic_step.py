@@ -1,7 +1,7 @@
 """One step of sequential quadratic programming on a master.
 
 It takes a small fraction of IPOPT's time and promises nothing, so whatever it finds is checked. To keep the
-quadratic program small, the exposures and the variables that are held are substituted out.
+quadratic program small, the variables that are held or are defined by an equation are substituted out.
 """
 
 import functools
@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import casadi as ca
 import numpy as np
 
-from ..translation.program import Array, Compiled, Problem, Vector
+from ..translation.program import Array, Compiled, Positions, Problem, Vector
 from .master import Master, Rows
 
 _ON_LIMIT = 1e-7
@@ -28,6 +28,14 @@ class Step(NamedTuple):
     """If no step can meet the constraints, the least by which one must be broken."""
 
 
+class _Substitution(NamedTuple):
+    defined: Positions
+    links: Positions
+    """The equations that define them."""
+    decisions: Positions
+    constraints: Positions
+
+
 class QuadraticStep:
     def __init__(self, master: Master) -> None:
         self._master, program, layout = master, master.base, master.layout
@@ -35,13 +43,31 @@ class QuadraticStep:
         parts = [program.g, ca.gradient(program.f, program.x), ca.vec(hessian), ca.vec(program.jacobian.T)]
         self._derivatives = Compiled.of([program.x, program.p, program.y, weight], parts)
         self._ends = np.cumsum([program.m, program.n, program.n**2])
-        self._defined, self._links = (
-            np.concatenate([layout.exposures, layout.steps]),
-            layout.links - program.n,
-        )
-        self._is_decision = np.ones(program.n, dtype=bool)
-        self._is_decision[self._defined] = False
-        self._constraints = np.setdiff1d(np.arange(program.m), self._links)
+        self._substitutions: dict[bytes, _Substitution] = {}
+        # For each constraint, the continuous decisions in it whose coefficients are constant.
+        entries = np.array(program.jacobian.sparsity().get_triplet(), dtype=np.intp).reshape(2, -1)
+        varies = np.array(ca.which_depends(ca.vec(program.jacobian.nz[:]), program.x, 1, True), dtype=bool)
+        self._has, self._has_constant = np.zeros((2, program.m, program.n), dtype=bool)
+        self._has[*entries], self._has_constant[*entries] = True, ~varies
+        self._has_constant[:, [*program.integers, *layout.exposures, *layout.steps]] = False
+
+    def _substitution(self, problem: Problem, jacobian: Array) -> "_Substitution":
+        """The exposures and steps, and for any other equation a variable that only it defines."""
+        layout, n = self._master.layout, problem.n
+        can_define = ~problem.equal[:n] & self._has_constant.any(axis=0)
+        if (key := can_define.tobytes() + problem.equal[n:].tobytes()) not in self._substitutions:
+            variables, links = [*layout.exposures, *layout.steps], list(layout.links - n)
+            others = np.setdiff1d(np.flatnonzero(problem.equal[n:]), links)
+            can_define &= self._has[others].sum(axis=0) == 1
+            for row in others[~self._has[np.ix_(others, variables)].any(axis=1)]:
+                if (
+                    pivots := np.flatnonzero(can_define & self._has_constant[row] & (jacobian[row] == 1))
+                ).size:
+                    variables.append(pivots[0])
+                    links.append(row)
+            rest = np.setdiff1d(np.arange(n), variables), np.setdiff1d(np.arange(len(jacobian)), links)
+            self._substitutions[key] = _Substitution(np.array(variables), np.array(links), *rest)
+        return self._substitutions[key]
 
     def __call__(
         self,
@@ -56,7 +82,7 @@ class QuadraticStep:
 
         A final step starts so near the optimum that the limits that x is on are those that bind there.
         """
-        n, defined, links, slots = problem.n, self._defined, self._links, self._master.slots
+        n, slots = problem.n, self._master.slots
         flat = self._derivatives(x, problem.p, y[n : problem.lower.size], np.ones(1))
         if not np.isfinite(flat).all():
             return None
@@ -64,19 +90,21 @@ class QuadraticStep:
         hessian, jacobian = hessian.reshape(n, n), jacobian.reshape(-1, n)
 
         # The move in x is `basis @ step + forced`, for a step in the free decisions.
-        free, held = (
-            np.flatnonzero(self._is_decision & side) for side in (~problem.equal[:n], problem.equal[:n])
-        )
+        defined, links, decisions, constraints = self._substitution(problem, jacobian)
+        free, held = decisions[~problem.equal[decisions]], decisions[problem.equal[decisions]]
         basis, forced = np.zeros((n, free.size)), np.zeros(n)
         basis[free, np.arange(free.size)], forced[held] = 1.0, problem.lower[held] - x[held]
-        inverse = np.linalg.inv(jacobian[np.ix_(links, defined)])
+        try:
+            inverse = np.linalg.inv(jacobian[np.ix_(links, defined)])
+        except np.linalg.LinAlgError:
+            return None
         basis[defined] = -inverse @ jacobian[np.ix_(links, free)]
         forced[defined] = inverse @ (problem.lower[n + links] - bodies[links] - jacobian[links] @ forced)
 
-        # The rows are the limits on the exposures, the model's constraints, and the cuts.
-        own, at = np.concatenate([defined, n + self._constraints]), x + forced
+        # The rows are the limits on the defined variables, the model's constraints, and the cuts.
+        own, at = np.concatenate([defined, n + constraints]), x + forced
         levels = np.concatenate([at, bodies + jacobian @ forced])[own]
-        places, matrix = [own], [basis[defined], jacobian[self._constraints] @ basis]
+        places, matrix = [own], [basis[defined], jacobian[constraints] @ basis]
         lower, upper = [problem.lower[own] - levels], [problem.upper[own] - levels]
         for slot, (slopes, offset, pinned) in zip(slots, cuts, strict=True):
             term = slot.term
@@ -174,7 +202,7 @@ class _Quadratic(NamedTuple):
 
 
 def _convex(hessian: Array, equations: Array, targets: Vector) -> tuple[Array, Vector]:
-    """A positive semidefinite Hessian that is as true as it can be along the equations, and a change of slope.
+    """A convex Hessian that is as true as it can be along the equations, and a change of slope.
 
     Across them the step is already decided, so the curvature there is free to choose.
     """

@@ -19,9 +19,6 @@ _FLAT = 0.1
 
 
 def windows_for(cuts: list[Cuts]) -> tuple[float, ...]:
-    """A window of 0 fits the scenario at VaR. It cannot move far, so it always follows a wider one."""
-    if any(each.measure.is_over_states for each in cuts):
-        return tuple(each for window in WINDOWS for each in (window, 0.0))
     counts = [each.tail * each.measure.outcome.count for each in cuts if each.is_var]
     return () if not counts else WINDOWS if min(counts) < _SMOOTH else WINDOWS[1:2]
 

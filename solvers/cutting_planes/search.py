@@ -1,6 +1,6 @@
 """The optimum of a model with scenario terms from one start, with any whole numbers held."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ from ..optimality.result import Attempt, Result, Solver
 from ..strategies.driver import Auto, solve_relaxation
 from ..translation.program import Vector
 from .cuts import Cuts
+from .exclusions import ExcludingCuts, exchange
 from .master import Rows
 from .quantiles import WINDOWS, follow_quantiles
 from .refinement import Refinement, ended, infeasible, size_of, within_bound
@@ -48,22 +49,50 @@ class Search:
     def __init__(self, refinement: Refinement) -> None:
         self._refinement, self._master, self._model = refinement, refinement.master, refinement.model
 
-    def best(self, x: Vector, windows: Sequence[float]) -> Found:
-        """Each window for VaR is tried from the optimum of the one before."""
+    def best(self, x: Vector, windows: Sequence[float], exchanges: int = 0) -> Found:
+        """Each window for VaR is tried from the optimum of the one before. With none, each keeps its own.
+
+        Up to `exchanges` more solves then look for better scenarios to leave in a thin tail.
+        """
         refinement, tried = self._refinement, list[Found]()
-        # With no windows, each term keeps the one that it has.
         for window in list[float | None](windows) or [None]:
-            refinement.cuts = [
-                each.renewed(each.window if window is None else window) for each in refinement.cuts
-            ]
-            found = self._through_expansions(x) if self._model.moves else self._solve(x)
-            tried.append(found)
+            refinement.cuts = [each.renewed(window or each.window or WINDOWS[1]) for each in refinement.cuts]
+            tried.append(found := self._solve_in_full(x))
             if found.result.halted or (
                 found.result.status in ("infeasible", "unbounded") and len(tried) == 1
             ):
                 return found
             x = found.result.x if found.result.status == "optimal" else x
-        return _best_of(tried) or tried[-1]
+        best = _best_of(tried) or tried[-1]
+        for place in range(len(best.cuts) if exchanges and best.result.status == "optimal" else 0):
+            if best.cuts[place].measure.is_thin and not best.cuts[place].is_slack(best.result):
+                best = _best_of([self._by_exchanges(best, place, exchanges), best]) or best
+        return best
+
+    def _solve_in_full(self, x: Vector) -> Found:
+        return self._through_expansions(x) if self._model.moves else self._solve(x)
+
+    def _by_exchanges(self, found: Found, place: int, most_solves: int) -> Found:
+        refinement, tolerance = self._refinement, self._refinement.tolerance
+        cuts = ExcludingCuts(found.cuts[place].slots, found.cuts[place].measure)
+        refinement.cuts = [cuts if number == place else each for number, each in enumerate(found.cuts)]
+        # Each solve takes several expansions where the outcomes bend, so fewer are afforded.
+        most_solves //= 5 if self._model.moves else 1
+        refinement.tolerance = CLOSE
+        starts = [found.result.x, *self._other_plans(found.result.x, most_solves // 8)]
+        result = exchange(cuts, starts, lambda x: self._solve_in_full(x).result, most_solves)
+        refinement.tolerance = tolerance
+        return self._solve_in_full(result.x) if result.status == "optimal" else found
+
+    def _other_plans(self, x: Vector, count: int) -> Iterator[Vector]:
+        """Seeded plans with very different tails: each decision is kept, drawn afresh, or put on a limit."""
+        problem, random = self._refinement.stated(), np.random.default_rng(0)
+        reach = np.maximum(abs(x), 1.0)
+        low, high = problem.clip(x - 2 * reach), problem.clip(x + 2 * reach)
+        for _ in range(0 if self._model.moves else count):
+            options = [x, low, high, random.uniform(low, high)]
+            plan = np.choose(random.choice(4, x.size, p=[0.2, 0.25, 0.15, 0.4]), options)
+            yield self._model.expand(plan).x
 
     def best_start(self, starts: Sequence[Vector]) -> Vector:
         """The best of the rough optima from several starts, or else the first start."""
