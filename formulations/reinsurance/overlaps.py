@@ -11,6 +11,15 @@ def _apart(first: tuple[float, float], second: tuple[float, float]) -> bool:
     return max(first[0], second[0]) >= min(sum(first), sum(second)) * (1 - 1e-12)
 
 
+def _inuring_in_effect(treaties: Mapping[str, Terms], name: str) -> Iterator[str]:
+    """Those that have a line and a peril in common with it."""
+    own = treaties[name]
+    for other in inuring(treaties, name):
+        terms = treaties.get(other)
+        if terms and set(terms.lines) & set(own.lines) and common_perils(terms.perils, own.perils) != set():
+            yield other
+
+
 def _overlap(treaties: Mapping[str, Terms], first: str, second: str) -> bool:
     a, b = treaties[first], treaties[second]
     if first in inuring(treaties, second) or second in inuring(treaties, first):
@@ -19,6 +28,11 @@ def _overlap(treaties: Mapping[str, Terms], first: str, second: str) -> bool:
         return False
     same_perils = a.perils == b.perils
     if set(a.lines) != set(b.lines) or a.by_event != b.by_event or not (a.by_event or same_perils):
+        return True
+    # What inures to the lower layer alone lifts it, in gross terms, into the upper one.
+    lower, upper = sorted((first, second), key=lambda name: treaties[name].attachment)
+    lifts = [set(_inuring_in_effect(treaties, name)) for name in (lower, upper)]
+    if lifts[0] - lifts[1] or (a.attachment == b.attachment and lifts[0] != lifts[1]):
         return True
     layers = [(each.attachment, each.limit) for each in (a, b)]
     if a.by_event and same_perils and layers[0] == layers[1]:
