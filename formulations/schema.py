@@ -172,6 +172,8 @@ class Record(BaseModel):
     SPELLINGS: ClassVar[Spellings] = Spellings()
     IS_A_RULE: ClassVar[bool] = False
     """Whether each row is a rule, which is then known by the row's name."""
+    NAMES_COLUMNS: ClassVar[bool] = True
+    """Whether a column of scenarios or events with a row's name is that row's."""
 
     @classmethod
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
@@ -327,7 +329,8 @@ def _explain(schema: type[Record], values: Any, error: Any) -> Fault:
     parts, name, owner = [], "", schema
     for step in (step for step in error["loc"] if step not in ("<one>", "<each>")):
         if isinstance(step, str):
-            name, owner = step, tables_of(owner).get(name, owner)
+            if name in tables_of(owner) or name not in owner.model_fields:  # else a key among entries
+                name, owner = step, tables_of(owner).get(name, owner)
             values = values.get(step) if isinstance(values, Mapping) else None
             parts.append(step)
         else:

@@ -191,7 +191,8 @@ class Editor:
         return {name: each for name, each in spelt.items() if each is not None}
 
     def _propose_reading(self, name: str, value: Any, changes: Mapping[str, Any]) -> Reading:
-        known = [row for table in tables_of(self.schema) for row in self._names(table)]
+        tables = [table for table, row_type in tables_of(self.schema).items() if row_type.NAMES_COLUMNS]
+        known = [row for table in tables for row in self._names(table)]
         if frames_of(self.schema)[name] is Events:
             return propose_events(value, name, self.folder, known)
         try:

@@ -19,6 +19,7 @@ FEWEST_IN_TAIL = 50
 FEWEST_FOR_DENSITY = 20
 """With fewer beyond it, VaR is too jagged to have a slope in its level, or one clear optimum."""
 _OFTEN = 0.1
+_STEEP_LOADING = 10
 
 
 def cautions(inputs: Inputs, best: Optimum, answer: Answer) -> list[str]:
@@ -121,8 +122,10 @@ def doubtful_inputs(inputs: Inputs, case: Valuation) -> Iterator[str]:
                 f"{line.name} has expected claims of {amount(claims, 4)} against a premium of "
                 f"{amount(line.premium, 4)}. Check that both are amounts, in the same unit."
             )
-    if inputs.level < 0.5:
-        yield f"`level` is {inputs.level:g}. For that much in the tail, write {1 - inputs.level:g}."
+    levels = {"`level`": inputs.level} | {f"The level of {row.name}": row.level for row in inputs.rules or ()}
+    for what, level in levels.items():
+        if level is not None and level < 0.5:
+            yield f"{what} is {level:g}. For that much in the tail, write {1 - level:g}."
     if m.today and m.today["ruin_probability"] > _OFTEN:
         yield (
             f"Today's plan has a chance of ruin of {percent(m.today['ruin_probability'])}, and every other "
@@ -137,9 +140,30 @@ def doubtful_inputs(inputs: Inputs, case: Valuation) -> Iterator[str]:
     for row in inputs.treaties or ():
         if len(layers := alternatives_of(row)) > 1 and row.current_share:
             yield f"Today's share of {row.name} is taken to be in the first layer, {next(iter(layers))}."
+    yield from _terms(inputs)
     yield from _quotes(valued(plan, case))
     if (m.today or inputs.plans) and (own := [each.name for each in own_variables(m) if each.name[0] != "_"]):
         yield f"Today's plan takes {listed(own)} at the initial value. Make that today's."
+
+
+def _terms(inputs: Inputs) -> Iterator[str]:
+    rows = inputs.treaties or ()
+    groups = [row.one_of.casefold() for row in rows if row.one_of]
+    for row in rows:
+        rates = [rate for _, rate in row.sliding_scale or ()]
+        if rates and row.commission is not None and not min(rates) <= row.commission <= max(rates):
+            yield (
+                f"{row.name} has a commission of {percent(row.commission)}, outside its sliding scale's "
+                f"{percent(min(rates))} to {percent(max(rates))}. Check that each point is a loss ratio and "
+                "then a commission."
+            )
+        if row.loading and row.loading >= _STEEP_LOADING:
+            yield (
+                f"{row.name} costs {1 + row.loading:g} times the value of its recoveries. For a loading of "
+                f"{row.loading:g}%, write {row.loading / 100:g}."
+            )
+        if row.one_of and groups.count(row.one_of.casefold()) == 1 == len(alternatives_of(row)):
+            yield f"{row.name} is the only treaty with a `one_of` of {row.one_of!r}. Check the spelling."
 
 
 def _quotes(today: Valuation) -> Iterator[str]:

@@ -7,11 +7,14 @@ from ..contract import Answer, Output, Row
 from ..interface.wording import amount, listed, percent
 from ..scenarios.optimum import Optimum
 from ..scenarios.valuation import Valuation
+from .faults import weight_range
 from .inputs import Inputs
 from .plans import BOUGHT, Plan, headline_figures, named_plan, plan_at, todays_plan, valued
+from .programme import volume_range
 from .renewal_faults import BEST_PLAN, TODAYS_PLAN
 from .rules import figure_of, is_broken, overlap_limits, rules_in
 from .sampling import errors_of_differences
+from .treaties import share_range
 
 _SHOWN = ("capital", "eva", "required_capital", "solvency_ratio", "ruin_probability")
 _ERRORS_APART = 2
@@ -58,6 +61,26 @@ def _rows(inputs: Inputs, plans: Mapping[str, Plan], case: Valuation, base: str,
     return rows
 
 
+def _beyond_limits(inputs: Inputs, plan: Plan, case: Valuation) -> list[str]:
+    programme = case.model.programme
+    lines = [row for row in inputs.lines if plan.volumes[row.name] or not row.may_close]
+    treaties = [row for name, row in programme.rows.items() if name not in programme.choices.offers]
+    decisions = [
+        *((f"the volume of {row.name}", plan.volumes[row.name], volume_range(row)) for row in lines),
+        *((f"the share of {row.name}", plan.shares[row.name], share_range(row)) for row in treaties),
+        *(
+            (f"the weight of {row.name}", plan.weights[row.name], weight_range(row))
+            for row in inputs.asset_mix or ()
+            if row.name in plan.weights
+        ),
+    ]
+    return [
+        what
+        for what, value, (least, most) in decisions
+        if value < least - 1e-6 or (most is not None and value > most + 1e-6)
+    ]
+
+
 def add_plans(inputs: Inputs, best: Optimum, answer: Answer) -> None:
     """Differences are from the optimum, or from the first plan if nothing is optimised."""
     plans = stated_plans(inputs, best.start)
@@ -65,6 +88,10 @@ def add_plans(inputs: Inputs, best: Optimum, answer: Answer) -> None:
         if not plan.is_todays and (faults := best.start.model.programme.choices.broken_by(dict(plan.shares))):
             answer.notes.append(
                 f"{name} is valued as it is given, but could not be placed: {listed(faults)}."
+            )
+        if inputs.optimise and not plan.is_todays and (beyond := _beyond_limits(inputs, plan, best.start)):
+            answer.notes.append(
+                f"{name} is outside the limits that the optimum keeps to on {listed(beyond)}."
             )
     base = BEST_PLAN if inputs.optimise else next(iter(plans))
     if inputs.optimise:

@@ -122,6 +122,7 @@ class Asset(Record):
 
 class BoardRule(Record):
     IS_A_RULE = True
+    NAMES_COLUMNS = False
     SPELLINGS = spellings.RULE
     ALTERNATIVES = (("at_most", "at_most_of_capital"),)
 
@@ -146,6 +147,7 @@ class BoardRule(Record):
 
 
 class NamedPlan(Record):
+    NAMES_COLUMNS = False
     SPELLINGS = spellings.PLAN
 
     name: str = describe("Name of the plan. What it leaves out is as it is today", "text", min_length=1)

@@ -133,11 +133,21 @@ def choice_faults(inputs: Any) -> Faults:
             yield Fault(
                 f"lines.{line.name}", "may close, so it needs a max_volume or an elasticity. Add one."
             )
+    for group in dict.fromkeys(row.one_of.casefold() for row in rows if row.one_of):
+        members = [row for row in rows if (row.one_of or "").casefold() == group and must_be_bought(row)]
+        if len(members) > 1:
+            problem = f"{listed([row.name for row in members])} must each be bought, and share a `one_of`."
+            yield Fault("treaties", f"{problem} Put 0 among their `shares`, or remove their min_share.")
     required = {name for row in rows for name in row.requires or ()}
     for row in rows:
         place = f"treaties.{row.name}"
         yield from _unknown(f"{place}.requires", row.requires, known, "treaty")
-        if must_be_bought(row) and not offers_of(row) and row.min_share <= row.max_share:
+        if row.name in (row.requires or ()):
+            yield Fault(f"{place}.requires", "names the treaty itself. Name the one that it needs.")
+        if 0 < row.max_share < (row.min_line or 0):
+            problem = f"is {row.min_line:g}, above max_share of {row.max_share:g}. Correct one of them."
+            yield Fault(f"{place}.min_line", problem)
+        elif must_be_bought(row) and not offers_of(row) and row.min_share <= row.max_share:
             yield Fault(
                 place,
                 "must be bought, and has no share on offer within its limits. Correct `shares` or those.",
@@ -161,6 +171,10 @@ def rule_faults(inputs: Any) -> Faults:
         if len(stated) != 1 or stated[0] not in wanted:
             yield Fault(
                 place, f"limits {rule.measure}, so it needs {' or '.join(wanted)}, and no other limit."
+            )
+        if rule.measure in ("event_loss", "reinsurance_spend") and (rule.at_most or 0) < 0:
+            yield Fault(
+                f"{place}.at_most", "is negative, which no plan can meet. Write it as a positive amount."
             )
         if rule.perils and rule.measure != "event_loss":
             yield Fault(f"{place}.perils", "apply only to an event_loss. Remove them.")
