@@ -150,7 +150,8 @@ def test_the_held_out_half_is_the_rest_of_the_scenarios():
     assert any("Too few scenarios lie in the tail: 20 for the 95% level" in note for note in found.notes)
 
 
-def test_a_treaty_on_several_lines_moves_with_each(brief):
+@pytest.fixture
+def wide_treaty():
     losses = pd.DataFrame({"A": [10.0, 30, 60, 20], "B": [10.0, 50, 20, 5]})
     events = pd.DataFrame({"year": [2, 2, 2, 3], "A": [30.0, 0, 10, 4], "B": [10.0, 25, 30, 12]})
     lines = [
@@ -166,7 +167,28 @@ def test_a_treaty_on_several_lines_moves_with_each(brief):
         "treaties": [treaty | terms],
         "capital": 900.0,
     }
-    found = brief(book | {"asset_mix": None, "current_capital": None})
+    return book | {"asset_mix": None, "current_capital": None}
+
+
+def test_a_treaty_on_several_lines_applies_to_the_plans_own_book(brief, wide_treaty):
+    found = brief(wide_treaty)
+    # Expected claims go from 41 + 40.5 to 82 + 20.25, and the layer with them.
+    attachment = 10 * 102.25 / 81.5
+    limit = 2 * attachment
+    # Year 2's events of 65, 12.5 and 35 stay within two limits. Year 3's is 14.
+    second = limit * np.array([60, 5]) / 65 + (35 - attachment) * np.array([20, 15]) / 35
+    third = (14 - attachment) * np.array([8, 6]) / 14
+    expected, reinstated = (second + third) / 4, (second / second.sum() + third / limit) / 4
+    # At today's volume it pays 40 and 6, and reinstates 1 and 0.3 limits. That fixes the loading.
+    worth = expected.sum() / (1.03 + 0.5 * reinstated.sum())
+    premium = 12 * worth / (46 / 4 / (1.03 + 0.5 * 1.3 / 4))
+    net = 0.6 * ((expected - 0.5 * premium * reinstated) / 1.03 - premium * expected / expected.sum())
+    assert [row["net_result"] - row["gross_result"] for row in found.rows["lines"]] == pytest.approx(net)
+    assert found.outputs["assets"] == pytest.approx(900 + 175 - 0.6 * premium)
+
+
+def test_a_released_copy_moves_each_lines_part_of_a_treaty_with_that_line(brief, wide_treaty, edited_copy):
+    found = brief(wide_treaty, edited_copy("portfolio", released="e9587e7"))
     # Year 2 pays 20, 15 and 20, cut back to two limits. Year 3 pays 6.
     second, third = np.array([15 + 5, 5 + 15 + 15]) * 40 / 55, np.array([1.5, 4.5])
     volumes, expected = np.array([2, 0.5]), (second + third) / 4

@@ -42,28 +42,29 @@ def book(random_book):
     return book | {"treaties": book["treaties"][::5]}
 
 
-def write_copy(folder, old, new):
-    text = formulation_text("portfolio", "mine.py")
-    assert old in text
-    (folder / "mine.py").write_text(text.replace(old, new), encoding="utf-8")
-    return folder / "mine.py"
+@pytest.fixture
+def write_copy(tmp_path, edit_code):
+    def write(old, new):
+        text = edit_code(formulation_text("portfolio", "mine.py"), (old, new))
+        (tmp_path / "mine.py").write_text(text, encoding="utf-8")
+        return tmp_path / "mine.py"
+
+    return write
 
 
 @pytest.mark.parametrize("edit", EDITS)
-def test_every_output_and_table_follows_an_edit(tmp_path, book, edit):
+def test_every_output_and_table_follows_an_edit(write_copy, book, edit):
     old, new, changes = EDITS[edit]
-    edited, changed = solve(write_copy(tmp_path, old, new), book), solve("portfolio", book | changes(book))
+    edited, changed = solve(write_copy(old, new), book), solve("portfolio", book | changes(book))
     assert edited.outputs == pytest.approx(changed.outputs, rel=1e-6, abs=1e-7)
     assert list(edited.tables) == list(changed.tables)
     for name, table in changed.tables.items():
         pd.testing.assert_frame_equal(edited.tables[name], table, rtol=1e-4, atol=1e-6, obj=name)
 
 
-def test_a_sweep_follows_an_edit_and_todays_plan_follows_each_case(tmp_path, book, brief):
+def test_a_sweep_follows_an_edit_and_todays_plan_follows_each_case(write_copy, book, brief):
     old, new, changes = EDITS["expenses"]
-    cases = sweep(
-        write_copy(tmp_path, old, new), set=book, vary={"current_capital": [30.0, 200.0]}, workers=1
-    )
+    cases = sweep(write_copy(old, new), set=book, vary={"current_capital": [30.0, 200.0]}, workers=1)
     for capital, eva in zip(cases.current_capital, cases.eva, strict=True):
         assert eva == pytest.approx(brief(book | changes(book) | {"current_capital": capital}).outputs["eva"])
 
@@ -82,8 +83,8 @@ def test_an_own_constraint_is_reported_with_its_price(tmp_path, brief):
     ]
 
 
-def test_a_fixed_variable_stays_fixed_in_the_side_figures(tmp_path, book):
-    found = solve(write_copy(tmp_path, "    return m\n", "    m.cover['Low'].fix(0.1)\n    return m\n"), book)
+def test_a_fixed_variable_stays_fixed_in_the_side_figures(write_copy, book):
+    found = solve(write_copy("m.objective =", "m.cover['Low'].fix(0.1)\n    m.objective ="), book)
     assert found.rows["levers"][-1]["eva"] == pytest.approx(found.outputs["eva"])
 
 
@@ -95,9 +96,9 @@ def test_a_fixed_variable_stays_fixed_in_the_side_figures(tmp_path, book):
         ("m.volume['Motor'] <= 0.5", {"capital": 200}, ["mine"]),
     ],
 )
-def test_a_conflict_names_own_constraints_and_no_bystanders(tmp_path, brief, own, changes, named):
+def test_a_conflict_names_own_constraints_and_no_bystanders(write_copy, brief, own, changes, named):
     added = f"    m.mine = pyo.Constraint(expr={own})\n"
     added += "    m.caps = pyo.Constraint(m.lines, rule=lambda m, i: m.volume[i] <= 1.2)\n"
-    found = brief(changes, write_copy(tmp_path, "    return m\n", f"{added}    return m\n"))
+    found = brief(changes, write_copy("m.objective =", f"{added}    m.objective ="))
     assert [row["rule"] for row in found.rows["conflict"]] == named
     assert all(name in found.message for name in named)
