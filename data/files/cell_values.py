@@ -34,6 +34,11 @@ class Percent(float):
         return f"{100 * self:g}%"
 
 
+def is_plain_number(cell: Any) -> bool:
+    """Whether it is text such as -12.5, with no separator, unit or exponent."""
+    return isinstance(cell, str) and bool(_PLAIN.fullmatch(cell))
+
+
 def is_dash(cell: Any) -> bool:
     """A dash may mean a blank, or zero as in the accounting format."""
     return isinstance(cell, str) and cell.strip() in DASHES

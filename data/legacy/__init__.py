@@ -27,5 +27,6 @@ MOVED = {
     "data.shapes.scenarios": ["data.legacy.loss_tables", "data.shapes.losses.guess_scenarios"],
     "data.shapes.summary_rows": ["data.shapes.losses.summary_rows"],
     "data.shapes.survey": ["data.legacy.loss_tables"],
+    "data.shapes.triangles.columns": ["data.legacy.triangle_columns", "data.shapes.headers"],
 }
 """For each released module, the modules that now hold its names."""

@@ -12,8 +12,8 @@ from ..shapes.headers import Role
 from ..shapes.losses import event_years, questions, reader, summary_rows, survey
 from ..shapes.losses.guess_events import propose_events
 from ..shapes.losses.guess_scenarios import propose_scenarios
-from ..shapes.losses.presets import OASIS, preset_of
 from ..shapes.losses.table_column import TableColumn, whole_numbers_of
+from ..shapes.presets import OASIS, preset_of
 
 Column = TableColumn
 

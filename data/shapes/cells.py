@@ -8,7 +8,7 @@ from functools import cache, cached_property
 from typing import Any
 
 from ...formulations.schema import Record, about, types_in
-from ..files.cell_values import CellError, Percent, is_blank, looks_numeric, to_number
+from ..files.cell_values import CellError, Percent, is_blank, is_plain_number, looks_numeric, to_number
 from ..files.money import money_unit, split_amount
 from ..files.sheets import key_of
 from ..files.tables import as_text
@@ -75,6 +75,19 @@ class CellReader:
     @cached_property
     def _choices(self) -> list[str]:
         return [kind for kind in self.kinds if isinstance(kind, str)]
+
+    def plain_column(self, cells: list[Any]) -> list[float | None] | None:
+        """A quick reading of a column of bare numbers and empty cells. None if any cell needs `read`."""
+        spellings = self.owner.SPELLINGS
+        is_one_number = float in self.kinds and not (
+            list in self.kinds or dict in self.kinds or self._choices
+        )
+        if not is_one_number or self.column_unit or self.name in spellings.words or spellings.questions:
+            return None
+        has_points = self.decimal == "." or (self.point_is_decimal and not self.decimal)
+        if not (has_points and all(cell is None or is_plain_number(cell) for cell in cells)):
+            return None
+        return [None if cell is None else float(cell) for cell in cells]
 
     def read(self, cell: Any) -> Any:
         """None if the cell leaves the input out."""

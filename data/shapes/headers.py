@@ -1,4 +1,4 @@
-"""What a header says that its column holds."""
+"""What a header says that its column holds, in a table of losses or a triangle. See also presets.py."""
 
 import re
 from enum import Enum
@@ -26,6 +26,10 @@ class Role(Enum):
     EXCEEDANCE = "a return period or a chance of exceedance"
     MEASURE = "an exposure, a count or a statistic"
     TOTAL = "the total of the lines"
+    ORIGIN = "an origin period"
+    DEVELOPMENT = "an age or a valuation date"
+    PERIOD = "a period, of origin or of development"
+    COMPANY = "a company's name or code"
     UNCLEAR = "something other than losses"
 
 
@@ -76,9 +80,8 @@ _QUALIFIERS = {
     *("gross", "net", "ground", "up", "earned", "written", "wind"),
     *("event", "events", "claim", "claims", "loss", "losses"),
 }
-_JOINED = re.compile(
-    r"^(gross|net|ceded)(?=.{3})|(?<=.{3})(gross|net|ceded|premium|exposure|(?<!ac)(?<!dis)count)$"
-)
+_COUNT = "(?<!ac)(?<!dis)count"
+_JOINED = re.compile(rf"^(gross|net|ceded)(?=...)|(?<=...)(gross|net|ceded|premium|exposure|{_COUNT})$")
 """Words that are split off a header such as MOTORGROSS, so that it is read as MotorGross is."""
 _COUNTED = re.compile(rf"(event|scenario|year|state|row|sample|path|{_SIMULATION}) ([a-z]|{_ID})")
 _CHANCES = {"p", "pr", "prob", "probability", "chance", "likelihood", "weight", "wt"}
@@ -103,6 +106,30 @@ _PARTS = re.compile(
 _ITEMS = re.compile(
     rf"(storm|hurricane|typhoon|cyclone|earthquake|catastrophe|peril|claim|policy|loc|location|account){_ID}?"
 )
+_WORD_BREAK = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
+
+# These are searched for in `phrase_of` a header or a title. Beside "paid", "inc" is short for incremental.
+INCURRED = re.compile(r"incur|^(?!.*paid).*\binc\b|\breported|\brptd|\bnotified")
+PAID = re.compile(r"(?<!un)paid|payment|\bpmt")
+_AMOUNT = re.compile(r"amount|\bamt|value|loss|claim|cost|indemnity")
+_STATUS = re.compile(r"closed|open|settled")
+_OTHER_PAYMENT = re.compile(r"commission|expense|\b([au]?lae|dcc|fees?|tax)\b|recover|salvage|subro|ceded")
+_NOT_CLAIMS = re.compile(
+    rf"{_COUNT}|\b(cnt|number|num|no|nbr|n|id|index|unnamed|code|ratios?|rate|factors?|pct|percent)\b"
+    r"|\b(avg|average|os|ep|limit)\b|prem|exposure|severit|frequen|payroll|population|deductible"
+    r"|outstanding|unpaid|reserve|ibnr|bulk|ultimate|[#%]"
+)
+_SUMMARY = re.compile(r"total|\bsum\b|\bult|latest|diagonal|tail")
+
+
+def plain_key(header: str) -> str:
+    """In lower case, with no spaces or punctuation."""
+    return key_of(header).replace("_", "")
+
+
+def phrase_of(text: str) -> str:
+    """In lower case, with CumPaidLoss and cum_paid_loss taken apart, and other punctuation kept."""
+    return _WORD_BREAK.sub(" ", text).replace("_", " ").lower()
 
 
 def header_key(header: str) -> str:
@@ -112,8 +139,7 @@ def header_key(header: str) -> str:
 
 def words_of(header: str) -> list[str]:
     """A header's words in lower case. GrossLoss, SDLoss and gross_loss each have two."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", header)
-    words = [word for word in header_key(spaced).split("_") if word]
+    words = [word for word in header_key(_WORD_BREAK.sub(" ", header)).split("_") if word]
     if len(words) != 1:
         return words
     return _known_words(words[0]) or [word for word in _JOINED.split(words[0]) if word]
@@ -170,6 +196,31 @@ def names_a_loss(header: str) -> bool:
 def names_any_loss(header: str) -> bool:
     """Whether it says only Loss, GrossLoss or the like, and names no line."""
     return names_a_loss(header) and not subject_of(header)
+
+
+def names_an_amount(header: str) -> bool:
+    return bool(_AMOUNT.search(phrase_of(header)) or INCURRED.search(phrase_of(header)))
+
+
+def names_a_plain_amount(header: str) -> bool:
+    """Whether it is an amount that is not said to be incurred, open or closed, and so may be paid."""
+    phrase = phrase_of(header)
+    return bool(_AMOUNT.search(phrase)) and not (INCURRED.search(phrase) or _STATUS.search(phrase))
+
+
+def names_another_payment(header: str) -> bool:
+    """Whether it is of commission, expenses or recoveries."""
+    return bool(_OTHER_PAYMENT.search(phrase_of(header)))
+
+
+def names_no_claims(header: str) -> bool:
+    """Whether it is a measure, or a figure such as a reserve or a ratio, which is no claim to date."""
+    return role_of(header) is Role.MEASURE or bool(_NOT_CLAIMS.search(phrase_of(header)))
+
+
+def names_a_summary(header: str) -> bool:
+    """Whether it sums up other columns, as Total and Latest diagonal do."""
+    return bool(_SUMMARY.search(phrase_of(header)))
 
 
 def names_parts(header: str) -> bool:

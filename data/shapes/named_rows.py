@@ -10,12 +10,12 @@ import numpy as np
 
 from ...formulations.schema import Record, Written, about
 from ..errors import Fault, InputError
-from ..files.cell_values import CellError, decimal_mark, is_blank, looks_numeric
+from ..files.cell_values import CellError, decimal_mark, is_blank, is_plain_number, looks_numeric
 from ..files.sheets import key_of
 from ..files.tables import TOTAL, Source, Table, as_text, last_row_is_sum, read_table
 from ..files.text import note
 from .cells import CellReader, kinds_of, yes_or_no
-from .headers import header_key
+from .headers import header_key, plain_key
 from .phrases import LAYER, read_inputs
 from .row_headers import Names, Target, targets_of, upright, usual_headers
 from .summary import ColumnUse, Summary
@@ -109,6 +109,8 @@ def read_named_rows(
         for j in used
     }
     columns = {j: table.columns[j].tolist() for j in used}
+    plain = {j: numbers for j in used if (numbers := readers[j].plain_column(columns[j])) is not None}
+    others = [j for j in used if j not in plain]
     unread: set[tuple[int, str]] = set()
 
     def row_at(i: int) -> Values:
@@ -116,8 +118,9 @@ def read_named_rows(
             faults.append(Fault(table.place(i, j := table.headers.index(header)), problem))
             unread.add((i, targets[j].key))
 
-        cells = [(readers[j], Written(table.headers[j], columns[j][i]), targets[j].entry) for j in used]
-        return without_blanks(read_row(row_type, cells, fault))
+        row = {targets[j].key: numbers[i] for j, numbers in plain.items() if numbers[i] is not None}
+        cells = [(readers[j], Written(table.headers[j], columns[j][i]), targets[j].entry) for j in others]
+        return without_blanks(read_row(row_type, cells, fault, row)) if cells else row
 
     rows = [row_at(i) for i in range(len(table))]
     keys = [target.key for target in targets]
@@ -177,7 +180,8 @@ def _without_labelled_totals(table: Table, row_type: type[Record], targets: list
     named = [j for j, key in inputs.items() if key == "name"]
     totals = []
     for j in (j for j, column in enumerate(table.columns[:2]) if column.dtype != float):
-        for i in (i for i, cell in enumerate(table.columns[j]) if TOTAL.fullmatch(key_of(cell))):
+        labels = ((i, cell) for i, cell in enumerate(table.columns[j]) if not is_plain_number(cell))
+        for i in (i for i, label in labels if TOTAL.fullmatch(key_of(label))):
             filled = [k for k in inputs if as_text(table.columns[k][i])]
             has_name = any(k != j and k in filled for k in named)
             if not has_name and not _has_terms(row_type, (inputs[k] for k in filled if k != j)):
@@ -219,11 +223,7 @@ def _summary(
         use = " xs ".join(row_type.SPELLINGS.layer or ()) if target.key == LAYER else target.key
         use += f".{target.entry}" if target.entry else ""
         columns.append(ColumnUse(header, use if j in used else "a remark", "its header", j in used))
-        if (
-            j in used
-            and use != "name"
-            and not key_of(header).replace("_", "").startswith(key_of(use).replace("_", ""))
-        ):
+        if j in used and use != "name" and not plain_key(header).startswith(plain_key(use)):
             renamed.append(f"{header!r} as {use}")
     if renamed:
         note(f"{table.label}: read {', '.join(renamed)}.")

@@ -14,7 +14,7 @@ from ..files.cell_values import is_blank, looks_numeric
 from ..files.money import split_unit
 from ..files.sheets import key_of
 from ..files.tables import Table, as_text
-from .headers import REMARKS, header_key
+from .headers import REMARKS, header_key, plain_key
 from .phrases import LAYER, is_layer
 
 COUNTERS = {"", "unnamed_0", "index", "id", "row", "no", "period", "year"}
@@ -47,11 +47,11 @@ class Target(NamedTuple):
 
 def input_named(row_type: type[Record], header: str) -> str | None:
     """The input that has this name, in any letter case and spacing, or that declares it as another header."""
-    spellings, wanted = row_type.SPELLINGS, key_of(header).replace("_", "")
+    spellings, wanted = row_type.SPELLINGS, plain_key(header)
     inputs = (*row_type.model_fields, LAYER)
     known = {other: name for name in inputs for other in spellings.headers.get(name, ())}
     known |= {name: name for name in row_type.model_fields}
-    return next((name for other, name in known.items() if other.replace("_", "") == wanted), None)
+    return next((name for other, name in known.items() if plain_key(other) == wanted), None)
 
 
 def usual_headers(row_type: type[Record]) -> set[str]:

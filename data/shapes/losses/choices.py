@@ -12,7 +12,7 @@ import numpy as np
 from ...errors import Fault, InputError, suggest
 from ...files.sheets import Grid, key_of
 from ...files.tables import SUBTOTAL, Table, as_text, header_position, read_table
-from .presets import PRESETS
+from ..presets import PRESETS
 
 _FOR_FILES = ("path", "sheet", "decimal", "separator")
 

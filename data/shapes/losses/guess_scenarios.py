@@ -14,10 +14,10 @@ from ...files.tables import last_row_is_sum
 from ...files.text import note
 from ..headers import Role, names_a_chance, names_items, squeezed
 from ..named_rows import unlabelled_total
+from ..presets import PLAIN
 from . import questions
 from .choices import open_table
 from .lookalikes import USUAL_POINTS, looks_like_chances, move_in_step
-from .presets import PLAIN
 from .reading import Reading
 from .summary_rows import ask_about_dashes, refuse_odd_rows, without_summary_rows
 from .survey import Survey

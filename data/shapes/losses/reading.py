@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 from ...files.tables import Table
 from ..headers import Role
+from ..presets import Preset
 from ..summary import ColumnUse, Summary
-from .presets import Preset
 from .table_column import TableColumn
 
 

@@ -28,8 +28,8 @@ from ..headers import (
     squeezed,
     subject_of,
 )
+from ..presets import PRESETS, preset_of
 from .choices import Choices
-from .presets import PRESETS, preset_of
 from .table_column import DATE, RETURN_PERIOD, TableColumn
 
 KNOWN = "a name in the other inputs"

@@ -8,9 +8,9 @@ import numpy as np
 
 from ...errors import Fault, InputError
 from ...files.text import note
+from ..headers import phrase_of
 from .calendar_labels import PERIOD_NAMES, PERIODS, unit_in
 from .choices import Choices
-from .columns import words
 from .entries import Entries
 
 _IN_TITLE = re.compile(r"(development|age|lag)\W+(in )?(month|quarter|half|year)")
@@ -41,12 +41,14 @@ def _numbers(entries: Entries) -> Any:
 def _stated_unit(entries: Entries) -> int | None:
     axis = entries.developments
     in_title = _IN_TITLE.search(entries.table.title.lower())
-    units = {unit_in(words(text)) for text in set(axis.texts)} - {None}
+    units = {unit_in(phrase_of(text)) for text in set(axis.texts)} - {None}
     if len(units) > 1:
         problem = "has ages in more than one unit. Write them all in months, such as 6, 12, 18."
         raise InputError(Fault(entries.table.label, problem))
     return (
-        next(iter(units), None) or unit_in(words(axis.header)) or (PERIODS[in_title[3]] if in_title else None)
+        next(iter(units), None)
+        or unit_in(phrase_of(axis.header))
+        or (PERIODS[in_title[3]] if in_title else None)
     )
 
 
@@ -81,7 +83,9 @@ def read_ages(entries: Entries, positions: Any, origin_months: int | None, choic
     )
     unit = stated or (1 if gap in (3, 6, 12) else 12 if gap < 1 else None)
     length = (
-        origin_months or PERIODS.get(choices.origin_period or "") or unit_in(words(entries.origins.header))
+        origin_months
+        or PERIODS.get(choices.origin_period or "")
+        or unit_in(phrase_of(entries.origins.header))
     )
     lengths = [length] if length else [months for months in PERIODS.values() if months >= gap * (unit or 0)]
     readings = [(months, each) for months in lengths or [12] for each in ([unit] if unit else possible)]

@@ -11,9 +11,10 @@ from ...files.cell_values import CellError, looks_numeric, to_number
 from ...files.sheets import Grid, cell_name
 from ...files.tables import as_text
 from ...files.text import note
+from ..headers import INCURRED, PAID, phrase_of
 from .calendar_labels import AS_AT, MONTH_NAME, PERIODS, plain_label, read_labels
 from .choices import some_of
-from .columns import INCURRED, PAID, heads_claims, pick_claims, words
+from .columns import heads_claims, pick_claims
 from .measures import are_link_ratios
 
 Row = tuple[int, list[Any]]
@@ -36,7 +37,7 @@ class Block:
         """The nearest caption that says what the figures are, else the nearest, else where it is."""
         texts = [_text(cells) for _, cells in self.captions[::-1]]
         corner = [cell for cell in self.header[1] if isinstance(cell, str)][:1]
-        found = [text for text in texts + corner if _NAMES_FIGURES.search(words(text))]
+        found = [text for text in texts + corner if _NAMES_FIGURES.search(phrase_of(text))]
         found += [text for text in texts if text and not _NAMES_AXIS.fullmatch(text.lower())]
         return found[0] if found else self.place
 
@@ -89,7 +90,7 @@ def _pick(label: str, blocks: list[Block], wanted: str | None) -> Block:
     names = [name for name, block in named.items() if not block.holds_ratios] or list(named)
     if len(names) == 1 and not wanted:
         name = names[0]
-    elif wanted or all(_NAMES_FIGURES.search(words(name)) for name in names):
+    elif wanted or all(_NAMES_FIGURES.search(phrase_of(name)) for name in names):
         name = pick_claims(label, names, wanted, "table")
     else:  # a table headed only "Home" or "Net" may be paid claims too
         raise InputError(

@@ -10,6 +10,8 @@ import numpy as np
 from ...errors import Fault, InputError
 from ...files.cell_values import is_dash
 from ...files.tables import Table
+from ..headers import Role, phrase_of, plain_key
+from ..presets import TRIANGLE
 from ..units import refuse_mixed_currencies
 from . import columns
 from .calendar_labels import AS_AT, are_periods, plain_label, read_labels, unit_in
@@ -105,16 +107,16 @@ def _pick_rows(header: str, value: str) -> str:
 def _time_columns(table: Table, choices: Choices) -> tuple[list[int], list[int]]:
     """The columns that may hold the origin, and those that may hold the age or the valuation date."""
     origins, developments = (
-        [columns.column_named(table, flag, name)] if name else columns.columns_like(table, kind)
-        for flag, name, kind in (
-            ("--origin", choices.origin, columns.ORIGIN),
-            ("--development", choices.development, columns.DEVELOPMENT),
+        [columns.column_named(table, flag, name)] if name else columns.columns_with(table, role)
+        for flag, name, role in (
+            ("--origin", choices.origin, Role.ORIGIN),
+            ("--development", choices.development, Role.DEVELOPMENT),
         )
     )
     origins = [j for j in origins if choices.origin or j not in developments]
     developments = [j for j in developments if j not in origins]
     # A bare "Year" or "Month" stands for whichever of the two has no column of its own.
-    spare = [j for j in columns.columns_like(table, columns.ANY_PERIOD) if j not in origins + developments]
+    spare = [j for j in columns.columns_with(table, Role.PERIOD) if j not in origins + developments]
     if not origins and not developments:
         return spare[:1], spare[1:]
     return origins or spare, developments or spare
@@ -131,7 +133,7 @@ def _axes(table: Table, found: list[int]) -> list[Axis]:
     for year, part in ((a, b) for a in axes for b in axes if a is not b):
         months = unit_in(part.header) or 12
         numbers = [re.fullmatch(r"[qhm]?0?(\d\d?)", text.lower()) for text in part.texts]
-        same_kind = columns.key(year.header)[:3] == columns.key(part.header)[:3] or " " not in part.header
+        same_kind = plain_key(year.header)[:3] == plain_key(part.header)[:3] or " " not in part.header
         fits = months < 12 and all(number and 1 <= int(number[1]) <= 12 // months for number in numbers)
         if fits and same_kind and all(re.fullmatch(r"\d{4}", text) for text in year.texts):
             marker = {1: "M", 3: "Q", 6: "H"}[months]
@@ -172,7 +174,7 @@ def _long(
         header: j
         for j, header in enumerate(table.headers)
         if j not in taken
-        and (columns.holds_numbers(table, j) or columns.key(header) == columns.key(choices.value or "?!none"))
+        and (columns.holds_numbers(table, j) or plain_key(header) == plain_key(choices.value or "?!none"))
     }
     name = columns.pick_claims(table.label, list(named), choices.value)
     table = origin_rows(table, origins[0], [named[name]], choices.prior)
@@ -192,7 +194,7 @@ def _fineness(axis: Axis) -> float:
     labels = [label for label in read_labels(axis.texts, axis.header).values() if label]
     if len(labels) > 1:
         return 1 / labels[0].months
-    in_months = unit_in(columns.words(axis.header)) == 1 or ("12" in axis.texts and "1" not in axis.texts)
+    in_months = unit_in(phrase_of(axis.header)) == 1 or ("12" in axis.texts and "1" not in axis.texts)
     return 0.5 if in_months else 0
 
 
@@ -236,17 +238,13 @@ def _check_neighbours(table: Table, figures: list[int], neighbours: list[int]) -
 
 def _has_origins_across(entries: Entries) -> bool:
     down, across = entries.origins, entries.developments
-    header = columns.key(down.header)
+    says_ages = TRIANGLE.role_of(down.header) is Role.DEVELOPMENT
     if not are_periods(across.texts):
-        return bool(columns.DEVELOPMENT.fullmatch(header)) and not are_periods(down.texts)
+        return says_ages and not are_periods(down.texts)
     if not are_periods(down.texts):
         # Years across, and down the side either ages or years of two digits, which are never 1 or 12, 24, 36.
         numbers = {re.sub(r"\D", "", text) for text in down.texts}
-        return (
-            any(len(number) == 1 for number in numbers)
-            or {"12", "24", "36"} <= numbers
-            or bool(columns.DEVELOPMENT.fullmatch(header))
-        )
+        return any(len(number) == 1 for number in numbers) or {"12", "24", "36"} <= numbers or says_ages
     # No claim comes before its origin, so the figures lie to one side of the diagonal.
     side, top = read_labels(down.texts), read_labels(across.texts)
     pairs = [(side[down.texts[k]], top[across.texts[k]]) for k in np.nan_to_num(entries.values).nonzero()[0]]

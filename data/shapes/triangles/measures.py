@@ -9,8 +9,9 @@ import numpy as np
 from ...errors import Fault, InputError
 from ...files.cell_values import is_blank
 from ...files.tables import Table, is_sum_label
+from ..headers import INCURRED, PAID, phrase_of
 from .choices import option
-from .columns import INCURRED, PAID, distinct, words
+from .columns import distinct
 
 _NOT_AMOUNTS = re.compile(
     r"\bcounts?\b|\b(numbers?|no\W?) of (\w+ )?claims|claim numbers|severit|frequenc"
@@ -50,8 +51,10 @@ def refuse_other_measures(label: str, texts: Mapping[str, str], cells: list[Any]
     """`texts` are the file's descriptions of its figures. The nearest that says anything decides."""
     doubt = None
     for place, text in texts.items():
-        are_claims = PAID.search(words(text)) or INCURRED.search(words(text))
-        other = _NOT_AMOUNTS.search(words(text)) or (not are_claims and _OTHER_AMOUNTS.search(words(text)))
+        are_claims = PAID.search(phrase_of(text)) or INCURRED.search(phrase_of(text))
+        other = _NOT_AMOUNTS.search(phrase_of(text)) or (
+            not are_claims and _OTHER_AMOUNTS.search(phrase_of(text))
+        )
         if other:
             doubt = f"{place} says {text[:80]!r}"
         if other or are_claims:
@@ -67,8 +70,8 @@ def refuse_other_measures(label: str, texts: Mapping[str, str], cells: list[Any]
 
 def likeliest(names: list[str]) -> str:
     """Of the labels of several triangles, the one to offer as an example."""
-    claims = [name for name in names if not _NOT_AMOUNTS.search(words(name))] or names
-    return min(claims, key=lambda name: (not is_sum_label(name), not PAID.search(words(name))))
+    claims = [name for name in names if not _NOT_AMOUNTS.search(phrase_of(name))] or names
+    return min(claims, key=lambda name: (not is_sum_label(name), not PAID.search(phrase_of(name))))
 
 
 def why_rows_do_not_add(table: Table) -> str | None:
@@ -76,7 +79,7 @@ def why_rows_do_not_add(table: Table) -> str | None:
     for j, header in enumerate(table.headers):
         names = [] if table.columns[j].dtype == float else distinct(table, j)
         # A listing's free text may well have any of the words.
-        few = [words(name) for name in names] if len(names) <= 8 else []
+        few = [phrase_of(name) for name in names] if len(names) <= 8 else []
         clash = any(
             first.search(one) and second.search(other)
             for first, second in _NOT_PARTS

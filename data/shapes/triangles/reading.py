@@ -15,12 +15,14 @@ import numpy as np
 from ...errors import Fault, InputError
 from ...files.tables import SUBTOTAL, Table, is_frame, read_table
 from ...files.text import note
+from ..headers import INCURRED, PAID, phrase_of, plain_key
+from ..presets import SCHEDULE_P
 from .basis import Basis, settle_basis, stated_basis
 from .blocks import one_block
 from .calendar_labels import PERIOD_NAMES
 from .choices import Choices as Choices
 from .choices import some_of
-from .columns import INCURRED, PAID, distinct, key, words
+from .columns import distinct
 from .entries import Entries, read_entries
 from .gaps import cumulative_claims, settle_zeros
 from .measures import refuse_other_measures
@@ -103,13 +105,15 @@ def read_triangle(source: Any, choices: Choices) -> Triangle:
     if not choices.value:
         cells = [cell for j in np.unique(entries.columns) for cell in table.columns[j][:200]]
         refuse_other_measures(table.label, texts, cells, history.unpadded)
-    kinds = (name for text in texts.values() for name, marks in _KINDS.items() if marks.search(words(text)))
+    kinds = (
+        name for text in texts.values() for name, marks in _KINDS.items() if marks.search(phrase_of(text))
+    )
     kind = next(kinds, "")
     if kind == "incurred":
         note(f"{table.label}: the claims are incurred, so the reserve leaves out case reserves.")
     stated = stated_basis(choices.incremental, texts)
-    is_schedule_p = "grcode" in map(key, table.headers)
-    if not stated and is_schedule_p and _SCHEDULE_P_INCURRED.match(key(entries.name)):
+    is_schedule_p = SCHEDULE_P.fits(table.headers)
+    if not stated and is_schedule_p and _SCHEDULE_P_INCURRED.match(plain_key(entries.name)):
         stated = Basis(False, "as in every Schedule P file")
     basis = settle_basis(table.label, history.unpadded, stated, kind == "incurred")
 
@@ -164,13 +168,15 @@ def _descriptions(entries: Entries) -> dict[str, str]:
 
 def _schedule_p_date(table: Table, history: History) -> float | None:
     """The CAS's files add nine later years to each statement, whose date is their last accident year."""
-    keys = [key(header) for header in table.headers]
+    keys = [plain_key(header) for header in table.headers]
     posted = [found[1] for each in keys if (found := re.match(r"postedreserves?(\d{4}|97)", each))]
     if posted:
         year = posted[0]
-    elif {"grcode", "accidentyear"} <= set(keys) and (
-        history.filled.sum(axis=1) == history.filled.sum(axis=1).max()
-    ).all():
+    elif (
+        SCHEDULE_P.fits(table.headers)
+        and "accidentyear" in keys
+        and (history.filled.sum(axis=1) == history.filled.sum(axis=1).max()).all()
+    ):
         year = max(distinct(table, keys.index("accidentyear")))
     else:
         return None

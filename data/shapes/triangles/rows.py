@@ -9,9 +9,10 @@ from ...errors import Fault, InputError
 from ...files.cell_values import is_blank, looks_numeric
 from ...files.tables import Table, as_text, last_row_is_sum
 from ...files.text import note
+from ..headers import Role
 from .calendar_labels import plain_label
 from .choices import some_of
-from .columns import ORIGIN, columns_like, holds_numbers
+from .columns import columns_with, holds_numbers
 
 _PRIOR = re.compile(r"prior|earlier|before|older|previous|\bpre\b|up to|^[<≤]|& ?p$", re.IGNORECASE)
 _UP_TO = re.compile(r"(.*\d)\W*(?:&|and|or|\+|/)? ?[a-z ]+|(?:<=|≤|up to) ?(.+)", re.IGNORECASE)
@@ -29,7 +30,7 @@ def with_labels_filled(table: Table) -> Table:
     for j, column in enumerate(table.columns[:-2]):
         if 3 * sum(map(is_blank, column[:600])) < len(column[:600]):
             break
-        if j in columns_like(table, ORIGIN) or not holds_numbers(table, j):
+        if j in columns_with(table, Role.ORIGIN) or not holds_numbers(table, j):
             table = table.filled_down(j)
     return table
 
