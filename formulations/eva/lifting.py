@@ -27,7 +27,7 @@ class RuledBook(RuledCase):
         self.rules = [rule for rule in rules_of(inputs) if rule.place not in void]
 
     def without(self, rules: Sequence[Rule]) -> Answer:
-        if len(rules) == len(self.rules):
+        if len(rules) == len(self.rules) and self.answer.status != "infeasible":
             return self._without_any
         if self.answer.status == "optimal" and len(rules) == 1 and self._can_ease(rules[0]):
             eased = self.optimise(self._eased(rules))
@@ -77,13 +77,6 @@ class RuledBook(RuledCase):
         if value is not None and rule.place[-1] == "price_cap" and not self.answer.outputs["liabilities"]:
             return min(value, rule.limit)  # with no business, no price is charged
         return value
-
-    def binds(self, rule: Rule) -> bool | None:
-        value, solution = self.value(rule), self.answer.solution
-        is_beyond = value is not None and rule.slack(value) < -1e-6 * abs(rule.limit)
-        if is_beyond and rule.sense != "equal":  # an edit has moved the limit, or no business voids it
-            return bool(solution and solution.duals().get(rule.constraint))
-        return super().binds(rule)
 
     def shadow_price(self, rule: Rule) -> float:
         if self.answer.solution is None and rule.key == "capital":

@@ -34,6 +34,10 @@ class Rule:
         """As `--set` takes it."""
         return ".".join(self.place)
 
+    def easing(self, share: float) -> float:
+        """The move in the limit that eases the rule by this share of it."""
+        return share * (abs(self.limit) or 1.0) * (-1 if self.sense == "at_least" else 1)
+
     def slack(self, value: float) -> float:
         """How far the figure is inside the limit. It is negative if the rule is broken."""
         room = {"at_least": value - self.limit, "at_most": self.limit - value}

@@ -7,18 +7,21 @@ from typing import Any
 
 from ..contract import Answer, Summary
 from ..interface.wording import amount, listed
+from ..schema import Record
 from .rule import Rule, with_limit, without
 
 _MOST_NAMED = 10
 _AT_LIMIT = 1e-6
 _STEP = 1e-4
+_EASINGS = (0.999, 1e6)
+"""The first keeps the limit's sign, since a constraint may divide by its limit."""
 
 
 @dataclass
 class RuledCase:
     """A case and its answer. These methods serve any model, which may override one with a faster way."""
 
-    inputs: Any
+    inputs: Record
     answer: Answer
     optimise: Callable[[Any], Answer]
     """Solves the model for other inputs, without pricing their rules."""
@@ -29,9 +32,26 @@ class RuledCase:
     """A smaller share of the objective is only the rounding between two solves."""
 
     def without(self, rules: Sequence[Rule]) -> Answer:
-        if not all(rule.optional for rule in rules):
-            return Answer("failed", message="The rule's input cannot be left out.")
-        return self.optimise(without(self.inputs, rules))
+        if all(rule.optional for rule in rules):
+            return self.optimise(without(self.inputs, rules))
+        can_ease = all(rule.optional or rule.sense != "equal" for rule in rules)
+        if (
+            self.answer.status == "infeasible"
+            and can_ease
+            and all(self._is_infeasible(rules, by) for by in _EASINGS)
+        ):
+            return Answer("infeasible")
+        return Answer("failed", message="The rule's input cannot be left out.")
+
+    def _is_infeasible(self, rules: Sequence[Rule], easing: float) -> bool:
+        """With the rules lifted. One whose input cannot be left out is eased by a multiple of its limit."""
+        inputs = self.inputs
+        for rule in rules:
+            inputs = with_limit(inputs, rule, None if rule.optional else rule.limit + rule.easing(easing))
+        try:
+            return self.optimise(inputs).status == "infeasible"
+        except Exception:  # the model may have no value at such a limit
+            return False
 
     def value(self, rule: Rule) -> float | None:
         """The figure that the rule limits, if the answer has it."""
@@ -44,11 +64,14 @@ class RuledCase:
     def binds(self, rule: Rule) -> bool | None:
         """None if only lifting the rule can tell."""
         value, solution = self.value(rule), self.answer.solution
-        if rule.sense == "equal" or (value is not None and rule.slack(value) <= _AT_LIMIT * abs(rule.limit)):
+        if rule.sense == "equal":
             return True
+        if value is not None and abs(value - rule.limit) <= _AT_LIMIT * abs(rule.limit):
+            return True
+        # A figure may lie on either side of the stated limit if an edit has moved it. The dual still tells.
         if solution and rule.constraint:
             return bool(solution.duals().get(rule.constraint))
-        return None if value is None else False
+        return None if value is None or (rule.slack(value) < 0 and not rule.constraint) else False
 
     def shadow_price(self, rule: Rule) -> float:
         """The change in the objective per unit rise in the limit of a rule that binds."""
@@ -56,7 +79,7 @@ class RuledCase:
         if solution and abs(slope := solution.slope(rule.key, of=objective)) < math.inf:
             return slope
         # Easing the rule cannot make the case infeasible.
-        step = _STEP * (abs(rule.limit) or 1.0) * (-1 if rule.sense == "at_least" else 1)
+        step = rule.easing(_STEP)
         eased = self.optimise(with_limit(self.inputs, rule, rule.limit + step))
         return (eased.outputs.get(objective, math.nan) - self.answer.outputs[objective]) / step
 

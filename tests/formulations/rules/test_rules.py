@@ -55,6 +55,31 @@ def test_the_rules_in_a_conflict_are_named(model):
     assert "roof = 3, floor = 6 and max_gap = 1 together" in result.message
 
 
+def test_a_rule_that_cannot_be_left_out_is_named_only_in_its_own_conflict(model):
+    path, _ = model
+    fixed = '    most_y: float = describe_rule("most y", "number", "at_most", default=50.0)\n'
+    text = path.read_text(encoding="utf-8").replace("\ndef build", f"{fixed}\ndef build")
+    text = text.replace(
+        "    return m", "    m.most_y = pyo.Constraint(expr=m.y <= inputs.most_y)\n    return m"
+    )
+    path.write_text(text, encoding="utf-8")
+
+    def named(**rules):
+        return [row["rule"] for row in solve(path, **rules).rows["conflict"]]
+
+    assert named(roof=3, floor=6, max_gap=1) == ["roof", "floor", "max_gap"]
+    assert named(roof=3, floor=60) == ["floor", "most_y"]
+
+
+@pytest.mark.parametrize(("allowance", "binds"), [(1, True), (10, False)])
+def test_a_rule_that_an_edit_has_loosened_binds_only_at_its_new_limit(model, allowance, binds):
+    path, _ = model
+    text = path.read_text(encoding="utf-8").replace("<= inputs.roof", f"<= inputs.roof + {allowance}")
+    path.write_text(text, encoding="utf-8")
+    (row,) = solve(path, roof=3).rows["rules"]
+    assert (row["binding"], row["rule_cost"]) == (binds, pytest.approx(1 if binds else 0))
+
+
 def test_the_report_tightens_a_rule_in_its_declared_direction(model):
     roof, floor, gap, *_ = solve(model[0], roof=3, floor=3, max_gap=10).briefing["rules"]
     assert "from 3 to 2.8" in roof and "from 3 to 3.2" in floor
