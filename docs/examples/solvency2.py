@@ -15,10 +15,12 @@ from optcap.formulations.toolkit import (
     check,
     correlation_faults,
     describe,
+    describe_rule,
     suggest,
 )
 
 BASE = "portfolio"
+FORMAT = 2
 
 OUTPUTS = {
     "charge": Output("Premium and reserve charge", "money"),
@@ -45,7 +47,9 @@ class Inputs(portfolio.Inputs):
     segments: list[Segment] = describe("The standard formula's segments")
     segment_correlation: Matrix = describe("Their correlations", over="segments")
     volumes: list[Volume] = describe("Volumes by line, segment and region", min_length=1)
-    min_charge_cover: float = describe("Rule: least capital over the charge", "fraction", default=1.0, ge=0)
+    min_charge_cover: float = describe_rule(
+        "least capital over the charge", "fraction", "at_least", default=1.0, ge=0
+    )
 
     @check
     def _volumes_have_a_place(self):

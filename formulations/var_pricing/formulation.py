@@ -4,7 +4,8 @@ import pyomo.core as pyo
 
 from ..contract import Answer, Model, Output, Solve, Summary, Term
 from ..distributions.normal import quantile
-from ..eva import formulation as eva
+from ..eva.formulation import OUTPUTS as EVA_OUTPUTS
+from ..eva.formulation import add_balance_sheet, add_default_put, add_results_by_line
 from ..eva.slopes import add_slope
 from ..schema import nth
 from .analysis import analyse
@@ -12,7 +13,7 @@ from .inputs import Inputs
 
 SUMMARY = Summary("eva", capital="capital", decisions=("capital", "lines.price"))
 
-OUTPUTS = eva.OUTPUTS | {
+OUTPUTS = EVA_OUTPUTS | {
     "eva_forgone": Output("EVA given up against the optimum", "money"),
     "allocated_capital": Output("Allocated capital", "money"),
     "formula_price": Output("Formula price", "price"),
@@ -24,9 +25,9 @@ OUTPUTS = eva.OUTPUTS | {
 def build(inputs: Inputs) -> Model:
     """Find the volumes at which demand, VaR capital and the pricing formula agree."""
     m = pyo.ConcreteModel("var-pricing")
-    eva.add_balance_sheet(m, inputs)
-    eva.add_default_put(m, inputs)
-    eva.add_results_by_line(m, inputs)
+    add_balance_sheet(m, inputs)
+    add_default_put(m, inputs)
+    add_results_by_line(m, inputs)
     position = {row.name: number for number, row in enumerate(inputs.lines)}
     written = [row.name for row in inputs.lines if not row.closed]
     z = quantile(inputs.level)

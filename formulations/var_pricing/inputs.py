@@ -3,21 +3,23 @@
 from typing import Annotated, Literal
 
 from ...data.errors import Fault, Faults
-from ..eva import inputs as eva_inputs
+from ..eva.inputs import MOST_LINES
+from ..eva.inputs import Inputs as EvaInputs
+from ..eva.inputs import Line as EvaLine
 from ..schema import OneOrEach, check, describe, each, length_faults
 
 Rates = Annotated[OneOrEach, each(ge=0, lt=1)]
 
 
-class Line(eva_inputs.Line):
+class Line(EvaLine):
     cost_of_capital: float | None = describe(
         "This line's cost of capital under strategy 4", "fraction", default=None, ge=0, lt=1
     )
 
 
-class Inputs(eva_inputs.Inputs):
+class Inputs(EvaInputs):
     lines: list[Line] = describe(  # type: ignore[assignment]
-        "Lines of business", min_length=1, max_length=eva_inputs.MOST_LINES
+        "Lines of business", min_length=1, max_length=MOST_LINES
     )
     level: float = describe("Probability of solvency that sets the capital", "fraction", ge=0.8, le=0.999999)
     cost_of_capital: Rates = describe(

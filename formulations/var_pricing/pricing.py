@@ -51,7 +51,7 @@ def priced(inputs: Inputs, solve: Solve) -> Answer:
         return _no_sales(inputs, solve)
     solution = _solve_equations(inputs, solve, [{name: token[name] for name in VARIABLES}])
     if token["volume"].max() < 1000 * _TOKEN_VOLUME and solution["volume"].max() < _TOKEN_VOLUME:
-        return _no_sales(inputs, solve)  # a little had sold only because the token volumes diversified it
+        return _no_sales(inputs, solve)  # it sold only because the token volumes diversified its risk
     answer = Answer.of(solution)
     if answer.status == "optimal":
         rows = tidy_lines(inputs, answer.tables["lines"])
@@ -78,7 +78,7 @@ def _no_sales(inputs: Inputs, solve: Solve) -> Answer:
 def _solve_equations(
     inputs: Inputs, solve: Solve, starts: Sequence[Start], amend: Callable[[Model], None] | None = None
 ) -> Solution:
-    """The first solve in which the objective reaches zero. At a minimum above zero they do not hold."""
+    """The first solve whose objective reaches zero, which means that the pricing equations hold."""
     for start in starts:
         solution = solve(inputs, starts=[start], amend=amend)
         if solution.status == "optimal" and solution.objective < 1e-9:

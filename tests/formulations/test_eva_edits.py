@@ -225,7 +225,7 @@ def test_a_declared_rule_is_priced_and_named_in_a_conflict(edited_copy):
 
 
 def test_var_pricing_checks_a_declared_rule(edited_copy):
-    declared = [part.replace("BaseInputs", "eva_inputs.Inputs") for part in OWN_RULE]
+    declared = [part.replace("BaseInputs", "EvaInputs") for part in OWN_RULE]
     code, one = edited_copy("var-pricing", declared, LICENCE), {"lines": LINES[:1], "correlation": [[1.0]]}
     found = solve(code, one, min_capital=1000)
     (row,) = found.rows["rules"]
