@@ -68,6 +68,8 @@ class ColumnFunction:
         shape = np.broadcast_shapes(
             *{np.shape(entry) for entries in arguments for entry in entries if not isinstance(entry, float)}
         )
+        if not shape:
+            return self._one_case(*map(np.asarray, arguments))
         # In microseconds, roughly. NumPy's cost per operation is repaid only by enough cases.
         one_by_one = math.prod(shape) * (4 + 0.004 * self.instructions)
         if one_by_one < self.instructions or self._steps is None:

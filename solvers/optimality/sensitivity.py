@@ -14,11 +14,11 @@ def expression_slopes(result: Result, expression: Any) -> Vector:
     if result.step is None:  # a degenerate optimum, with no one active set
         return np.full(result.problem.p.size, np.nan)
     step, program = result.step, result.problem.program
-    symbolic = program.symbolic(expression)
-    gradients = [ca.gradient(symbolic, program.x), ca.gradient(symbolic, program.p)]
-    in_x, direct = np.split(
-        Compiled.of([program.x, program.p], gradients)(step.x, result.problem.p), [program.n]
+    # The expression is kept too, so that no other can take its id.
+    _, gradients = program.keep(
+        ("gradients", id(expression)), lambda: (expression, _gradients(program, expression))
     )
+    in_x, direct = np.split(gradients(step.x, result.problem.p), [program.n])
 
     # One adjoint solve serves every parameter.
     right = np.concatenate([in_x, np.zeros(program.m)])
@@ -31,6 +31,13 @@ def expression_slopes(result: Result, expression: Any) -> Vector:
     weights = np.concatenate([on_rows * (step.side > 0), on_rows * (step.side < 0), adjoint[: program.n]])
     conditions = program.keep("slopes", lambda: _conditions(program))
     return direct - conditions(step.x, result.problem.p, step.multipliers[program.n :], weights)
+
+
+def _gradients(program: Program, expression: Any) -> Compiled:
+    symbolic = program.symbolic(expression)
+    return Compiled.of(
+        [program.x, program.p], [ca.gradient(symbolic, each) for each in (program.x, program.p)]
+    )
 
 
 def _conditions(program: Program) -> Compiled:
