@@ -3,7 +3,9 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Literal, Protocol
+from typing import Any, ClassVar, Literal, Protocol
+
+from pydantic import BaseModel
 
 # Pyomo builds its objects at run time, so these two names are for the reader, not the type checker.
 Model = Any
@@ -17,6 +19,14 @@ Unit = Literal["money", "price", "fraction", "count", "number", "per money", "ye
 Row = dict[str, Any]
 Start = Mapping[str, Any]
 """Starting values by variable name: a number, or for an indexed variable one per index."""
+
+
+class _Dataclass(Protocol):
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+
+
+BuildInputs = BaseModel | _Dataclass
+"""What `build` is given: a formulation's inputs, or a record of one stage, window or market."""
 
 
 @dataclass(frozen=True)
@@ -102,12 +112,10 @@ class Solve(Protocol):
     """True for a report's variations on a case. They are brief, and their rules need no prices."""
     build: Callable[[Any], Model]
     """The formulation's own."""
-    trusted: bool
-    """True for a bundled model as it is, and False for an analyst's file. Results must not depend on it."""
 
     def __call__(
         self,
-        inputs: Any,
+        inputs: BuildInputs,
         *,
         starts: Sequence[Start] = (),
         amend: Callable[[Model], None] | None = None,
@@ -119,18 +127,18 @@ class Solve(Protocol):
         `near` says that the first start is next to the optimum, so that a batch can use it as a warm start.
         """
 
-    def model(self, inputs: Any) -> Model:
+    def model(self, inputs: BuildInputs) -> Model:
         """The built model, to see what it is made of. Do not change it."""
 
     def expect(self, decisions: int) -> None:
         """Give notice of the whole task's size, so that a solver that cannot finish it refuses at once."""
 
-    def evaluate(self, inputs: Any, names: tuple[str, ...], variable: str, values: Any) -> Any:
+    def evaluate(self, inputs: BuildInputs, names: tuple[str, ...], variable: str, values: Any) -> Any:
         """Without solving: an array of the named expressions (rows) at each value of a variable."""
 
     def function(
         self,
-        inputs: Any,
+        inputs: BuildInputs,
         names: tuple[str, ...],
         arguments: tuple[str, ...],
         *,

@@ -11,7 +11,7 @@ MOVED = {
     "data.matrices": ["data.shapes.matrices"],
     "data.frames": ["data.legacy.loss_tables"],
     "data.triangle": ["data.shapes.triangles.reading"],
-    "data.periods": ["data.shapes.triangles.periods"],
+    "data.periods": ["data.legacy.periods"],
     "data.calibration": ["data.inputs.calibration"],
     "data.overrides": ["data.inputs.overrides"],
     "data.sources": ["data.inputs.credits"],
@@ -27,6 +27,8 @@ MOVED = {
     "data.shapes.scenarios": ["data.legacy.loss_tables", "data.shapes.losses.guess_scenarios"],
     "data.shapes.summary_rows": ["data.shapes.losses.summary_rows"],
     "data.shapes.survey": ["data.legacy.loss_tables"],
+    "data.shapes.triangles.periods": ["data.legacy.periods"],
+    "data.shapes.triangles.reading": ["data.legacy.periods"],
     "data.shapes.triangles.columns": ["data.legacy.triangle_columns", "data.shapes.headers"],
 }
 """For each released module, the modules that now hold its names."""

@@ -1,13 +1,10 @@
-"""Labels of origins and ages as plain numbers, for programs that import these names.
-
-optcap itself places a triangle's labels on a calendar: see `calendar_labels.py`.
-"""
+"""Labels of origins and ages as plain numbers, as a release read them."""
 
 import re
 
 import numpy as np
 
-from ...errors import Fault, InputError
+from ..errors import Fault, InputError
 
 Origin = tuple[float, ...]
 """Sorts in order of time."""

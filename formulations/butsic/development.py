@@ -78,7 +78,7 @@ class NormalPeriod:
         return width * (math.floor(state / width + 0.01) + 1) if width else 1.01 * state or 1.0
 
     def edges(self, kinks: Array, breaks: Array) -> Array:
-        """Edges for pieces: the states near which the payoff's kinks bend its expectation."""
+        """Edges for pieces: the states near the payoff's kinks, where its expectation curves most."""
         if self.volatility == 0:
             return np.concatenate([breaks + self.ce_mean, (breaks + self.mean) / self.growth])
         width, marks = _PIECE * self.volatility, set[int]()

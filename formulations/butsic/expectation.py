@@ -34,7 +34,7 @@ class Ahead:
     """The CE value of what is yet to be added to the loss, or to its logarithm."""
     model: StageProgram | None = None
     linear: bool = True
-    """False if the costs of this stage or a later one were found to bend with capital."""
+    """False if the costs of this stage or a later one are not linear in capital."""
     chance: float = 1.0
     """The probability that the loss is still open at this stage, if it was at the one before."""
     shortfall_weight: float = 1.0

@@ -67,7 +67,7 @@ def best_of_pieces(
     pieces = []
     for piece, (row, least) in enumerate(zip(found, found[:, :count].argmin(axis=1).tolist(), strict=True)):
         bound = row.item(least) - abs(row.item(count + least)) - sum(map(abs, row[2 * count :].tolist()))
-        # A piece with gaps is partly infeasible, so only a solve can tell.
+        # A piece with NaN values is partly infeasible, so only a solve can find its best.
         pieces.append((-math.inf if math.isnan(bound) else bound, piece, least))
     best, cost = None, math.inf
     for bound, piece, least in sorted(pieces):

@@ -20,7 +20,7 @@ _CURVE_POINTS = 41
 
 @contextmanager
 def left_out_on_failure(what: str, notes: list[str]) -> Iterator[None]:
-    """An alternative that has no answer costs only its own row."""
+    """An alternative that has no optimum affects only its own row."""
     try:
         yield
     except (NoOptimum, InputError) as error:

@@ -36,7 +36,7 @@ def analyse(inputs: Inputs, solve: Solve) -> Answer:
     plan = _plan_type(solve)(inputs, solve)
     if inputs.initial_capital < plan.needed[0] - 1e-9 * plan.money:
         return _out_of_reach(plan)
-    windows, stochastic = Windows(plan, solve), _is_stochastic(inputs)
+    windows, stochastic = Windows(plan, solve), inputs.policy == "stochastic"
     raised, held = windows.path()
     figures, notes = _planned(plan, raised, held, windows.stretches, stochastic), []
     try:
@@ -78,10 +78,6 @@ def _rows(columns: dict[str, Array]) -> list[Row]:
         row = dict(zip(names, (first + 1, *values), strict=True))
         rows += [row | {"period": period} for period in range(first + 1, end + 1)]
     return rows
-
-
-def _is_stochastic(inputs: Inputs) -> bool:
-    return getattr(inputs, "policy", None) == "stochastic"  # an older copy has no such input
 
 
 def _planned(
@@ -163,7 +159,7 @@ def _caveats(plan: ModelPlan, paper: Plan, answer: Answer) -> list[str]:
     if not plan.agrees_with(paper):
         caveats.append("The closed form is the paper's, for these inputs. It does not follow your edits.")
     caveats += plan.caveats()
-    if _is_stochastic(plan.inputs) and "constraints" in answer.tables:
+    if plan.inputs.policy == "stochastic" and "constraints" in answer.tables:
         caveats.append("The shadow prices are those of the plan on expected losses.")
     return caveats
 
@@ -204,7 +200,7 @@ def _has_closed_form(inputs: Inputs) -> bool:
 
 
 def finite_closed_form(inputs: Inputs) -> dict[str, object] | None:
-    if not (_has_closed_form(inputs) and inputs.capital_cost_rate) or _is_stochastic(inputs):
+    if not (_has_closed_form(inputs) and inputs.capital_cost_rate) or inputs.policy == "stochastic":
         return None
     plan = Plan(inputs)
     raised, held = closed_form_path(plan, for_ever=False)

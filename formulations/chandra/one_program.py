@@ -1,4 +1,4 @@
-"""A `build` that is not a `RepeatedPeriod`. Its periods may differ in any way, so none is solved apart."""
+"""A `build` that is not a `RepeatedPeriod`. Its periods may differ in any way, so all are solved together."""
 
 from collections.abc import Callable
 from functools import cached_property

@@ -19,7 +19,7 @@ _MOVES = np.concatenate([-_SIZES[::-1], [0.0], _SIZES])
 """In standard deviations of the loss. They are densest at zero, where the cost of moving may have a kink."""
 _CONVERGED = 1e-9
 _MOST_KEPT = 2000
-"""Rules held in memory at once. Further ones are worked out again when their turn comes."""
+"""Decision rules held in memory at once. Further ones are worked out again when their turn comes."""
 
 
 class NoPolicy(Exception):
@@ -60,7 +60,7 @@ class Rule:
         self._limits, self._t, self._moving = plan.limits, t, costs.moving
         values = costs.holding + plan.beta * later
         self.value = Curve(costs.nodes, values - values[len(values) // 2])
-        # Each aim is best for the opening capital at which its marginal gain is a move's marginal cost.
+        # A closing capital is optimal where its marginal gain equals the marginal cost of moving.
         aims, gains = self.value.middles, -plan.limits.share[t] * self.value.slopes
         moves = costs.move_at(gains)
         for marginal_cost in costs.kink:

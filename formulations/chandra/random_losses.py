@@ -26,7 +26,7 @@ class Figures:
 
 
 def follow_plan(figures: Figures, plan: ModelPlan, raised: Array, held: Array) -> None:
-    """Add what comes of planning again each period, and in a single solve how the best policy differs."""
+    """Add the outcomes of re-planning each period and, outside a batch, how the best policy differs."""
     policy, curvatures = None, plan.constant_curvatures
     if curvatures is not None:
         outcomes = follow_around(LinearPolicy(plan, curvatures), raised, held)

@@ -92,7 +92,9 @@ def value_curve(case: Case, today: dict[str, float]) -> Curve | None:
         if (limit := limits[key]) is not None:
             risk = np.minimum.accumulate([np.log(max(point[measure], 1e-300)) for point in curve])
             binds = found[measure] >= limit * (1 - 1e-6)
-            binds = binds and case.inputs.capital is None  # held capital meets the rule by writing less
+            binds = (
+                binds and case.inputs.capital is None
+            )  # with capital held, the rule is met by writing less
             needed = found["capital"] if binds else float(np.interp(-np.log(limit), -risk, xs))
             if not binds and risk[-1] > np.log(limit):
                 continue  # it asks for more capital than the curve shows

@@ -8,7 +8,7 @@ That fixed point meets the first-order conditions of the true problem.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pyomo.core as pyo
@@ -210,7 +210,7 @@ class ExactSolve:
 
 
 def with_default_model(inputs: Inputs, solve: Solve) -> Solve:
-    return ExactSolve(solve) if inputs.default_model == "exact" else solve
+    return cast(Solve, ExactSolve(solve)) if inputs.default_model == "exact" else solve
 
 
 def without_exact_put(solve: Solve) -> Solve:

@@ -33,7 +33,7 @@ def best_with_floors(inputs: Inputs, solve: Solve, best_of: Callable[[Inputs, So
     def with_closed(closed: Lines) -> Answer:
         lines = [line.replace(closed=True) if i in closed else line for i, line in enumerate(inputs.lines)]
         answer = best_of(inputs.replace(lines=lines), solve)
-        # Closing stands for a price that nobody pays, which a cap can rule out.
+        # To close a line is to price it above all demand, which a cap may forbid.
         if answer.tables and any(answer.tables["lines"][i]["price"] > caps[i] for i in closed):
             return Answer("infeasible")
         return answer

@@ -9,7 +9,7 @@ from ..rules.rule import rules_of
 from .inputs import Inputs, Line
 
 NO_VOLUME = 1e-100
-"""Stands for none. At exactly zero, a demand curve with no highest price gives a premium of ∞ × 0."""
+"""Used for a volume of zero, at which a demand curve with no highest price gives a premium of ∞ × 0."""
 
 VARIABLES = ("volume", "scaled_capital", "default_ratio")
 CONSTRAINTS = ("consistency", "held_capital", "default_rule", "ruin_rule", "price_cap", "price_floor")

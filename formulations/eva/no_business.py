@@ -60,7 +60,7 @@ def _divides_by_volume(m: Model, expression: Term) -> bool:
 
 
 def _rounded_to_zero(money: float, *values: float) -> dict[str, float]:
-    """Drop the trace that NO_VOLUME leaves in each figure."""
+    """Round to zero the tiny amounts that NO_VOLUME leaves in each figure."""
     named = zip(_REMAINING, values, strict=True)
     return {name: 0.0 if abs(value) < 1e-20 * money else value for name, value in named}
 

@@ -41,7 +41,7 @@ def _keep_closed_lines_defined(m: Model) -> None:
 
 
 def _add_consistency_slope(m: Model) -> None:
-    """The dual of `consistency` times this is what more default adds, whichever way round it is written."""
+    """Times the dual of `consistency`, this gives the value of more default, whichever its sign."""
     found = None
     if has_all(m, "consistency", "default_ratio") and not m.consistency.is_indexed():
         found = slope(m.consistency.body, m.default_ratio, holding=m.component("put_ratio"))

@@ -116,7 +116,7 @@ class _Search:
         if first.status == "optimal":
             starts = LazyStarts(_led_by, (grown_from(first), inputs, policies))
         written = self._written(starts)
-        # Free capital is no reason to write a book that loses money however safe it is.
+        # Capital is free, but the book loses money however much it holds, so write nothing.
         reached = _eva_reached(written)
         if written.status == "unbounded" and -math.inf < reached <= _eva_reached(self._nothing):
             return self._nothing
@@ -152,7 +152,7 @@ class _Search:
         inputs, policies, solve, starts = self.inputs, self.policies, self.solve, self.starts
         ratios = shedding_ratios(inputs, policies)
         if solve.brief and ratios:
-            # In a sweep the last case's optimum stands in for the first start, and it may be one that sheds.
+            # In a sweep the last case's optimum would replace a single start, and it may be one that sheds.
             starts = LazyStarts(_safe_book_twice, (inputs, policies))
         served = self._written(starts)
         if served.status in ("inaccurate", "failed") and serving_needs_more_capital(inputs, policies, solve):

@@ -47,14 +47,14 @@ def first_policy(
 
 
 def grown_from(first: Solution) -> Start:
-    """A start with the first policy's mix, at a size that its margin can bear."""
+    """A start with the small book's mix of lines, scaled up as far as its margin allows."""
     size = smaller(first.objective / TYPICAL_SHARE / 4, 1.0)
     small = {name: size * first[name] for name in ("volume", "scaled_capital")}
     return {**small, "default_ratio": first["default_ratio"]}
 
 
 def shrinks_to_nothing(inputs: Inputs, solve: Solve, starts: Sequence[Start], nothing: Answer) -> bool:
-    """Whether an insurer that must write a little writes no more, and does worse than with none."""
+    """Whether, given a minimum volume, the optimum stays at it and is worse than no business."""
     if nothing.status != "optimal":
         return False
     least = solve(inputs, starts=starts, amend=write_some_business)

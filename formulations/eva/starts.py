@@ -24,7 +24,7 @@ def rough_asset_volatility(inputs: Inputs) -> float:
 
 
 def starting_books(inputs: Inputs, policies: list[Policy]) -> list[Start]:
-    """A safe insurer first, and then any that gamble."""
+    """A well-capitalised book first, then any with no capital that gain from the default put."""
     safe = [max((1 - p.cost / p.max_price) / 2 / TYPICAL_SHARE, 0.02) for p in policies]
     book = sum(p.market * volume for p, volume in zip(policies, safe, strict=True)) / sum(
         p.market for p in policies

@@ -6,7 +6,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
 
-from ..contract import Model, Solution, Solve
+from ..contract import BuildInputs, Model, Solution, Solve
 
 Revision = Callable[[Model, Any], None]
 """Changes a built model, given the inputs that it was built from."""
@@ -19,7 +19,7 @@ class RevisedBuild:
     build: Callable[[Any], Model]
     revisions: tuple[Revision, ...]
 
-    def __call__(self, inputs: Any) -> Model:
+    def __call__(self, inputs: BuildInputs) -> Model:
         m = self.build(inputs)
         if hasattr(m, "component"):  # anything else is reported by the caller as no model
             for revise in self.revisions:
@@ -37,15 +37,15 @@ class RevisedSolve:
     def __getattr__(self, name: str) -> Any:
         return getattr(self._solve, name)
 
-    def __call__(self, inputs: Any, **how: Any) -> Solution:
+    def __call__(self, inputs: BuildInputs, **how: Any) -> Solution:
         return self._solve(inputs, **{"build": self.build, **how})
 
     def function(
-        self, inputs: Any, names: tuple[str, ...], arguments: tuple[str, ...], **how: Any
+        self, inputs: BuildInputs, names: tuple[str, ...], arguments: tuple[str, ...], **how: Any
     ) -> Callable[..., Any]:
         return self._solve.function(inputs, names, arguments, **{"build": self.build, **how})
 
-    def evaluate(self, inputs: Any, names: tuple[str, ...], variable: str, values: Any) -> Any:
+    def evaluate(self, inputs: BuildInputs, names: tuple[str, ...], variable: str, values: Any) -> Any:
         return self.function(inputs, names, (variable,))(values)
 
 
@@ -55,8 +55,6 @@ class WrappedSolve:
     A subclass may also override `__call__`, to see each solution. To change the model, define `build`.
     """
 
-    trusted = False
-
     def __init__(self, solve: Solve, change: Callable[[Any], Any] = lambda inputs: inputs) -> None:
         """`change` is given what `build` would be, and returns what `build` is to have in its place."""
         self._solve, self._change = solve, change
@@ -64,22 +62,22 @@ class WrappedSolve:
     def __getattr__(self, name: str) -> Any:
         return getattr(self._solve, name)
 
-    def __call__(self, inputs: Any, **how: Any) -> Solution:
+    def __call__(self, inputs: BuildInputs, **how: Any) -> Solution:
         return self._solve(self._change(inputs), **how)
 
-    def model(self, inputs: Any) -> Model:
+    def model(self, inputs: BuildInputs) -> Model:
         return self._solve.model(self._change(inputs))
 
     def function(
-        self, inputs: Any, names: tuple[str, ...], arguments: tuple[str, ...], **how: Any
+        self, inputs: BuildInputs, names: tuple[str, ...], arguments: tuple[str, ...], **how: Any
     ) -> Callable[..., Any]:
         return self._solve.function(self._change(inputs), names, arguments, **how)
 
-    def evaluate(self, inputs: Any, names: tuple[str, ...], variable: str, values: Any) -> Any:
+    def evaluate(self, inputs: BuildInputs, names: tuple[str, ...], variable: str, values: Any) -> Any:
         return self._solve.evaluate(self._change(inputs), names, variable, values)
 
 
-def _refuse(wrapper: Any, inputs: Any) -> Solve:
+def _refuse(wrapper: Any, inputs: BuildInputs) -> Solve:
     raise TypeError(
         "`run` wraps `solve` in an object that passes on only some of its calls, so some figures would miss "
         "your change. Use WrappedSolve(solve, change) from optcap.formulations.toolkit."
@@ -99,7 +97,7 @@ def partial_wrappers(complete: Callable[[Any, Any], Solve] = _refuse) -> Iterato
         _COMPLETE.reset(token)
 
 
-def completed(solve: Any, inputs: Any) -> Solve:
+def completed(solve: Any, inputs: BuildInputs) -> Solve:
     """`solve` with all that `contract.Solve` lists. One whose class has `function` is taken to be whole."""
     complete = _COMPLETE.get(None)
     return complete(solve, inputs) if complete and not hasattr(type(solve), "function") else solve

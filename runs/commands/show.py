@@ -8,7 +8,7 @@ from typing import Any
 
 from ...data.errors import InputError
 from ...data.inputs.calibration import Calibration
-from ...formulations.contract import Model, Row, Start
+from ...formulations.contract import BuildInputs, Model, Row, Start
 from ...formulations.risk import write_out
 from ...formulations.scenarios.terms import has_terms
 from ...formulations.schema import BaseInputs, Frame, Record, about, tables_of
@@ -16,7 +16,6 @@ from ...solvers import Auto
 from ..display.notation import equations, latex_text
 from ..engine.building import Builder
 from ..engine.formulation import Formulation
-from ..engine.parameters import BuildInputs
 from ..engine.solving import Engine
 
 

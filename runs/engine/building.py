@@ -12,11 +12,11 @@ from typing import Any
 
 import pyomo.core as pyo
 
-from ...formulations.contract import Model
+from ...formulations.contract import BuildInputs, Model
 from ...formulations.legacy.probes.equivalence import PlainBuild
 from ...solvers import ModelError
 from .formulation_errors import refuse_loose_comparisons, watched_pyomo
-from .parameters import BuildInputs, keyed_numbers, swap_numbers
+from .parameters import keyed_numbers, swap_numbers
 from .stand_ins import standing_in
 
 Builder = Callable[[Any], Model]
@@ -36,7 +36,7 @@ class Builds:
     """The ways to build a model from one set of inputs, with more or fewer of them frozen."""
 
     def __init__(self, build: Builder, inputs: BuildInputs, trusted: bool = False) -> None:
-        """Unless `trusted`, as for a file without `FORMAT = 2`, each model is compared with a plain build."""
+        """Unless `build` is `trusted`, each model is compared with one that is built from plain numbers."""
         self._build, self._inputs = build, inputs
         self._numbers = dict(keyed_numbers(inputs))
         self._fields = frozenset(map(field_of, self._numbers))
@@ -68,12 +68,13 @@ class Builds:
         )
 
     def serves_other_numbers(self, frozen: frozenset[str]) -> bool:
-        """Whether Params take `build` the way that numbers do."""
+        """Whether `build` takes the same branches with Params as with numbers."""
         if self._plain is None or self._fields <= frozen:
             return True
         return self._plain.takes_the_route_of(partial(self._with_frozen, frozen))
 
     def _faithful(self, frozen: frozenset[str], for_reuse: bool) -> Model | None:
+        """The model with these inputs frozen. None if `build` fails, or differs from a plain build."""
         try:
             model = self._with_frozen(frozen)
         except Exception:
@@ -102,10 +103,3 @@ class Builds:
             parameters[key] = number
         model.add_component("input_values", parameters)
         return model
-
-
-def build_parametric(
-    build: Builder, inputs: BuildInputs, frozen: frozenset[str]
-) -> tuple[Model, frozenset[str]]:
-    """A model that serves any numbers, but for those of the inputs that are returned as frozen."""
-    return Builds(build, inputs).best(frozen, for_reuse=True)

@@ -24,6 +24,7 @@ from .editable_copy import FORMAT
 from .formulation_errors import explain, refuse_unattached_constraints
 from .local_modules import LocalModules, ModuleText
 from .own_code import formulations_digest
+from .stand_ins import may_test_types
 
 
 class NoInputs(BaseInputs):
@@ -93,6 +94,12 @@ class Formulation:
     def is_current(self) -> bool:
         """False for an analyst's file without the line `FORMAT = 2`, such as a copy by an earlier release."""
         return self.path is None or getattr(self._modules[0], "FORMAT", None) == FORMAT
+
+    @cached_property
+    def needs_plain_builds(self) -> bool:
+        """Whether each model must be checked against one built from plain numbers, in place of Params."""
+        sources = [self.source or "", *(text.source for text in self.local_modules.values())]
+        return not self.is_current or any(map(may_test_types, sources))
 
     @cached_property
     def schema(self) -> type[BaseInputs]:

@@ -19,7 +19,6 @@ from types import ModuleType
 from typing import Any, NamedTuple
 
 from ...data.files.text import MEGABYTE, read_text
-from .stand_ins import HOOKS, with_hooks
 
 _PREFIX = "optcap_local_"
 _numbers = itertools.count(1)
@@ -114,9 +113,8 @@ class LocalModules:
         return module
 
     def _execute(self, module: ModuleType, source: str) -> None:
-        vars(module)["__builtins__"] = vars(builtins) | {"__import__": self._import} | HOOKS
-        tree = with_hooks(ast.parse(source, str(module.__file__)))
-        exec(compile(tree, str(module.__file__), "exec", dont_inherit=True), vars(module))
+        vars(module)["__builtins__"] = vars(builtins) | {"__import__": self._import}
+        exec(compile(source, str(module.__file__), "exec", dont_inherit=True), vars(module))
 
     def _read_imports(self, source: str, package: str) -> None:
         for name in _imported_by(source, package):

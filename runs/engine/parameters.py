@@ -2,21 +2,14 @@
 
 import dataclasses
 from collections.abc import Callable, Hashable, Iterator
-from typing import Any, ClassVar, Protocol
+from typing import Any
 
 import numpy as np
 from pydantic import BaseModel
 
+from ...formulations.contract import BuildInputs
 from ...formulations.interface.case_values import CaseValues
 from ...formulations.schema import Frame, Record, about
-
-
-class _Dataclass(Protocol):
-    __dataclass_fields__: ClassVar[dict[str, Any]]
-
-
-BuildInputs = BaseModel | _Dataclass
-"""What `build` is given: a formulation's inputs, or a record of one stage, window or market."""
 
 
 def _is_record(value: Any) -> bool:

@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ...formulations.contract import Model, Output, Row, Start, Status
+from ...formulations.contract import BuildInputs, Model, Output, Row, Start, Status
 from ...formulations.scenarios.terms import has_terms
 from ...solvers import Auto, ModelError, Pattern, Result
 from ...solvers.optimality.result import Solver
@@ -20,7 +20,7 @@ from ...solvers.strategies.search import best_of, scatter
 from ...solvers.translation.program import Problem, Program, Vector
 from .building import Builder, Builds, field_of
 from .formulation import Formulation
-from .parameters import BuildInputs, numbers_in, split
+from .parameters import numbers_in, split
 from .scenario_optimum import ScenarioOptimum, Unsolved, solve_with_scenarios
 from .template import Template
 
@@ -142,10 +142,8 @@ class Engine:
         brief: bool = False,
         trusted: bool = False,
     ) -> None:
-        """`trusted` only tells `run` that the model is a bundled one. The engine treats all alike."""
-        self.trusted = trusted
-        self.compares_builds = True
-        """Whether to compare each model with one built from plain numbers, as for an earlier release."""
+        """Unless `build` is `trusted`, each model is compared with one that is built from plain numbers."""
+        self.compares_builds = not trusted
         self.build, self.outputs, self.solver, self.starts, self.brief = build, outputs, solver, starts, brief
         self.what_if = False
         self.freezes_large_inputs = False
@@ -163,10 +161,8 @@ class Engine:
     def of(
         cls, formulation: Formulation, solver: Solver | Auto, starts: int = 1, brief: bool = False
     ) -> Self:
-        build, bundled = formulation.part("build"), formulation.path is None
-        engine = cls(build, formulation.outputs, solver, starts=starts, brief=brief, trusted=bundled)
-        engine.compares_builds = not formulation.is_current
-        return engine
+        build, trusted = formulation.part("build"), not formulation.needs_plain_builds
+        return cls(build, formulation.outputs, solver, starts=starts, brief=brief, trusted=trusted)
 
     def begin_case(self, warm: bool = False) -> None:
         self.ledger, self.warm = Ledger(), warm
@@ -198,6 +194,7 @@ class Engine:
             before = _beside(problem, template.start(problem, starts[0]), before)
         result = follow(problem, *before) if before else None
         points = [template.start(problem, values) for values in (starts or [{}])[result is not None :]]
+        points = list({point.tobytes(): point for point in points}.values())
         if points:
             points += scatter(problem, points[0], self.starts - 1)
             solved = solve_problem(problem, self.solver, points)

@@ -1,25 +1,27 @@
 """The Params that stand in for numbers in `build`, which must never take it down another branch.
 
 Asking for a stand-in's number is noticed, even if `build` catches the error, and that input is then frozen.
-So is a test of its type that a number would answer otherwise, such as `isinstance(x, float)`.
+A test of its type cannot be noticed, so code that may make one is found by `may_test_types`.
 """
 
 import ast
 import numbers
-import sys
-from collections.abc import Callable, Iterator
+import re
+from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
-import numpy as np
 from pyomo.core.base.param import ParamData
-from pyomo.core.expr import identify_mutable_parameters
-from pyomo.core.expr.numeric_expr import NumericValue
 
 from ...solvers import ModelError
 
-_TESTS_OF_TYPE = {"isinstance": isinstance, "type": type, "hasattr": hasattr, "isscalar": np.isscalar}
+_ABOUT_TYPES = re.compile(
+    r"__class__|__getattribute__|hasattr|dir|vars|singledispatch\w*|suppress|eval|exec"
+    r"|is_?(instance|subclass|scalar|float|real|number|numeric|constant|fixed|parameter|expression)\w*"
+    r"|is_potentially_variable|native_\w*types"
+)
+_NEVER_NUMBERS = {"list", "tuple", "dict", "set", "str"}
 _READS: ContextVar[list[bool]] = ContextVar("reads")
 
 
@@ -34,6 +36,11 @@ class _StandIn(ParamData):
     def __call__(self, *how: Any, **named: Any) -> Any:
         _note_read()
         return super().__call__(*how, **named)
+
+    def __getattr__(self, name: str) -> Any:
+        if hasattr(0.0, name):
+            _note_read()
+        raise AttributeError(name)
 
     def getname(self, *how: Any, **named: Any) -> str:
         """Printing it asks for its number too, and Pyomo's error for `if x > 5` prints it."""
@@ -57,41 +64,29 @@ def standing_in(parameters: list[ParamData]) -> Iterator[None]:
         raise ModelError("`build` needs the number in an input.")
 
 
-def _is_made_of_stand_ins(value: Any) -> bool:
-    if not isinstance(value, NumericValue) or value.is_potentially_variable():
-        return False
-    return {type(each) for each in identify_mutable_parameters(value)} == {_StandIn}
+def may_test_types(source: str) -> bool:
+    """Whether the code has anything that may tell a Param from a number without asking for its value.
 
-
-def _watched(test: Callable[..., Any]) -> Callable[..., Any]:
-    def watched(value: Any, *rest: Any) -> Any:
-        if _is_made_of_stand_ins(value) and test(value, *rest) != test(0.0, *rest):
-            _note_read()
-        return test(value, *rest)
-
-    return watched if any(test is known for known in _TESTS_OF_TYPE.values()) else test
-
-
-def _on_catching() -> None:
-    """A stand-in may be what caused the error, unless it is of a missing key, module or file."""
-    if not isinstance(sys.exception(), (LookupError, ImportError, OSError)):
-        _note_read()
-
-
-HOOKS = {"__watched__": _watched, "__on_catching__": _on_catching}
-"""What `with_hooks` calls. They go among the built-ins of an analyst's modules."""
-
-
-def with_hooks(tree: ast.Module) -> ast.Module:
-    """An analyst's code, with a hook at each test of a type and each `except`.
-
-    A Param cannot pose as a float by itself, since Pyomo would then take it for one too.
+    A false alarm costs only time: the file's models are then compared with ones built from plain numbers.
     """
-    for node in ast.walk(tree):
-        if isinstance(node, ast.ExceptHandler):
-            node.body.insert(0, ast.Expr(ast.Call(ast.Name("__on_catching__", ast.Load()), [], [])))
-        elif isinstance(node, ast.Call) and len(node.args) in (1, 2) and not node.keywords:
-            called = getattr(node.func, "id", None) or getattr(node.func, "attr", None)
-            if called in _TESTS_OF_TYPE:
-                node.func = ast.Call(ast.Name("__watched__", ast.Load()), [node.func], [])
-    return ast.fix_missing_locations(tree)
+    try:
+        nodes = list(ast.walk(ast.parse(source)))
+    except (SyntaxError, ValueError):
+        return False  # such a module cannot run
+    harmless = {node.func for node in nodes if isinstance(node, ast.Call) and _is_harmless(node)}
+    return any(_may_test_a_type(node) for node in nodes if node not in harmless)
+
+
+def _is_harmless(call: ast.Call) -> bool:
+    """As `isinstance(x, list)` is, which is false of a Param and of a number."""
+    is_test = getattr(call.func, "id", None) == "isinstance" and len(call.args) == 2
+    return is_test and ast.unparse(call.args[1]) in _NEVER_NUMBERS
+
+
+def _may_test_a_type(node: ast.AST) -> bool:
+    match node:
+        case ast.Try() | ast.MatchClass() | ast.Name(id="type"):
+            return True
+        case ast.Name(id=name) | ast.Attribute(attr=name) | ast.alias(name=name, asname=str()):
+            return bool(_ABOUT_TYPES.fullmatch(name))
+    return False

@@ -20,13 +20,11 @@ from ..presets import SCHEDULE_P
 from .basis import Basis, settle_basis, stated_basis
 from .blocks import one_block
 from .calendar_labels import PERIOD_NAMES
-from .choices import Choices as Choices
-from .choices import some_of
+from .choices import Choices, some_of
 from .columns import distinct
 from .entries import Entries, read_entries
 from .gaps import cumulative_claims, settle_zeros
 from .measures import refuse_other_measures
-from .periods import Cells as Cells
 from .time import Calendar, read_timeline
 from .valuation import History, check_stated_date, lay_out, steps, valuation_date
 

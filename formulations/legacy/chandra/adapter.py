@@ -4,6 +4,8 @@ from ...contract import Solve
 from ...inspection.wrapped_solve import RevisedSolve
 from .fitting import FittedPlan
 
+LATER_INPUTS = {"policy": "plan"}
+
 
 class _Probed(RevisedSolve):
     plan_type = FittedPlan

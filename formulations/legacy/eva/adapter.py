@@ -35,11 +35,11 @@ class AdaptedSolve(RevisedSolve):
         """An analyst's `run` may pass a `build` of its own."""
         return how | {"build": RevisedBuild(how.get("build") or self._solve.build, self._revisions)}
 
-    def __call__(self, inputs: Inputs, **how: Any) -> Solution:
+    def __call__(self, inputs: Any, **how: Any) -> Solution:
         return self._solve(inputs, **self._revised(how))
 
     def function(
-        self, inputs: Inputs, names: tuple[str, ...], arguments: tuple[str, ...], **how: Any
+        self, inputs: Any, names: tuple[str, ...], arguments: tuple[str, ...], **how: Any
     ) -> Callable[..., Any]:
         """For a model rewritten in names of its own, the search goes by the paper's costs and demand."""
         how = self._revised(how)

@@ -33,11 +33,11 @@ def has_variables(m: Model) -> bool:
 
 
 def can_probe(inputs: Inputs, solve: Solve) -> bool:
-    return not solve.trusted and has_variables(solve.model(inputs))
+    return has_variables(solve.model(inputs))
 
 
 def binds_as_edited(answer: Answer, constraint: str, solve: Solve) -> bool:
-    if solve.trusted or answer.solution is None or answer.status != "optimal":
+    if answer.solution is None or answer.status != "optimal":
         return False
     return answer.solution.duals().get(constraint, 0.0) != 0
 

@@ -19,6 +19,9 @@ class _Arrived(BaseException):
 class _Innermost:
     """The `solve` that an analyst's `run` is handed."""
 
+    trusted = False
+    """Releases told `run` by this whether the model was a bundled one."""
+
     def __init__(self, solve: Solve) -> None:
         self._solve, self.only_asking = solve, False
 
@@ -36,8 +39,6 @@ class _Innermost:
 
 class _Completed:
     """Implements `contract.Solve`."""
-
-    trusted = False
 
     def __init__(self, wrapper: Any, innermost: _Innermost, inputs: Any) -> None:
         self._wrapper, self._innermost, self._latest = wrapper, innermost, inputs

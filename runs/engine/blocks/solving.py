@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ....formulations.contract import LazyStarts, Model, Row, Start, Status
+from ....formulations.contract import BuildInputs, LazyStarts, Model, Row, Start, Status
 from ....formulations.interface.case_values import CaseValues, Diverged, boxed, unboxed
 from ....formulations.scenarios.terms import has_terms
 from ....solvers import Result
@@ -15,7 +15,7 @@ from ....solvers.many_cases.block_search import solve_block, suits_blocks
 from ....solvers.strategies.driver import solve_problem
 from ....solvers.translation.program import Array
 from ..building import Builder, field_of
-from ..parameters import BuildInputs, numbers_in, one_case
+from ..parameters import numbers_in, one_case
 from ..solving import Engine, refuse_frozen
 from ..template import Template
 
@@ -111,13 +111,13 @@ class BlockEngine:
 
     def __init__(self, engine: Engine, count: int, trail: list[Solved]) -> None:
         """`trail` holds the solves already made for these cases, before their block was split."""
-        self.brief, self.build, self.trusted, self.expect = True, engine.build, engine.trusted, engine.expect
+        self.brief, self.build, self.expect = True, engine.build, engine.expect
         self.trail, self.calls = trail, 0
         self.unused: dict[str, None] = {}
         self._engine, self._count = engine, count
 
     def _open(
-        self, inputs: BuildInputs, build: Builder | None, amend: Any
+        self, inputs: BuildInputs, build: Builder | None, amend: Callable[[Model], None] | None
     ) -> tuple[Template, Block, frozenset[str]]:
         family, template, _ = self._engine.look_up(one_case(inputs, 0), build, amend, for_reuse=True)
         numbers: list[Any] = numbers_in(inputs)

@@ -7,6 +7,8 @@ import pytest
 from optcap.formulations import MODELS
 from optcap.runs import InputError, solve, write_report
 from optcap.runs.engine.case import CaseSolver
+from optcap.runs.engine.editable_copy import formulation_text
+from optcap.runs.engine.stand_ins import may_test_types
 from optcap.runs.engine.target import open_target
 
 HEAD = """
@@ -47,6 +49,11 @@ def model_with(tmp_path):
         ([f"if type(inputs.cap) is float: {CAPPED}"], [3, 7, 4]),
         ([f"if isinstance(inputs.cap, float) and inputs.cap > 5: {CAPPED}"], [10, 7, 10]),
         (["y = 2 * inputs.cap", f"if type(y) is float and y > 10: {CAPPED}"], [10, 7, 10]),
+        ([f"if inputs.cap.__class__ is float and inputs.cap > 5: {CAPPED}"], [10, 7, 10]),
+        (["match inputs.cap:", f"    case float() if inputs.cap > 5: {CAPPED}"], [10, 7, 10]),
+        (["check = isinstance", f"if check(inputs.cap, float) and inputs.cap > 5: {CAPPED}"], [10, 7, 10]),
+        ([f"if pd.api.types.is_float(inputs.cap) and inputs.cap > 5: {CAPPED}"], [10, 7, 10]),
+        ([f"if getattr(inputs.cap, 'real', 0) > 5: {CAPPED}"], [10, 7, 10]),
         ([f"if np.isscalar(inputs.cap) and inputs.cap > 5: {CAPPED}"], [10, 7, 10]),
         ([f"if pd.api.types.is_number(inputs.cap) and inputs.cap > 5: {CAPPED}"], [10, 7, 10]),
         ([f"if str(inputs.cap) == '7.0': {CAPPED}"], [10, 7, 10]),
@@ -88,6 +95,21 @@ def test_bundled_models_treat_params_as_numbers(model):
         assert solver(calibration.inputs()).status == "optimal"
         frozen.append(set().union(*solver.engine.frozen.values()))
     assert frozen[0] == frozen[1]
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_a_fresh_copy_needs_no_comparison_with_plain_builds(model):
+    assert not may_test_types(formulation_text(model, "copy.py"))
+
+
+def test_a_test_of_type_in_a_local_module_is_found(model_with, tmp_path):
+    (tmp_path / "house.py").write_text(
+        "def high(x):\n    return type(x) is float and x > 5\n", encoding="utf-8"
+    )
+    formulation, calibration = open_target(model_with("import house", f"if house.high(inputs.cap): {CAPPED}"))
+    solver = CaseSolver(formulation)
+    found = [solver(calibration.override({"cap": cap}).inputs()).outputs["x"] for cap in (3.0, 7.0)]
+    assert found == pytest.approx([10, 7])
 
 
 def test_a_current_file_is_built_once_for_any_number_of_cases(model_with):
