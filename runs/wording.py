@@ -20,6 +20,7 @@ _WORDS = {
 }
 _NO_CAVEAT = re.compile(r"Taken as |`build` ")
 _FOR_THE_ANALYST = re.compile(r"^(Set|Give|Add|Use|To) .*[_`]| = |--[a-z]|closed form|OUTPUTS|SUMMARY")
+_LOCAL = "optimum is local"
 _KEY = re.compile(r"`?\b[a-z]+(_[a-z]+)+\b`?")
 
 
@@ -82,4 +83,11 @@ def for_a_board(notes: Iterable[str]) -> list[str]:
         for note in notes
         if not _NO_CAVEAT.match(note)
     )
-    return [_KEY.sub(lambda key: in_words(key[0].strip("`")), note) for note in kept if note]
+    said = [_KEY.sub(lambda key: in_words(key[0].strip("`")), note) for note in kept if note]
+    others = [note for note in said if _LOCAL not in note]
+    if len(said) - len(others) > 1:  # each gives a reason, and the reasons are for the analyst
+        return [
+            *others,
+            f"The {_LOCAL}: the search found no better plan, but cannot prove that there is none.",
+        ]
+    return said

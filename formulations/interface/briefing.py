@@ -10,6 +10,9 @@ A model's `briefing.py`, or an analyst's own file, may define any of these:
 A bundled model's may also define these:
 
     charts(figures)                     its charts of one case, as the records in `charts.py`
+    screen(tables)                      the Views that the terminal shows, in place of FIGURES and TABLES
+    needs_no_solves(tables)             whether the briefing is to come from the tables alone
+    CSV_ONLY                            tables that are too long for a terminal, a page or a workbook
     SWEEP_FIGURES                       the outputs to chart in a sweep, after the capital and the objective
     SWEEP_COLUMN                        a table, a column and a title: a sweep charts it for each named row
 """
@@ -63,6 +66,28 @@ class Curve:
     """Where the curve is within NEAR_BEST of its best."""
 
 
+@dataclass(frozen=True)
+class View:
+    """Some rows and columns of a table, under a title. One with no rows is not shown."""
+
+    table: str
+    title: str
+    rows: list[Row]
+
+
+@dataclass(frozen=True)
+class Section:
+    """A part of the page. One with nothing in it is not shown."""
+
+    heading: str
+    charts: Sequence[str] = ()
+    """By their names."""
+    views: Sequence[View] = ()
+    sentences: Sequence[str] = ()
+    footnote: str = ""
+    """How to read its charts and tables."""
+
+
 @dataclass
 class Briefing:
     today: dict[str, float] = field(default_factory=dict)
@@ -75,9 +100,12 @@ class Briefing:
     bridge: list[tuple[str, float]] = field(default_factory=list)
     """Today's objective, and then what each lever adds to it."""
     changes: list[str] = field(default_factory=list)
+    limits: list[str] = field(default_factory=list)
     rules: list[str] = field(default_factory=list)
     assumptions: list[str] = field(default_factory=list)
     caveats: list[str] = field(default_factory=list)
+    sections: list[Section] = field(default_factory=list)
+    """They follow the first screen, in place of the tables in TABLES. The caveats then come last."""
 
 
 def near_best(xs: Sequence[float], ys: Sequence[float], maximise: bool) -> tuple[float, float] | None:

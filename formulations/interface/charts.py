@@ -39,6 +39,8 @@ class Bars:
     """The output or column whose unit and title the axis takes."""
     axis_title: str | None = None
     stacked: bool = False
+    of_plans: bool = False
+    """Whether each series is a plan, which has the same colour in every chart."""
 
 
 @dataclass(frozen=True)
@@ -64,8 +66,72 @@ class Lines:
 
 
 @dataclass(frozen=True)
+class Point:
+    label: str
+    x: float
+    y: float
+
+
+@dataclass(frozen=True)
+class GrossAndNet:
+    """One plan's amounts by return period."""
+
+    periods: Numbers
+    gross: Numbers
+    net: Numbers
+    limits: Sequence[Point] = ()
+
+
+@dataclass(frozen=True)
+class ReturnPeriods:
+    title: str
+    plans: Mapping[str, GrossAndNet]
+
+
+@dataclass(frozen=True)
+class Plans:
+    """Plans as points, with a frontier through the best."""
+
+    x: str
+    y: str
+    points: Mapping[Literal["best", "runner-up", "allowed", "barred"], Sequence[Point]]
+    frontier: Sequence[Point] = ()
+    frontier_title: str = ""
+
+
+@dataclass(frozen=True)
+class Layer:
+    label: str
+    note: str
+    share: float
+    bottom: float
+    top: float
+    """It is infinite if the layer has no limit."""
+
+
+@dataclass(frozen=True)
+class Tower:
+    """The treaties on one kind of loss. The towers of a chart all have the same plans."""
+
+    title: str
+    plans: Mapping[str, Sequence[Layer]]
+
+
+Panel = Bars | Lines | ReturnPeriods | Plans
+
+
+@dataclass(frozen=True)
+class Towers:
+    """A chart of reinsurance programmes, side by side."""
+
+    name: str
+    title: str
+    towers: Sequence[Tower]
+
+
+@dataclass(frozen=True)
 class Chart:
     name: str
     """Its file's name, and its key in `Result.charts`."""
     title: str
-    panels: Sequence[Bars | Lines]
+    panels: Sequence[Panel]

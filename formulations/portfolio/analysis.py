@@ -14,6 +14,7 @@ from .book import years_of
 from .by_year import claims_by_year
 from .cautions import cautions, doubtful_inputs
 from .comparison import add_placements, add_plans, stated_plans
+from .exhibits import add_exhibits, add_placement_frontier
 from .frontier import frontier
 from .inputs import Inputs
 from .levers import gain_by_lever
@@ -26,6 +27,7 @@ from .sampling import add_sampling_error
 from .shares import add_risk_shares
 from .treaties import share_range
 from .treaty_values import describe_treaties, value_treaties
+from .views import is_renewal
 
 _VAST = 1e3
 _TODAY = ("eva", "solvency_ratio", "default_ratio")
@@ -109,10 +111,13 @@ def _add_side_figures(
     add_prices(inputs, best, answer)
     if inputs.plans or inputs.rules:
         add_plans(inputs, best, answer)
+    add_exhibits(inputs, best.start, answer, plan)
     if not best.is_complete:
         return  # the rest would compare other searches with one that is unfinished
     if best.choices:
         add_placements(inputs, best, answer)
+    if is_renewal(answer.tables) and not inputs.frontier:
+        add_placement_frontier(inputs, best, answer)
     value_treaties(inputs, best, answer)
     gain_by_lever(inputs, best, answer)
     price_rules(inputs, best, answer, unit)
@@ -135,6 +140,7 @@ def _only_valued(inputs: Inputs, case: Optimum, brief: bool) -> Answer:
     add_plans(inputs, case, answer)
     if not brief:
         add_prices(inputs, case, answer)
+        add_exhibits(inputs, case.start, answer)
     rows = answer.tables["plans"]
     answer.tables = {"plans": rows} | answer.tables
     found = [
@@ -144,7 +150,8 @@ def _only_valued(inputs: Inputs, case: Optimum, brief: bool) -> Answer:
         if not math.isnan(row["eva"])
     ]
     shown = found[:6] + ["..."] * (len(found) > 6)
-    answer.message = f"{_shortfall(answer, first)}Nothing was optimised. {'; '.join(shown)}."
+    shortfalls = "".join(_shortfall(row, row["name"]) for row in rows)
+    answer.message = f"{shortfalls}Nothing was optimised. {'; '.join(shown)}."
     if len(plans) > 1:
         answer.notes.append(f"The outputs, and the tables other than `plans`, are those of {first}.")
     answer.notes += doubtful_inputs(inputs, case.start)
@@ -177,9 +184,9 @@ def _what_grows(at: Valuation) -> str | None:
     return None
 
 
-def _shortfall(answer: Answer, plan: str = "This plan") -> str:
+def _shortfall(figures: Row, plan: str = "This plan") -> str:
     """A solvency ratio below 100% is said before anything else."""
-    if not (ratio := answer.outputs["solvency_ratio"]) < 1 - 1e-6:
+    if not (ratio := figures["solvency_ratio"]) < 1 - 1e-6:
         return ""
     held = percent(math.floor(1e4 * ratio) / 1e4 if ratio > 0.99 else round(ratio, 2))
     return f"{plan} is below a solvency ratio of 100%: it holds only {held} of its required capital. "
@@ -199,7 +206,7 @@ def _headline(
     text += f" and adds value of {amount(found['eva'], 4)} a year"
     if today:
         text += f", against {amount(today['eva'], 4)} today on capital of {amount(today['capital'], 4)}"
-    return f"{_shortfall(answer)}{text}. Its chance of ruin within the year is {ruin}."
+    return f"{_shortfall(found)}{text}. Its chance of ruin within the year is {ruin}."
 
 
 def _beside_today(inputs: Inputs, case: Valuation, best: Plan, answer: Answer) -> list[Row]:

@@ -36,6 +36,8 @@ def price_rules(case: RuledCase, rules: Sequence[Rule], also: Sequence[Rule] = (
         cost, value, binds = cost_of(case, [rule]), case.value(rule), case.binds(rule)
         binds = bool(cost) if binds is None else binds
         price = case.shadow_price(rule) if binds else 0.0
+        # A rule that goes by its input's key has no title of its own, and is shown under the input's.
+        answer.labels[f"rules[{rule.name}]"] = Output("" if rule.name == rule.key else rule.name, rule.unit)
         rows.append(
             {
                 "rule": rule.name,
@@ -48,6 +50,7 @@ def price_rules(case: RuledCase, rules: Sequence[Rule], also: Sequence[Rule] = (
             }
         )
     answer.tables["rules"] = rows
+    answer.labels["shadow_price"] = Output("Shadow price")
     # When one rule is lifted another may take over, so their costs do not add up.
     if rules and (total := rows[0][column] if len(rules) == 1 else cost_of(case, rules)) is not None:
         answer.outputs["rules_cost"] = total

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from ..engine.bundled import without_csv_only
 from ..engine.result import ANSWERED, Result
 from .html import template
 from .text_tables import result_tables
@@ -23,5 +24,5 @@ def charts_of_result(result: Result) -> "dict[str, Figure]":
 
 
 def notebook_view(result: Result) -> str:
-    tables = result_tables(result.outputs, result.rows, result.labels)
+    tables = result_tables(result.outputs, without_csv_only(result.rows, result.context.base), result.labels)
     return template("notebook.html").render(result=result, tables=tables)

@@ -12,17 +12,20 @@ from typing import Any, TextIO
 from rich.console import Console
 from rich.text import Text
 
+from ...formulations.contract import Row
 from ...formulations.interface.wording import listed
+from ..engine.bundled import declared_in_briefing, without_csv_only
 from ..engine.result import ANSWERED, Result
 from ..storage.json_values import json_ready
 from ..wording import in_words
 from .screen import lines_of, side_by_side
-from .text_tables import TextTable, outputs_table, result_tables, text_table
+from .text_tables import TextTable, outputs_table, result_tables, text_table, view_table
 
 _SCREEN = (80, 30)
 """Columns and lines, where the output is no terminal."""
 _ALWAYS_SHOWN = ("conflict", "rules", "constraints", "frontier", "sensitivity")
 _MOST_ROWS = 16
+_MOST_IN_VIEW = 32
 _OVERRUN = 6
 _MOST_FIGURES = 12
 _PLAIN_SIGNS = {"─": "-", "−": "-", "′": "'", "≤": "<=", "≥": ">=", "→": "->", "√": "sqrt", "∞": "infinity"}
@@ -100,16 +103,22 @@ def print_table(table: TextTable) -> None:
     _print_lines(_table_lines(table) + more)
 
 
-def _one_screen(result: Result, lines_left: int) -> list[tuple[str, bool]]:
-    """The main figures, the tables that were asked for, and as many of the model's main ones as fit."""
-    context, tables = result.context, {name: rows for name, rows in result.rows.items() if rows}
-    asked = [name for name in _ALWAYS_SHOWN if name in tables]
+def _one_screen(result: Result, tables: dict[str, list[Row]], lines_left: int) -> list[tuple[str, bool]]:
+    """The main figures, the tables that were asked for, and as many of the model's main ones as fit.
+
+    A model may declare views in place of its main figures and tables. They are all shown, however long.
+    """
+    context = result.context
+    views = [view for view in declared_in_briefing(context.base, "screen", lambda _: ())(tables) if view.rows]
+    viewed = [view.table for view in views]
+    asked = [name for name in _ALWAYS_SHOWN if name in tables and name not in viewed]
     main = context.tables or [name for name in tables if name != "cost_curve"]  # that is for a chart
-    wanted = [name for name in main if name in tables and name not in asked]
+    wanted = [name for name in main if name in tables and name not in asked and not views]
     own = [name for name in tables if name not in wanted + asked and set(tables[name][0]) & set(context.own)]
     in_a_table = {row.get("figure") for name in wanted[:1] for row in tables[name]}
     today = [f"current_{name}" for name in context.figures[:2] if name not in in_a_table]
     names = [*(context.figures or list(result.outputs)[:_MOST_FIGURES]), *today, *context.own]
+    names = list(context.own) if views else names
     figures = {
         name: result.outputs[name] for name in names if name in result.outputs and name not in in_a_table
     }
@@ -126,8 +135,9 @@ def _one_screen(result: Result, lines_left: int) -> list[tuple[str, bool]]:
 
     head = outputs_table(figures, result.labels)
     lines = _table_lines(replace(head, title="", headers=[""] * len(head.headers))) if figures else []
+    lines += [line for view in views for line in _table_lines(view_table(view, result.labels, _MOST_IN_VIEW))]
     tail = [line for name in asked for line in drawn(name, _MOST_ROWS // 2 + 2)]
-    shown = list(asked)
+    shown = asked + viewed
     for name in wanted[:1] + own + wanted[1:]:
         room = lines_left - len(lines) - len(tail)
         if name in wanted[:1] and any(in_a_table) and len(tables[name]) <= _MOST_ROWS:
@@ -149,12 +159,18 @@ def print_result(result: Result, as_json: bool, with_status: bool = True, everyt
         head = _sentence_lines(f"{result.model}: {result.status}{solver}{unit}") if with_status else []
         head += _sentence_lines(result.message) if result.status in ANSWERED else []
         _print_lines(head)
+        filled = {name: rows for name, rows in result.rows.items() if rows}
+        tables = without_csv_only(filled, result.context.base)
         if everything:
-            for table in result_tables(result.outputs, result.rows, result.labels):
+            for table in result_tables(result.outputs, tables, result.labels):
                 print_table(table)
         else:
             notes = sum(len(_sentence_lines(note)) for note in result.notes) if sys.stderr.isatty() else 0
-            _print_lines(_one_screen(result, shutil.get_terminal_size(_SCREEN).lines - len(head) - notes - 4))
+            lines_left = shutil.get_terminal_size(_SCREEN).lines - len(head) - notes - 4
+            _print_lines(_one_screen(result, tables, lines_left))
+        for name in filled.keys() - tables.keys():
+            where = f"{name}.csv, which --out saves, has {len(filled[name]):,} rows that are not shown here."
+            _print_lines(_sentence_lines(where))
     if result.status not in ANSWERED:
         say(f"{result.status}: {result.message}")
     say_notes(result.notes)

@@ -6,7 +6,17 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ...formulations.contract import Output, Row
-from ..wording import capitalised, cell_text, column_title, in_words, is_number, title_of, unit_of
+from ...formulations.interface.briefing import View
+from ..wording import (
+    capitalised,
+    cell_text,
+    column_title,
+    in_words,
+    input_title,
+    is_number,
+    title_of,
+    unit_of,
+)
 
 SOLVER_LABELS = {
     "objective": Output("Objective", "money"),
@@ -28,8 +38,11 @@ class TextTable:
     omitted: int = 0
 
 
-def _column_text(values: list[Any], unit: str) -> list[str]:
-    """Numbers of like size share their decimal places, so that their digits line up."""
+def _column_text(values: list[Any], unit: str, rough: bool = False) -> list[str]:
+    """Numbers of like size share their decimal places, so that their digits line up.
+
+    `rough` keeps to two places, or one for years, unless that would leave fewer than two digits.
+    """
     factor, sign, digits = (100, "%", 3) if unit == "fraction" else (1, "", 4 if unit == "number" else 5)
     sizes = sorted(abs(value) * factor for value in values if is_number(value) and value)
     whole = all(float(value).is_integer() for value in values if is_number(value)) and factor == 1
@@ -39,6 +52,7 @@ def _column_text(values: list[Any], unit: str) -> list[str]:
         return [cell_text(value, unit) for value in values]
     typical = sizes[-1] if unit in ("money", "price", "count") else sizes[len(sizes) // 2]
     places = 0 if whole else max(digits - 1 - math.floor(math.log10(typical)), 0)
+    places = min(places, max(1 if unit == "years" else 2, places - digits + 2)) if rough else places
     return [
         f"{value * factor:z,.{places}f}{sign}" if is_number(value) else cell_text(value) for value in values
     ]
@@ -51,6 +65,18 @@ def _figure_row(cells: list[Any], labels: Mapping[str, Output]) -> list[str]:
         title_of(name, labels) + of + whose,
         *(cell_text(cell, unit_of(name, labels), 4) for cell in cells[1:]),
     ]
+
+
+def _own_unit_row(table: str, row: Row, texts: Mapping[str, str], labels: Mapping[str, Output]) -> list[str]:
+    """A row with a label, such as `rules[Budget]`, gives its unit to the columns that have none."""
+    key = str(row.get(next(iter(texts))))
+    if not (label := labels.get(f"{table}[{key}]")):
+        return list(texts.values())
+    cells = [
+        text if column in labels else cell_text(row.get(column), label.unit, 4)
+        for column, text in texts.items()
+    ]
+    return [label.title or input_title(key), *cells[1:]]
 
 
 def with_columns(table: TextTable, columns: Sequence[int]) -> TextTable:
@@ -69,7 +95,9 @@ def column_groups(table: TextTable, widths: Sequence[float], room: float) -> lis
     return groups
 
 
-def text_table(name: str, rows: Sequence[Row], labels: Mapping[str, Output], most: int = 40) -> TextTable:
+def text_table(
+    name: str, rows: Sequence[Row], labels: Mapping[str, Output], most: int = 40, rough: bool = False
+) -> TextTable:
     """A long table keeps its first rows and its last few."""
     omitted = max(len(rows) - most, 0)
     shown = [*rows[: most - 4], *rows[-4:]] if omitted else list(rows)
@@ -80,8 +108,11 @@ def text_table(name: str, rows: Sequence[Row], labels: Mapping[str, Output], mos
         for column, values in columns.items()
         if any(cell_text(value) and (value is not False or column != "priced_out") for value in values)
     }
-    texts = [_column_text(values, unit_of(column, labels)) for column, values in columns.items()]
-    body = [list(row) for row in zip(*texts, strict=True)]
+    texts = [_column_text(values, unit_of(column, labels), rough) for column, values in columns.items()]
+    body = [
+        _own_unit_row(name, row, dict(zip(columns, cells, strict=True)), labels)
+        for row, cells in zip(shown, zip(*texts, strict=True), strict=False)
+    ]
     if next(iter(columns), "") == "figure":
         body = [_figure_row([row.get(column) for column in columns], labels) for row in shown]
     strong = [str(row.get("item", "")).startswith("Total ") for row in shown]
@@ -91,6 +122,10 @@ def text_table(name: str, rows: Sequence[Row], labels: Mapping[str, Output], mos
     numeric = [any(map(is_number, values)) for values in columns.values()]
     headers = [column_title(name, column, labels) for column in columns]
     return TextTable(capitalised(in_words(name)), headers, body, numeric, strong, omitted)
+
+
+def view_table(view: View, labels: Mapping[str, Output], most: int = 40) -> TextTable:
+    return replace(text_table(view.table, view.rows, labels, most, rough=True), title=view.title)
 
 
 def outputs_table(outputs: Mapping[str, float], labels: Mapping[str, Output]) -> TextTable:

@@ -1,8 +1,9 @@
 """The briefing for a solved case: the model's own part, then what its rules cost and its assumptions do.
 
-Every figure in it comes from solving the same formulation again.
+Every figure in it comes from the result's tables, or from solving the same formulation again.
 """
 
+import copy
 import math
 import re
 import time
@@ -15,6 +16,7 @@ from ...data.inputs.calibration import Calibration
 from ...data.inputs.overrides import kind_of
 from ...formulations.contract import Answer, Row, Summary
 from ...formulations.interface.briefing import Briefing, rounded
+from ...formulations.legacy.adapters import adapted_inputs
 from ...formulations.rules.pricing import effect_of
 from ...formulations.rules.rule import Rule, rules_of
 from ...formulations.rules.ruled_case import RuledCase
@@ -27,7 +29,7 @@ from .bundled import declared_in_briefing
 from .case import CaseSolver, collect_notes
 from .formulation import Formulation
 from .parameters import keyed_numbers
-from .result import Context, Result
+from .result import ANSWERED, Context, Result
 
 SLOW_SOLVE = 3.0
 """Seconds. A case that takes longer is not solved again for each of its assumptions."""
@@ -77,11 +79,13 @@ class Briefer:
     notes: list[str]
     """The model's own, without those from reading the files."""
 
+    def needs_solves(self, result: Result) -> bool:
+        is_enough = declared_in_briefing(self.formulation.base, "needs_no_solves", lambda _: False)
+        return result.status == "optimal" and not is_enough(result.rows)
+
     @one_thread()
     def __call__(self, result: Result) -> dict[str, Any]:
-        if result.status == "valued":
-            return asdict(Briefing(heading="As valued", caveats=for_a_board(self.notes)))
-        if result.status != "optimal":
+        if result.status not in ANSWERED:
             return asdict(Briefing())
         formulation = self.formulation
         solvers = {brief: CaseSolver(formulation, starts=self.starts, brief=brief) for brief in (True, False)}
@@ -92,15 +96,21 @@ class Briefer:
             )
             briefing = self._models_own(case)
             words = _Wording(case, formulation.summary, result)
-            if words.holds_capital:
+            if result.status == "valued":
+                briefing.heading = briefing.heading or "As valued"
+            elif words.holds_capital:
                 briefing.heading = briefing.heading or "As held"
-            briefing.rules = [*words.rules(), *briefing.rules]
-            briefing.assumptions = briefing.assumptions or words.assumptions(formulation)
+            if self.needs_solves(result):
+                briefing.rules = [*words.rules(), *briefing.rules]
+                briefing.assumptions = briefing.assumptions or words.assumptions(formulation)
         briefing.caveats += for_a_board(self.notes)
         return asdict(briefing)
 
     def _models_own(self, case: SolvedCase) -> Briefing:
         explain = briefing_part(self.formulation, "explain", None)
+        if base := self.formulation.base:
+            case = copy.copy(case)
+            case.inputs = adapted_inputs(base, case.inputs)
         try:
             return explain(case) if explain else Briefing()
         except (KeyError, AttributeError):

@@ -19,3 +19,9 @@ def declared_in_briefing(model: str | None, name: str, default: Any) -> Any:
     return (
         getattr(importlib.import_module(path), name, default) if importlib.util.find_spec(path) else default
     )
+
+
+def without_csv_only(tables: dict[str, Any], model: str | None) -> dict[str, Any]:
+    """The tables that a terminal, a page or a workbook has room for."""
+    too_long = declared_in_briefing(model, "CSV_ONLY", ())
+    return {name: table for name, table in tables.items() if name not in too_long}

@@ -36,7 +36,7 @@ class _Unavailable(Exception):
 def briefing_to_save(result: Result) -> dict[str, Any]:
     """What can be said with no further solve. Under `deferred` is what the rest takes, beside the inputs."""
     context, briefer = result.context, result.context.briefer
-    if result.status != "optimal" or not isinstance(briefer, Briefer) or "briefing" in vars(result):
+    if not isinstance(briefer, Briefer) or not briefer.needs_solves(result) or "briefing" in vars(result):
         return result.briefing
     formulation = briefer.formulation
     deferred = {

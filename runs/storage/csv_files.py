@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _ACTIVE = ("=", "+", "-", "@", "'")
-TEXT_COLUMNS = ("name", "label", "message", "item", "household", "insurer")
+TEXT_COLUMNS = ("name", "label", "message", "item", "household", "insurer", "plan_name", "rule_name")
 
 
 @functools.lru_cache(maxsize=1024)

@@ -97,8 +97,9 @@ def styled() -> Iterator[None]:
 
 
 def short(label: Any, width: int = 32) -> str:
-    text = amount(label, 4) if isinstance(label, float) else str(label)
-    return text if len(text) <= width else f"{text[: width - 1]}…"
+    """Cut in the middle, since long names often differ only at the end."""
+    text, end = amount(label, 4) if isinstance(label, float) else str(label), width // 3
+    return text if len(text) <= width else f"{text[: width - end - 1]}…{text[-end:]}"
 
 
 class Canvas:
@@ -124,10 +125,21 @@ class Canvas:
     ) -> list[Any]:
         columns = 1 if self.narrow else min(count, 2)
         rows, width = -(-count // columns), 4.1 if self.narrow else 5.6 if lead and count == 1 else 9
-        figure = NotebookFigure(figsize=(width, height * rows + 0.3), layout="constrained")
+        figure = self._figure(name, title, width, height * rows, lead)
+        return [figure.add_subplot(rows, columns, number + 1) for number in range(count)]
+
+    def stacked_panels(self, name: str, title: str, heights: list[float], between: float) -> list[Any]:
+        """One above another. `between` is the room for each one's title."""
+        figure = self._figure(
+            name, title, 4.1 if self.narrow else 9, sum(heights) + between * (len(heights) + 1)
+        )
+        return list(figure.subplots(len(heights), squeeze=False, height_ratios=heights)[:, 0])
+
+    def _figure(self, name: str, title: str, width: float, height: float, lead: bool = False) -> Figure:
+        figure = NotebookFigure(figsize=(width, height + 0.3), layout="constrained")
         figure.suptitle(textwrap.fill(title, int(9.5 * width)), fontweight="bold", x=0.01, ha="left")
         self.charts.append(Chart(name, title, figure, lead))
-        return [figure.add_subplot(rows, columns, number + 1) for number in range(count)]
+        return figure
 
     def formatter(self, name: str) -> FuncFormatter:
         def tick(value: float, _: Any) -> str:
@@ -192,6 +204,7 @@ class Canvas:
         unit: str,
         title: str | None = None,
         stacked: bool = False,
+        colours: Sequence[str] = COLOURS,
     ) -> None:
         """Horizontal, so that long names can be read."""
         places, handles = np.arange(len(names)), []
@@ -204,7 +217,7 @@ class Canvas:
             values = np.nan_to_num(np.asarray(values, dtype=float))
             offset = 0 if stacked else (number - (len(series) - 1) / 2) * thickness
             style = {
-                "color": COLOURS[number % 8],
+                "color": colours[number % len(colours)],
                 "alpha": 1 - 0.3 * (number // 8 % 3),
                 "edgecolor": "white",
                 "linewidth": 0.4,

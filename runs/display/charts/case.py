@@ -7,12 +7,14 @@ import numpy as np
 
 from ....formulations import MODELS
 from ....formulations.contract import Summary
-from ....formulations.interface.charts import Bars, Chart, Figures, Lines
-from ...engine.bundled import declared_in_briefing
+from ....formulations.interface.charts import Bars, Chart, Figures, Lines, Panel, Plans, ReturnPeriods, Towers
+from ...engine.bundled import declared_in_briefing, without_csv_only
 from ...storage.csv_files import rows_of
 from ...wording import input_title
 from .canvas import COLOURS, Canvas, height_for
 from .decision import draw_bridge, draw_curve
+from .plans import draw_plans, draw_return_periods, plan_colours
+from .towers import draw_towers
 
 Frame = Any
 
@@ -30,10 +32,14 @@ def draw_case(
         draw_curve(canvas, curve, summary.maximise is not False)
     if bridge := (briefing or {}).get("bridge"):
         draw_bridge(canvas, bridge, summary.objective)
-    figures = Figures(outputs, {name: rows_of(table) for name, table in tables.items()}, canvas.title)
+    rows = {name: rows_of(table) for name, table in without_csv_only(tables, base).items()}
+    figures = Figures(outputs, rows, canvas.title)
     makers = (declared_in_briefing(model, "charts", lambda _: ()) for model in ([base] if base else MODELS))
     for chart in {chart.name: chart for make in makers for chart in make(figures)}.values():
-        _draw(canvas, chart)
+        if isinstance(chart, Towers):
+            draw_towers(canvas, chart)
+        else:
+            _draw(canvas, chart)
     if figures.rows("sensitivity", "objective_slope"):
         _tornado(canvas, tables["sensitivity"], summary)
 
@@ -43,13 +49,20 @@ def _draw(canvas: Canvas, chart: Chart) -> None:
     all_axes = canvas.panels(chart.name, chart.title, len(chart.panels), height)
     for axes, panel in zip(all_axes, chart.panels, strict=True):
         if isinstance(panel, Bars):
-            canvas.bars(axes, panel.names, panel.series, panel.unit, panel.axis_title, panel.stacked)
+            colours = list(plan_colours(list(panel.series)).values()) if panel.of_plans else COLOURS
+            canvas.bars(axes, panel.names, panel.series, panel.unit, panel.axis_title, panel.stacked, colours)
+        elif isinstance(panel, ReturnPeriods):
+            draw_return_periods(canvas, axes, panel)
+        elif isinstance(panel, Plans):
+            draw_plans(canvas, axes, panel)
         else:
             _draw_lines(canvas, axes, panel)
 
 
-def _height(panel: Bars | Lines, panels: int) -> float:
-    if isinstance(panel, Lines):
+def _height(panel: Panel, panels: int) -> float:
+    if isinstance(panel, ReturnPeriods):
+        return 3.8
+    if not isinstance(panel, Bars):
         return 3.2 if panels <= 2 else 2.7
     bars = len(panel.names) * (1 if panel.stacked else min(len(panel.series), 2))
     return height_for(max(bars, min(len(panel.series), 12)))  # the legend needs room too

@@ -5,7 +5,7 @@ from typing import Any
 
 from ...engine.result import ANSWERED
 from ...storage.folder import SavedRun
-from ..report.content import labels_of, outputs_of
+from ..report.content import labels_of, outputs_of, tables_of
 from .canvas import Canvas, Chart, styled
 from .case import draw_case
 from .decision import draw_two_curves
@@ -24,7 +24,9 @@ def charts_of(run: SavedRun, narrow: bool = False) -> list[Chart]:
             lines = run.table(table) if table in manifest["tables"] and len(varied) == 1 else None
             draw_sweep(canvas, run.results, lines, varied, run.summary, run.has_hypercube, run.base)
         elif run.results.status[0] in ANSWERED:
-            draw_case(canvas, outputs_of(run), run.tables, run.summary, manifest.get("briefing"), run.base)
+            draw_case(
+                canvas, outputs_of(run), tables_of(run), run.summary, manifest.get("briefing"), run.base
+            )
     return canvas.charts
 
 

@@ -1,16 +1,20 @@
 """What a report says: its headline, and its tables as text."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ....formulations.contract import Output
 from ....formulations.interface.wording import listed
+from ...engine.bundled import without_csv_only
 from ...engine.result import ANSWERED
 from ...storage.csv_files import rows_of
 from ...storage.folder import SavedRun
 from ...wording import cell_text, input_title, is_number, mid_sentence, title_of, unit_of
 from ..charts.study import key_outputs
 from ..text_tables import SOLVER_LABELS, TextTable, result_tables, text_table
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _MOST_ROWS = 40
 _MOST_SENSITIVITIES = 14
@@ -35,6 +39,22 @@ def outputs_of(run: SavedRun) -> dict[str, float]:
     return {
         name: value for name, value in rows_of(run.results)[0].items() if name != "case" and is_number(value)
     }
+
+
+def tables_of(run: SavedRun) -> "dict[str, pd.DataFrame]":
+    """Without those that are left to their CSV files."""
+    return {
+        name: run.table(name) for name in without_csv_only(dict.fromkeys(run.manifest["tables"]), run.base)
+    }
+
+
+def notes_of(run: SavedRun) -> list[str]:
+    saved = run.manifest["tables"]
+    shown = without_csv_only(dict.fromkeys(saved), run.base)
+    elsewhere = [
+        f"{name}.csv in the run's folder is too long to repeat here." for name in saved if name not in shown
+    ]
+    return [*run.manifest["notes"], *elsewhere]
 
 
 def headline(run: SavedRun) -> str:
@@ -80,8 +100,11 @@ def _pairs(title: str, headers: list[str], rows: list[list[str]]) -> TextTable:
 
 def as_given(value: Any, unit: str = "number") -> str:
     if isinstance(value, list):
-        shown = ", ".join(as_given(item, unit) for item in value[:24])
+        between = "; " if any(isinstance(item, list) for item in value) else ", "
+        shown = between.join(as_given(item, unit) for item in value[:24])
         return f"{shown}, ... ({len(value):,} in all)" if len(value) > 24 else shown
+    if isinstance(value, dict):
+        return "; ".join(f"{name}: {as_given(each, unit)}" for name, each in value.items())
     if not is_number(value):
         return cell_text(value)
     return f"{100 * value:,.12g}%" if unit == "fraction" else f"{value:,.{12 if abs(value) < 1e11 else 16}g}"
@@ -203,7 +226,7 @@ def check_table(run: SavedRun) -> TextTable:
 def answer_tables(run: SavedRun) -> list[TextTable]:
     kind, results, labels = run.manifest["kind"], run.results, labels_of(run)
     if kind == "solve":
-        tables = {name: rows_of(frame) for name, frame in run.tables.items()}
+        tables = {name: rows_of(frame) for name, frame in tables_of(run).items()}
         tables.pop("cost_curve", None)  # it is the first chart
         if "sensitivity" in tables:
             tables["largest_sensitivities"] = tables.pop("sensitivity")[:_MOST_SENSITIVITIES]

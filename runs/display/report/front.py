@@ -11,7 +11,7 @@ from ...storage.folder import SavedRun
 from ...wording import cell_text, for_a_board, is_number, mid_sentence, title_of, unit_of
 from ..charts.study import drivers, is_sampled, key_outputs
 from ..text_tables import SOLVER_LABELS, TextTable, text_table
-from .content import labels_of, outputs_of, rows_of
+from .content import labels_of, outputs_of, rows_of, tables_of
 
 _MOST_FIGURES = 6
 _MOST_ROWS = 20
@@ -20,6 +20,7 @@ _NEGLIGIBLE = 1e-8
 _MOST_WARNINGS = 3
 _HEADINGS = {
     "changes": "What to change",
+    "limits": "Which limits bind",
     "rules": "What the rules cost",
     "assumptions": "The assumptions that matter most",
     "caveats": "Before you decide",
@@ -83,12 +84,13 @@ def _of_solve(run: SavedRun) -> Front:
     optimised = run.summary.maximise is not None and run.results.status[0] == "optimal"
     answer = briefing.get("heading") or ("Recommended" if optimised else "Value")
     columns = {"Today": today, answer: briefing.get("recommended") or outputs_of(run)}
-    parts = briefing | {"caveats": caveats_of(run)}
+    parts = briefing | {"caveats": [] if briefing.get("sections") else caveats_of(run)}
     words = {heading: parts[part] for part, heading in _HEADINGS.items() if parts.get(part)}
+    saved = tables_of(run)
     tables = [
-        text_table(name, rows_of(run.tables[name]), run.labels, _MOST_ROWS)
+        text_table(name, rows_of(saved[name]), run.labels, _MOST_ROWS)
         for name in briefing.get("tables", ())
-        if name in run.tables and len(run.tables[name]) <= _MOST_ROWS
+        if name in saved and len(saved[name]) <= _MOST_ROWS and not briefing.get("sections")
     ]
     return Front(figure_table(run, names, columns) if names else None, words, tables)
 

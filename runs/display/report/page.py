@@ -1,15 +1,16 @@
 """One self-contained HTML page: the answer and its picture first, and an appendix for the analyst."""
 
 import base64
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from ....formulations.interface.briefing import View
 from ...engine.result import ANSWERED
 from ...storage.folder import SavedRun
 from ..html import template
-from ..text_tables import TextTable, column_groups, with_columns
-from .content import answer_tables, check_table, headline, input_tables, outputs_of, varied_inputs
+from ..text_tables import TextTable, column_groups, view_table, with_columns
+from .content import answer_tables, check_table, headline, input_tables, notes_of, outputs_of, varied_inputs
 from .differences import changed_figures, changed_inputs, changed_tables
 from .front import caveats_of, figure_names, front_of
 
@@ -17,8 +18,11 @@ if TYPE_CHECKING:
     from ..charts.canvas import Chart
 
 _KINDS = {"solve": "One case", "sweep": "A sweep", "compare": "A comparison of solvers"}
+_MOST_IN_VIEW = 150
 _PAGE_WIDTH = 104
 """Characters of a table that fit across A4."""
+_VIEW_WIDTH = 116
+"""A view's columns were chosen to stand together, so its names are wrapped tighter before it is split."""
 
 
 class Picture(NamedTuple):
@@ -38,7 +42,7 @@ def _pictures(charts: "Sequence[Chart]", narrow: "Sequence[Chart]") -> list[Pict
     ]
 
 
-def _across_the_page(tables: Iterable[TextTable]) -> list[TextTable]:
+def _across_the_page(tables: Iterable[TextTable], room: int = _PAGE_WIDTH) -> list[TextTable]:
     """A wide table goes on in further ones below it. Text wraps, and numbers do not."""
     parts = []
     for table in tables:
@@ -48,9 +52,12 @@ def _across_the_page(tables: Iterable[TextTable]) -> list[TextTable]:
             widths.append(
                 3 + max([longest if table.numeric[column] else min(longest, 18), *map(len, header.split())])
             )
-        for number, group in enumerate(column_groups(table, widths, _PAGE_WIDTH)):
+        for number, group in enumerate(column_groups(table, widths, room)):
             parts.append(
-                replace(with_columns(table, group), title=table.title + ", continued" * bool(number))
+                replace(
+                    with_columns(table, group),
+                    title=table.title + ", continued" * bool(number and table.title),
+                )
             )
     return parts
 
@@ -75,9 +82,24 @@ def _heading(run: SavedRun) -> dict[str, Any]:
     }
 
 
+def _section(run: SavedRun, section: Mapping[str, Any], pictures: Mapping[str, Picture]) -> dict[str, Any]:
+    tables = [
+        view_table(View(**view), run.labels, _MOST_IN_VIEW) for view in section["views"] if view["rows"]
+    ]
+    return {
+        **section,
+        "pictures": [pictures[name] for name in section["charts"] if name in pictures],
+        "tables": _across_the_page(tables, _VIEW_WIDTH),
+    }
+
+
 def page(run: SavedRun, charts: "list[Chart]", narrow: "Sequence[Chart]" = ()) -> str:
     """`narrow` holds the same charts, laid out for a phone."""
     front, pictures = front_of(run), _pictures(charts, narrow)
+    sections = run.manifest.get("briefing", {}).get("sections", [])
+    by_name = {chart.name: picture for chart, picture in zip(charts, pictures, strict=True)}
+    placed = {name for section in sections for name in section["charts"]}
+    pictures = [picture for name, picture in by_name.items() if name not in placed]
     leading = sum(chart.lead for chart in charts)
     return template("page.html").render(
         **_heading(run),
@@ -89,7 +111,9 @@ def page(run: SavedRun, charts: "list[Chart]", narrow: "Sequence[Chart]" = ()) -
         words=front.words,
         tables=_across_the_page(front.tables),
         charts=pictures[max(leading, 1) :],
-        notes=run.manifest["notes"],
+        sections=[_section(run, section, by_name) for section in sections],
+        caveats=caveats_of(run) if sections else [],
+        notes=notes_of(run),
         results=_across_the_page(answer_tables(run)),
         inputs=_across_the_page(varied_inputs(run) + input_tables(run.manifest)),
         checks=check_table(run),

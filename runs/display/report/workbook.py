@@ -10,7 +10,7 @@ import xlsxwriter
 
 from ...storage.folder import SavedRun
 from ...wording import column_title, is_number, title_of, unit_of
-from .content import as_given, headline, input_cells, outputs_of
+from .content import as_given, headline, input_cells, notes_of, outputs_of, tables_of
 
 _MOST_ROWS = 1_000_000
 
@@ -53,17 +53,17 @@ def write_results(run: SavedRun, path: Path) -> None:
         summary = book.add_worksheet("summary")
         summary.set_column(0, 0, 44)
         summary.set_column(1, 2, 20)
-        for row, text in enumerate([headline(run), *run.manifest["notes"]]):
+        for row, text in enumerate([headline(run), *notes_of(run)]):
             summary.write_string(row, 0, text, book.add_format({"bold": row == 0}))
         one_case = run.manifest["kind"] == "solve"
-        first = len(run.manifest["notes"]) + 2
+        first = len(notes_of(run)) + 2
         summary.write_row(first, 0, ["Status", ", ".join(run.results.status.unique())])
         for row, (name, value) in enumerate(outputs_of(run).items() if one_case else (), first + 1):
             summary.write_string(row, 0, title_of(name, labels))
             summary.write_number(row, 1, value, style(name, abs(value)))
             summary.write_string(row, 2, name)
 
-        for name, frame in (({} if one_case else {"results": run.results}) | run.tables).items():
+        for name, frame in (({} if one_case else {"results": run.results}) | tables_of(run)).items():
             sheet = book.add_worksheet(_sheet_name(name, [*book.sheetnames, "inputs"]))
             for column, key in enumerate(frame.columns):
                 numeric = frame[key].dtype.kind == "f"
