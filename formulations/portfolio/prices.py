@@ -102,7 +102,7 @@ class _PricedPlan:
             cost = whole * float(costs @ slopes.of_one(m.cover[treaty])) + 0.0
             freed = whole * self._ratio * self.allocation.freed[treaty] + 0.0
             rows[treaty] = {
-                "share": at(m.share[treaty]),
+                "share": share if (share := at(m.share[treaty])) > BOUGHT else 0.0,
                 "margin_ceded": cost,
                 "capital_freed": freed,
                 "cost_of_relief": _over(at, cost, freed),

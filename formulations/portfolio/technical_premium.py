@@ -9,7 +9,7 @@ from ..contract import Array, Row
 from ..scenarios.slopes import Slopes
 from ..scenarios.valuation import Valuation
 from .margins import Margins
-from .plans import headline_figures
+from .plans import BOUGHT, headline_figures
 
 _LIMITS_ON_DECISIONS = ("max_share", "min_share", "ceded_once", "placeable", "open_or_closed")
 """They say which plans are allowed, and are no cost of a line."""
@@ -52,11 +52,12 @@ def price_lines(slopes: Margins, value: Array, lines: list[str]) -> dict[str, Ro
         "expense_cost": slopes(sum(m.expenses.values())),
         "reinsurance_cost": slopes.of_reinsurance_cost(),
     }
-    rows = {}
+    rows, without_slopes = {}, _without_slopes(at)
     for line in lines:
         volume, premium = slopes.of_volume(line), slopes.of_one(m.line_premium[line])
         # A unit of premium is worth less on a line that cedes some of it to a quota share.
-        technical = -float(value @ volume / (value @ premium)) if value @ premium > 0 else math.nan
+        has_price = value @ premium > 0 and line not in without_slopes
+        technical = -float(value @ volume / (value @ premium)) if has_price else math.nan
         parts = {name: float(cost @ (volume + technical * premium)) + 0.0 for name, cost in costs.items()}
         revenue = float(Slopes(at, [m.volume[line]])(m.line_premium[line])[0])
         rate = at(m.line_premium[line]) / at(m.volume[line]) if at(m.volume[line]) > _CLOSED else revenue
@@ -69,3 +70,18 @@ def price_lines(slopes: Margins, value: Array, lines: list[str]) -> dict[str, Ro
             "marginal_revenue": revenue,
         }
     return rows
+
+
+def _without_slopes(at: Valuation) -> set[str]:
+    """Where all of a book is closed, the cost of its first unit depends on what else is written with it.
+
+    That holds for the whole plan, and for the book under a treaty that bends with the mix or the premium.
+    """
+    m = at.model
+    closed = {line for line in m.lines if at(m.volume[line]) <= _CLOSED}
+    books = [set(m.lines)] + [
+        set(row.lines)
+        for name, row in m.programme.rows.items()
+        if (len(row.lines or ()) > 1 or row.sliding_scale) and at(m.share[name]) > BOUGHT
+    ]
+    return {line for book in books if book <= closed for line in book}
