@@ -8,6 +8,7 @@ __all__ = ["MODELS"]
 MODELS = {
     "eva": "Capital and prices that maximise enterprise value added (Yow and Sherris)",
     "portfolio": "Capital, volumes, reinsurance and assets together, on your own scenarios",
+    "multi-year": "When to pay out, when to raise, and what to change in between, over several years",
     "var-pricing": "Prices loaded for VaR capital, beside the value-maximising ones (Sherris 2007)",
     "butsic": "Capital for a long-tail book over many periods (Butsic)",
     "frictional": "One period's capital from holding and distress costs (Chandra and Sherris)",

@@ -130,6 +130,9 @@ class Solve(Protocol):
     def model(self, inputs: BuildInputs) -> Model:
         """The built model, to see what it is made of. Do not change it."""
 
+    def progress(self, stage: str) -> None:
+        """Say which stage a long task has reached, for the line of progress."""
+
     def expect(self, decisions: int) -> None:
         """Give notice of the whole task's size, so that a solver that cannot finish it refuses at once."""
 

@@ -50,6 +50,8 @@ class Watch:
         self.programs = 0
         """How many have been begun."""
         self.activity = ""
+        self.stage = ""
+        """In a model's own words, how far it has come."""
         self.search = ""
         """How far a search over whole numbers has come."""
         self._stop: BaseException | None = None

@@ -21,7 +21,7 @@ ROOMS = {
         *("contract", "schema", "interface", "inspection", "distributions", "scenarios", "risk"),
         *("reserving", "simulation", "reinsurance", "rules", "toolkit"),
         *("eva", "var_pricing", "frictional", "chandra", "butsic", "allocation", "equilibrium", "portfolio"),
-        "legacy",
+        *("multi_year", "legacy"),
     ],
     "solvers": [
         *("errors", "threads", "watch", "translation", "optimality", "backends", "diagnosis", "strategies"),

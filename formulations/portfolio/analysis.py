@@ -34,7 +34,7 @@ _TODAY = ("eva", "solvency_ratio", "default_ratio")
 
 
 def analyse(inputs: Inputs, solve: Solve) -> Answer:
-    solution = solve(inputs, starts=_starts(inputs))
+    solution = solve(inputs, starts=starts_of(inputs))
     best: Optimum = solution.scenarios
     if solution.status == "valued":
         return _tidied(_with_sources(inputs, _only_valued(inputs, best, solve.brief), solve))
@@ -67,7 +67,7 @@ def analyse(inputs: Inputs, solve: Solve) -> Answer:
     return _tidied(_with_sources(inputs, answer, solve))
 
 
-def _starts(inputs: Inputs) -> list[Start]:
+def starts_of(inputs: Inputs) -> list[Start]:
     """A programme that is not convex may have several optima, so the search also starts with cover bought."""
     programme = Programme(inputs)
     if not (inputs.optimise and programme.bends(programme.may_move)):

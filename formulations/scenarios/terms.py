@@ -216,6 +216,17 @@ class ScenarioTerms:
             self.means[column, overall] = mean
         return self.means[column, overall]
 
+    def weighted_mean(self, column: Column | MovingColumn, weights: Callable[[], Array]) -> Term:
+        """E[q·column], where `weights` gives q for each scenario, and may give others at the next solve."""
+
+        def chances(valuation: Valuation) -> Array:
+            return valuation.sample.chances(column.chances) * weights()
+
+        block = self._new_block(f"weighted_{len(self.defined)}")
+        block.mean = pyo.Param(mutable=True, initialize=0.0)
+        self.define(block.mean, lambda valuation: chances(valuation) @ valuation.column(column).values)
+        return block.mean if isinstance(column, Column) else self._expanded_mean(column, block.mean, chances)
+
     def _expanded_mean(
         self, column: MovingColumn, at_centre: Any, chances: Callable[[Valuation], Array]
     ) -> Term:
@@ -226,7 +237,7 @@ class ScenarioTerms:
             return chances(valuation) @ slopes[position] if position in slopes else 0.0
 
         steps = [self.step(argument) for argument in column.arguments]
-        block = self._new_block(f"mean_{len(self.means) + 1}")
+        block = self._new_block(f"mean_{len(self.defined)}")
         block.slope = pyo.Param(range(len(steps)), mutable=True, initialize=0.0)
         block.mean = pyo.Expression(
             expr=at_centre + sum(block.slope[k] * step for k, step in enumerate(steps))

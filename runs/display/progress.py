@@ -29,7 +29,7 @@ def progress_line(label: str, wanted: bool = True) -> Iterator[Callable[[Watch],
     def show(watch: Watch) -> None:
         if (seconds := time.monotonic() - began) >= QUIET_SECONDS:
             doing = [f"program {watch.programs:,}" * (watch.programs > 1), watch.activity]
-            parts = [f"{seconds:.0f} s", *([watch.search] if watch.search else doing)]
+            parts = [f"{seconds:.0f} s", watch.stage, *([watch.search] if watch.search else doing)]
             text = f"{label}: {', '.join(filter(None, parts))}. Ctrl-C stops it."
             draw("".join(filter(str.isprintable, text))[: max(shutil.get_terminal_size().columns - 1, 20)])
 

@@ -18,6 +18,7 @@ from ...solvers.strategies.continuation import follow
 from ...solvers.strategies.driver import solve_problem
 from ...solvers.strategies.search import best_of, scatter
 from ...solvers.translation.program import Problem, Program, Vector
+from ...solvers.watch import current_watch
 from .building import Builder, Builds, field_of
 from .formulation import Formulation
 from .parameters import numbers_in, split
@@ -218,6 +219,9 @@ class Engine:
             self.ledger.results.append(found.result)
             self.ledger.unused |= dict.fromkeys(variable.name for variable in template.program.unused)
         return ScenarioSolution(template, found)
+
+    def progress(self, stage: str) -> None:
+        current_watch().stage = stage
 
     def expect(self, decisions: int) -> None:
         if isinstance(self.solver, Pattern):
