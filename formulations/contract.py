@@ -175,6 +175,8 @@ class Answer:
     """The program behind the answer, where there is just one."""
     labels: dict[str, Output] = field(default_factory=dict)
     """Titles that depend on the case, such as "VaR at 99.5%". They replace those of OUTPUTS."""
+    in_parts: bool = False
+    """Whether it is put together from variations of a program, so that a proof for one is none for it."""
 
     @classmethod
     def of(cls, solution: Solution) -> "Answer":

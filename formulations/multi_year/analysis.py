@@ -45,7 +45,7 @@ def analyse(inputs: Inputs, solve: Solve) -> Answer:
     policy = induction.solve()
     opening = policy.best.capital if inputs.current_capital is None else inputs.current_capital
 
-    answer = Answer("optimal", _outputs(policy, opening), labels=decision_labels(first))
+    answer = Answer("optimal", _outputs(policy, opening), labels=decision_labels(first), in_parts=True)
     answer.tables["ladder"] = ladder(policy, induction.step, inputs.current_capital)
     _add_repeated_plans(inputs, year, {ONE_YEAR_OPTIMUM: first} | stated, opening, answer)
     if not (best.is_local or best.choices):
@@ -120,10 +120,17 @@ def _add_side_figures(
     answer.tables |= {"years": simulation.years, "rules": rules_table(policy)}
 
 
+def _simulated(found: Mapping[str, float]) -> str:
+    if "simulated_value" not in found:
+        return ""
+    error = amount(round(found["simulated_value_error"], 12), 2)
+    return f" (simulated: {amount(found['simulated_value'], 5)}, with a standard error of {error})"
+
+
 def _headline(inputs: Inputs, policy: Policy, found: Mapping[str, float]) -> str:
     span = f"{inputs.horizon} year{'s' * (inputs.horizon > 1)}"
     if policy.worths.max() < 0:
-        return f"Closing the firm is best, whatever its capital: no policy was found that adds value over {span}."
+        return f"Closing the firm is best, whatever its capital: no policy found adds value over {span}."
 
     def level(name: str, ratio: str = "") -> str:
         share = f" (a solvency ratio of {percent(round(found[ratio], 2))})" if ratio in found else ""
@@ -144,7 +151,6 @@ def _headline(inputs: Inputs, policy: Policy, found: Mapping[str, float]) -> str
     value = (
         f"Today's capital is {amount(inputs.current_capital or 0, 4)}, so the firm closes and adds no value."
         if is_closed
-        else f"That adds value of {amount(found['value_added'], 5)} over {span}, against "
-        f"{amount(found['repeated_optimum_value'], 5)} for the one-year optimum repeated."
+        else f"That adds value of {amount(found['value_added'], 5)} over {span}{_simulated(found)}."
     )
     return " ".join([*actions, value])

@@ -1,9 +1,10 @@
 """What a board is told about a `multi-year` answer."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Mapping
 
 from ..contract import Row
-from ..interface.briefing import Briefing, Case, capital_change
+from ..interface.briefing import Briefing, Case, View, capital_change
 from ..interface.charts import Band, Chart, Figures, Lines, column
 from ..interface.wording import amount, percent
 from .cautions import ASSUMPTIONS
@@ -12,12 +13,27 @@ FIGURES = ("value_added", "pay_out_above", "pay_out_ratio", "raise_to", "raise_t
 SWEEP_FIGURES = ("raise_to", "repeated_optimum_value")
 TABLES = ("ladder", "policies", "years")
 
+_ON_SCREEN = ("opening_capital", "action", "capital", "solvency_ratio", "eva")
+_MOST_ON_SCREEN = 7
 _NOTICEABLE = 0.005
 _LEVERS = {
     "volume": "Volume, where 1 is today's",
     "share": "Share of the treaty",
     "weight": "Share of the assets",
 }
+
+
+def needs_no_solves(tables: Mapping[str, list[Row]]) -> bool:
+    """A policy takes too long to find again for each rule and assumption."""
+    return True
+
+
+def screen(tables: Mapping[str, list[Row]]) -> list[View]:
+    ladder = tables.get("ladder", [])
+    stride = math.ceil(len(ladder) / _MOST_ON_SCREEN) or 1
+    rows = [{name: row[name] for name in _ON_SCREEN} for row in ladder[::-stride][::-1]]
+    policies = [{name: row[name] for name in ("name", "value_added")} for row in tables.get("policies", [])]
+    return [View("", "Some rungs of the ladder", rows), View("policies", "Policies", policies[1:])]
 
 
 def explain(case: Case) -> Briefing:

@@ -59,8 +59,8 @@ def _what_is_proved(inputs: Inputs, induction: Induction, answer: Answer) -> Ite
 def _further_raises(policy: Policy) -> Iterator[str]:
     if (most := policy.thresholds().most_raised_above) > 0:
         yield (
-            f"At some levels where it could keep its capital, the policy raises up to {amount(most, 3)}, to reach "
-            "a better plan or to survive one more scenario."
+            f"At some levels where it could keep its capital, the policy raises up to {amount(most, 3)}, "
+            "to reach a better plan or to survive one more scenario."
         )
 
 
@@ -72,7 +72,7 @@ def _unused_inputs(inputs: Inputs) -> Iterator[str]:
 
 
 def _value_outside_capital(inputs: Inputs, policy: Policy) -> Iterator[str]:
-    """As bundled, EVA is the value of closing capital, with any deficit forgiven, less the opening capital."""
+    """Unedited, EVA is the value of closing capital, with any deficit forgiven, less the capital held."""
     year, option = policy.year, policy.best
     m, at = year.model, year.at(option.plan)
     closing = at.outcomes(m.closing_capital) + (1 - inputs.tax_rate) * np.maximum(at.outcomes(m.deficit), 0)

@@ -65,7 +65,7 @@ class Induction:
     def solve(self) -> Policy:
         """The first year's policy. Nothing in a year depends on how many come before it."""
         self._list_placements()
-        policy = None
+        policy: Policy | None = None
         for years_left in range(1, self._horizon + 1):
             self._progress(f"year {years_left} of {self._horizon}, counting back")
             if policy:
@@ -185,7 +185,7 @@ class Induction:
                 best = max(best, self.stage.merit(self._best_at(capital, later), later))
 
     def _with_capital_free(self, later: Policy | None) -> list[Option]:
-        """The plans with the least capital, and those to pay out and to raise to, which lie between levels."""
+        """The plans that lie between levels: those of least capital, and those to pay out and raise to."""
         ends = self.year.cost_of_raising(np.array([1.0, 2.0]) * self.step)
         options = [each.option for each in self._least]
         for charge in dict.fromkeys([0.0, max(float(ends[1] - ends[0]) / self.step, 0.0)]):
@@ -200,7 +200,7 @@ class Induction:
         return list(dict.fromkeys(options))
 
     def _with_rungs(self, knots: Sequence[Option], count: int) -> list[Option]:
-        """The knots, and `count` rungs in each step between them, or twice that where levels are far apart."""
+        """The knots, and `count` rungs in each step between them. Knots far apart have fewer to a step."""
         ordered = sorted(knots, key=lambda option: option.capital)
         options, height = list(ordered), self.step / count
         for low, high in itertools.pairwise(ordered):

@@ -5,7 +5,7 @@ from ..contract import Output
 PERCENTILES = (5, 25, 50, 75, 95)
 
 LABELS = {
-    "value_added": Output("Value added over the horizon", "money"),
+    "value_added": Output("Value added", "money"),
     "pay_out_above": Output("Pay out above", "money"),
     "pay_out_ratio": Output("Solvency ratio after paying out", "fraction"),
     "raise_below": Output("Raise below", "money"),

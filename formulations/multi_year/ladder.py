@@ -1,4 +1,4 @@
-"""The management actions: for each level of opening capital, what to pay out or raise, and the plan to run."""
+"""The management actions: for each opening capital, what to pay out or raise, and the plan to run."""
 
 import math
 

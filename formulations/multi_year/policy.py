@@ -13,7 +13,7 @@ CLOSE = -1
 """In place of an option's number, where the firm is best closed."""
 _CELLS = 600
 _BANDWIDTH = 0.35
-"""Slopes are averaged over this many standard deviations on each side, so that they fit no single scenario."""
+"""Slopes are averaged over this many standard deviations on each side, so as to fit no single scenario."""
 
 
 class Thresholds(NamedTuple):
@@ -47,7 +47,7 @@ class Policy:
         edges = np.concatenate([self.capitals, self._reach, np.linspace(-top, top, _CELLS)])
         self._edges = np.unique(edges[np.isfinite(edges)])
         opening = self._edges[:, None]
-        # A firm between two options decides as one at the lower would, and raises no trifle to reach the upper.
+        # Between two options a firm decides as it would at the lower, and raises no trifle for the upper.
         below = np.searchsorted(self.capitals, opening, side="right") - 1
         net = self.worths - year.cost_of_raising(
             self.capitals - np.where(below < 0, opening, self.capitals[below])

@@ -5,7 +5,7 @@ from typing import Any
 
 from ..contract import NoOptimum
 from ..portfolio.plans import plan_at
-from ..scenarios.optimum import Optimum
+from ..scenarios.optimum import Holds, Optimum
 from .policy import Policy, worth
 from .tangent import Slopes
 from .year import Option, Year
@@ -51,41 +51,44 @@ class Stage:
         self, near: Candidate, capital: Capital, slopes: Slopes, charge: float = 0.0
     ) -> Candidate | None:
         """With the placement of `near`, and from its plan."""
-        return self._vary(near, capital, slopes, charge, near.optimum.choices)
+        optimum, choices = near.optimum, near.optimum.choices
+        # A quick solve may pass a rule on VaR by a hair. It is then finished exactly.
+        for exact in (False, True):
+            optimum = self._vary(optimum, capital, slopes, charge, choices, exact=exact)
+            if optimum.status != "optimal":
+                break
+            plan = plan_at(optimum.valuation)
+            # Scaling must not leave a plan just above the capital that it was meant for.
+            option = self.year.option(plan if isinstance(capital, tuple) else replace(plan, capital=capital))
+            if option.is_allowed:
+                return Candidate(capital, optimum, option, slopes, charge)
+        self.unsolved += optimum.status != "infeasible"
+        return None
 
     def search(
         self, near: Candidate, capital: Capital, slopes: Slopes, charge: float = 0.0
     ) -> Candidate | None:
         """Over every placement, for one that beats that of `near`."""
         held = self.solve(near, capital, slopes, charge)
-        to_beat = held and held.optimum.objective + _BETTER * self.scale / self.year.money
-        return self._vary(held or near, capital, slopes, charge, [], to_beat)
+        to_beat = held.optimum.objective + _BETTER * self.scale / self.year.money if held else None
+        found = self._vary((held or near).optimum, capital, slopes, charge, [], to_beat=to_beat)
+        if found.status == "optimal":
+            return self.solve(replace(near, optimum=found), capital, slopes, charge)
+        self.unsolved += found.status != "infeasible"
+        return None
 
     def _vary(
-        self,
-        near: Candidate,
-        capital: Capital,
-        slopes: Slopes,
-        charge: float,
-        choices: list[tuple[Any, float]],
-        to_beat: float | None = None,
-    ) -> Candidate | None:
+        self, start: Optimum, capital: Capital, slopes: Slopes, charge: float, choices: Holds, **how: Any
+    ) -> Optimum:
         m, money = self.year.model, self.year.money
         m.tangent.slopes = slopes
         scaled = (capital[0] / money, capital[1] / money) if isinstance(capital, tuple) else capital / money
-        found = near.optimum.vary(
-            [(m.scaled_capital, scaled), *choices], changes=[(m.capital_charge, charge)], to_beat=to_beat
+        found = start.vary(
+            [(m.scaled_capital, scaled), *choices], changes=[(m.capital_charge, charge)], **how
         )
         if not found.is_complete:
             raise NoOptimum("failed", f"A year's search was stopped, so there is no policy. {found.message}")
-        if found.status != "optimal":
-            self.unsolved += found.status != "infeasible"
-            return None
-        plan = plan_at(found.valuation)
-        # Scaling must not leave a plan a hair above the capital that it was meant for.
-        option = self.year.option(plan if isinstance(capital, tuple) else replace(plan, capital=capital))
-        self.unsolved += not option.is_allowed
-        return Candidate(capital, found, option, slopes, charge) if option.is_allowed else None
+        return found
 
     def merit(self, candidate: Candidate, later: Policy | None) -> float:
         return worth(self.year, candidate.option, later) - candidate.charge * candidate.option.capital

@@ -23,6 +23,7 @@ ROUNDING = 1e-6
 _MOST_NUMBERS_KEPT = 25_000_000
 _RAISES_TABULATED = 400
 _HALVINGS = 14
+_SPARE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +82,7 @@ class Year:
         return option
 
     def _next_capital(self, option: Option) -> Array:
-        """In each scenario, next year's opening capital at today's size of book. NaN where the firm is ruined."""
+        """In each scenario, next year's opening capital at today's size of book, or NaN in ruin."""
         at, m = self.at(option.plan), self.model
         return np.where(at.outcomes(m.deficit) <= 10 * TIE * self.money, at.outcomes(m.next_capital), np.nan)
 
@@ -94,9 +95,11 @@ class Year:
     def between(self, low: Option, high: Option, capital: float) -> Option | None:
         """A plan for capital between that of two others: a blend of them, or else the lower as it is."""
         if self._choices(low.plan) == self._choices(high.plan):
-            blend = self.option(_blend(low, high, capital))
-            if blend.is_allowed:
-                return blend
+            share = (capital - low.capital) / (high.capital - low.capital)
+            # Under a rule on VaR a blend may just miss it, and one nearer the lower plan may not.
+            for nearer in (share, share - _SPARE):
+                if nearer > 0 and (blend := self.option(_blend(low, high, nearer, capital))).is_allowed:
+                    return blend
         unchanged = self.option(replace(low.plan, capital=capital, is_todays=False))
         return unchanged if unchanged.is_allowed else None
 
@@ -128,7 +131,7 @@ class Year:
         return amounts, costs
 
     def least_capital(self, option: Option) -> float:
-        """The capital below which this plan breaks a rule, with its required capital and losses as they are."""
+        """The capital below which this plan breaks a rule, with its required capital as it stands."""
         if not self.rules:
             return -math.inf
         m, at = self.model, self.at(option.plan)
@@ -152,9 +155,9 @@ def _all_met(at: Valuation, slacks: Iterable[Term]) -> bool:
     return all(at(slack) >= -ROUNDING for slack in slacks)
 
 
-def _blend(low: Option, high: Option, capital: float) -> Plan:
+def _blend(low: Option, high: Option, share: float, capital: float) -> Plan:
     """Amounts of cover and of each asset are averaged, since it is in those that a book is convex."""
-    share, one, other = (capital - low.capital) / (high.capital - low.capital), low.plan, high.plan
+    one, other = low.plan, high.plan
 
     def mean(first: float, second: float, first_base: float = 1.0, second_base: float = 1.0) -> float:
         base = (1 - share) * first_base + share * second_base

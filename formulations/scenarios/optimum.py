@@ -49,12 +49,13 @@ class Optimum(Protocol):
         sample: Sample | None = None,
         to_beat: float | None = None,
         node_limit: int | None = None,
+        exact: bool = False,
     ) -> "Optimum":
         """Solve again with variables held, constraints lifted, Params changed, or on part of the scenarios.
 
         It starts from this plan and its cuts. Changes and the sample carry over to further variations, and
         holds and lifts do not. With `to_beat`, a search of whole numbers that cannot beat that objective
-        ends `infeasible`.
+        ends `infeasible`. With whole numbers held, `exact` meets the limits as closely as the first solve.
         """
 
     def binds(self, constraint: Any) -> bool: ...

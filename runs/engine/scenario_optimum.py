@@ -77,6 +77,7 @@ class ScenarioOptimum(Unsolved):
         sample: Sample | None = None,
         to_beat: float | None = None,
         node_limit: int | None = None,
+        exact: bool = False,
     ) -> "ScenarioOptimum":
         master, case = self._master, ScenarioCase(self.case.shared, self.start.changed(changes, sample))
         limits = {master.row(each): (-np.inf, np.inf) for each in lift if master.has(each)}
@@ -85,7 +86,9 @@ class ScenarioOptimum(Unsolved):
                 limits[master.row(variable)] = value if isinstance(value, tuple) else (value, value)
         start = self.result.x if self.has_plan else master.initial
         ceiling = math.inf if to_beat is None else master.base.sign * to_beat
-        task = Task(master, case, [start], limits, None, self._found.cuts, 1, ceiling, node_limit)
+        task = Task(
+            master, case, [start], limits, None, self._found.cuts, 1, ceiling, node_limit, exact=exact
+        )
         return ScenarioOptimum(case, task.solve()[0])
 
     def binds(self, constraint: Any) -> bool:

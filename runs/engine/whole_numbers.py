@@ -25,7 +25,7 @@ def search_behind(answer: Answer, solved: Sequence[Result], objective: str) -> I
     bound, gap, solution = math.nan, weakest.gap, answer.solution
     if isinstance(solution, Solution) and (own := solution.result.search):
         bound, gap = own.bound * _unit_of(objective, solution), own.gap
-    elif len(solved) > 1:
+    elif len(solved) > 1 or answer.in_parts:
         # An optimum of each program need not add up to an optimum of the whole.
         searches.append(weakest := replace(weakest, nodes=0, is_global=False, why_local=_IN_PARTS))
     unfinished = weakest.unfinished

@@ -44,6 +44,8 @@ class Task:
     node_limit: int | None = None
     is_convex: bool = False
     """Whether the model is known to be convex, its scenario terms aside."""
+    exact: bool = False
+    """Whether a variation is to be solved as closely as its plan was."""
 
     def solve(self) -> list[Found]:
         """The best first. If there is no plan, one entry that says why."""
@@ -66,7 +68,7 @@ class Task:
         else:
             earlier = zip(self.cuts, expansion.measures, strict=True)
             refinement.cuts = [each.renewed(each.window, measure) for each, measure in earlier]
-        refinement.p, refinement.tolerance = expansion.p, EXACT if solver else CLOSE
+        refinement.p, refinement.tolerance = expansion.p, EXACT if solver or self.exact else CLOSE
         return refinement
 
     def _held(self, x: Vector) -> Vector:

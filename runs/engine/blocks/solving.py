@@ -112,7 +112,7 @@ class BlockEngine:
     def __init__(self, engine: Engine, count: int, trail: list[Solved]) -> None:
         """`trail` holds the solves already made for these cases, before their block was split."""
         self.brief, self.build, self.expect = True, engine.build, engine.expect
-        self.trail, self.calls = trail, 0
+        self.trail, self.calls, self.progress = trail, 0, engine.progress
         self.unused: dict[str, None] = {}
         self._engine, self._count = engine, count
 

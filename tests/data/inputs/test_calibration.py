@@ -104,7 +104,7 @@ def test_bad_files_name_the_file_and_the_fix(inputs_of, text, message):
 @pytest.mark.parametrize("model", MODELS)
 def test_a_new_copy_gives_the_bundled_answer(tmp_path, model, excel):
     code, numbers, *_ = new(model, tmp_path, excel)
-    shorter = {"periods": 20} if model == "chandra" else {}
+    shorter = {"chandra": {"periods": 20}, "multi-year": {"horizon": 2, "grid_steps": 4}}.get(model, {})
     expected = solve(model, shorter)
     for copy in (solve(code, shorter), solve(numbers, shorter)):
         assert (copy.outputs, copy.notes) == (pytest.approx(expected.outputs, abs=1e-12), expected.notes)

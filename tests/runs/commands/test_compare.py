@@ -8,14 +8,15 @@ from optcap.runs.commands.compare import _Entry, _judge
 
 @pytest.mark.parametrize("model", [model for model in MODELS if model != "allocation"])
 def test_solvers_agree_on_every_bundled_case(model, ipopt_program):
-    table = compare(
-        model,
-        {"periods": 1} if model == "butsic" else {"periods": 8} if model == "chandra" else {},
-        ipopt_path=ipopt_program,
-    )
+    shorter = {
+        "butsic": {"periods": 1},
+        "chandra": {"periods": 8},
+        "multi-year": {"horizon": 1, "grid_steps": 4},
+    }
+    table = compare(model, shorter.get(model, {}), ipopt_path=ipopt_program)
     assert table.attrs["agree"], table
     assert table.solver.tolist() == ["ipopt", "ipopt-exe", "pattern"] + ["closed form"] * (
-        model not in ("eva", "var-pricing", "portfolio")
+        model not in ("eva", "var-pricing", "portfolio", "multi-year")
     )
     assert table.decision_difference.max() < 1e-4
 

@@ -85,7 +85,7 @@ def faults_in(pages, folder):
 
 @pytest.mark.skipif(BROWSER is None, reason="no Chromium, Chrome or Edge on PATH")
 def test_every_page_loads_with_no_error_and_nothing_cut_off(tmp_path, in_process):
-    quick = {"chandra": {"periods": 30}, "portfolio": {"risk_measure": "tvar"}}
+    quick = {"chandra": {"periods": 30}, "portfolio": {"risk_measure": "tvar"}, "multi-year": {"horizon": 2}}
     for model in MODELS:
         solve(model, quick.get(model), out=tmp_path / model)
     long_name = {"lines.CTP.name": "Kraftfahrzeughaftpflichtversicherung" * 2, "current_capital": 2e5}

@@ -25,9 +25,11 @@ def charts_in(page):
 
 @pytest.mark.parametrize("model", MODELS)
 def test_every_model_has_a_page_with_the_answer_first(tmp_path, model):
-    result = solve(
-        model, {"periods": 200, "simulated_periods": 3} if model == "chandra" else {}, out=tmp_path
-    )
+    shorter = {
+        "chandra": {"periods": 200, "simulated_periods": 3},
+        "multi-year": {"horizon": 2, "grid_steps": 4},
+    }
+    result = solve(model, shorter.get(model, {}), out=tmp_path)
     page = write_report(tmp_path)[0].read_text(encoding="utf-8")
     assert (
         page.index(escape(result.message))

@@ -87,7 +87,8 @@ def test_a_mistake_that_only_numbers_reach_is_reported(model_with, head):
 
 @pytest.mark.parametrize("model", MODELS)
 def test_bundled_models_treat_params_as_numbers(model):
-    formulation, calibration = open_target(model, changes={"periods": 3} if model == "chandra" else {})
+    shorter = {"chandra": {"periods": 3}, "multi-year": {"horizon": 1, "grid_steps": 4}}
+    formulation, calibration = open_target(model, changes=shorter.get(model, {}))
     frozen = []
     for compares in (True, False):
         solver = CaseSolver(formulation, brief=True)
