@@ -6,12 +6,12 @@ from collections.abc import Mapping
 from ...data.errors import Fault, InputError
 from .. import portfolio
 from ..contract import Answer, Output, Solve
-from ..interface.wording import amount, percent
 from ..portfolio.analysis import starts_of
 from ..portfolio.comparison import stated_plans
 from ..portfolio.plans import plan_at, todays_plan
 from ..scenarios.optimum import Optimum
 from .cautions import cautions
+from .headline import headline
 from .induction import Induction
 from .inputs import Inputs
 from .ladder import decision_labels, ladder, rules_table
@@ -57,7 +57,7 @@ def analyse(inputs: Inputs, solve: Solve) -> Answer:
     if not solve.brief:
         solve.progress("simulating the policy")
         _add_side_figures(inputs, induction, policy, opening, answer)
-    answer.message = _headline(inputs, policy, answer.outputs)
+    answer.message = headline(inputs, policy, answer.outputs)
     answer.notes += cautions(inputs, best, induction, policy, answer)
     return answer
 
@@ -118,39 +118,3 @@ def _add_side_figures(
         "grid_error": abs(answer.outputs["value_added"] - float(induction.on_coarser_grid().value(opening))),
     }
     answer.tables |= {"years": simulation.years, "rules": rules_table(policy)}
-
-
-def _simulated(found: Mapping[str, float]) -> str:
-    if "simulated_value" not in found:
-        return ""
-    error = amount(round(found["simulated_value_error"], 12), 2)
-    return f" (simulated: {amount(found['simulated_value'], 5)}, with a standard error of {error})"
-
-
-def _headline(inputs: Inputs, policy: Policy, found: Mapping[str, float]) -> str:
-    span = f"{inputs.horizon} year{'s' * (inputs.horizon > 1)}"
-    if policy.worths.max() < 0:
-        return f"Closing the firm is best, whatever its capital: no policy found adds value over {span}."
-
-    def level(name: str, ratio: str = "") -> str:
-        share = f" (a solvency ratio of {percent(round(found[ratio], 2))})" if ratio in found else ""
-        return amount(found[name], 4) + share
-
-    actions = [f"Pay out capital above {level('pay_out_above', 'pay_out_ratio')}."]
-    if "raise_below" in found:
-        limit = "" if inputs.max_raise is None else f", by at most {amount(inputs.max_raise, 4)} a year"
-        way = "to" if inputs.max_raise is None else "towards"
-        actions.append(
-            f"Below {level('raise_below')}, raise it {way} {level('raise_to', 'raise_to_ratio')}{limit}."
-        )
-    if "close_below" in found:
-        actions.append(f"Below {level('close_below')}, closing the firm is best.")
-    is_closed = (inputs.current_capital or 0) < found.get(
-        "close_below", 0
-    ) and inputs.current_capital is not None
-    value = (
-        f"Today's capital is {amount(inputs.current_capital or 0, 4)}, so the firm closes and adds no value."
-        if is_closed
-        else f"That adds value of {amount(found['value_added'], 5)} over {span}{_simulated(found)}."
-    )
-    return " ".join([*actions, value])

@@ -14,7 +14,7 @@ SWEEP_FIGURES = ("raise_to", "repeated_optimum_value")
 TABLES = ("ladder", "policies", "years")
 
 _ON_SCREEN = ("opening_capital", "action", "capital", "solvency_ratio", "eva")
-_MOST_ON_SCREEN = 7
+_MOST_ON_SCREEN = 9
 _NOTICEABLE = 0.005
 _LEVERS = {
     "volume": "Volume, where 1 is today's",
@@ -32,8 +32,7 @@ def screen(tables: Mapping[str, list[Row]]) -> list[View]:
     ladder = tables.get("ladder", [])
     stride = math.ceil(len(ladder) / _MOST_ON_SCREEN) or 1
     rows = [{name: row[name] for name in _ON_SCREEN} for row in ladder[::-stride][::-1]]
-    policies = [{name: row[name] for name in ("name", "value_added")} for row in tables.get("policies", [])]
-    return [View("", "Some rungs of the ladder", rows), View("policies", "Policies", policies[1:])]
+    return [View("", "Some rows of the ladder", rows)]
 
 
 def explain(case: Case) -> Briefing:

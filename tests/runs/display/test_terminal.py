@@ -23,7 +23,7 @@ def printed(capsys, monkeypatch):
 
 @pytest.mark.parametrize("model", MODELS)
 def test_the_answer_fits_one_screen_and_everything_fits_its_width(model, printed):
-    result = solve(model, {"periods": 100} if model == "chandra" else {})
+    result = solve(model, {"chandra": {"periods": 100}, "multi-year": {"horizon": 2}}.get(model, {}))
     for columns in (60, 80):
         short, whole = (printed(result, columns, everything=everything) for everything in (False, True))
         assert len(short) < 30
