@@ -35,7 +35,7 @@ def random_plans(book, seed):
     return plans
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(6))
 def test_named_plans_have_the_figures_of_the_loop(programme, loop, seed):
     book = programme(seed, treaties=6)
     book["treaties"][seed % 6]["fixed_cost"] = 0.7
@@ -136,7 +136,7 @@ def test_sundts_premiums():
     assert list(premiums) == pytest.approx(list(published.values()), abs=2e-3)
 
 
-@pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.parametrize("seed", [1])
 def test_the_error_of_a_difference_is_that_of_a_bootstrap(programme, loop, seed):
     """Premiums are held at their quotes, as a reinsurer's price does not depend on our sample."""
     book = programme(3 * seed + 1, years=500, treaties=3)

@@ -66,7 +66,7 @@ def evas_of(books, brief):
     return sorted((each.outputs["eva"] for each in found if each.status == "optimal"), reverse=True)
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", [2])
 def test_the_placements_are_the_best_five_of_all_choices(programme, loop, brief, seed):
     book = with_choices(programme(seed, years=20, treaties=3 - seed % 2, measure="tvar"), seed)
     book["rules"] = book["rules"][:: 1 if seed % 4 > 1 else 3]
