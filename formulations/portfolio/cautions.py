@@ -53,11 +53,10 @@ def _in_tail(term: ScenarioTerm, at: Valuation) -> int:
 def _var_caution(quantiles: list[ScenarioTerm], at: Valuation) -> str:
     opening = "Under a rule on VaR or ruin the optimum is local. The plan meets the exact rule, and"
     if any(term.is_thin(at) for term in quantiles):
-        basis = "answers to single scenarios, as too few lie beyond VaR for an average."
+        basis = "is fitted to single scenarios, as too few lie beyond VaR for an average."
     else:
         basis = "the search follows an average of the scenarios around VaR, so that it fits no single one."
-    short = " On so thin a tail, another plan may show a few per cent more EVA."
-    return f"{opening} {basis}{short * (min(_in_tail(term, at) for term in quantiles) < FEWEST_FOR_DENSITY)}"
+    return f"{opening} {basis}"
 
 
 def _thin_tails(inputs: Inputs, at: Valuation, answer: Answer) -> Iterator[str]:

@@ -150,6 +150,8 @@ def add_shares(m: Model, programme: Programme) -> None:
 
     for j in treaty.keys() - on_one_line.keys():
         m.cover[j].bounds = least[j], most[j]
+    for j in offers:
+        m.cover[j].bounds = None, None  # its offers limit it
     limited = [j for j in on_one_line if j not in offers]
 
     @m.Constraint([j for j in limited if least[j] < most[j]], doc="Greatest share")

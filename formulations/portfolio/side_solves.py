@@ -15,10 +15,11 @@ CLOSE = 2e-6
 class SideSolves:
     answer: Answer
     """It gets a note if a search is cut short."""
+    most_nodes: int = MOST_NODES
 
     def vary(self, optimum: Optimum, what: str, **how: Any) -> Optimum:
-        found = optimum.vary(node_limit=MOST_NODES, **how)
-        note = f"A search for {what} stopped at {MOST_NODES} nodes, and may have missed a better choice."
+        found = optimum.vary(node_limit=self.most_nodes, **how)
+        note = f"A search for {what} stopped at {self.most_nodes} nodes, and may have missed a better choice."
         if not found.is_complete and note not in self.answer.notes:
             self.answer.notes.append(note)
         return found

@@ -9,11 +9,13 @@ from ..scenarios.optimum import Optimum
 from ..scenarios.valuation import Valuation
 from .inputs import Inputs
 from .plans import Plan, figures_of, plan_at, todays_plan, valued
-from .side_solves import CLOSE, SideSolves
+from .side_solves import CLOSE, MOST_NODES, SideSolves
 from .treaties import share_range
 
 _BOUGHT = 1e-5
 _SLIVER = 1e-4
+_NODES_IN_ALL = 3000
+"""Shared among the treaties, as each takes a few searches."""
 _MOST_RIVALS = 6
 _MOST_STEPS = 20
 _WHAT = "a break-even premium"
@@ -48,10 +50,11 @@ def describe_treaties(today: Valuation, rows: list[Row]) -> None:
 def value_treaties(inputs: Inputs, best: Optimum, answer: Answer) -> None:
     plan, m = plan_at(best.valuation), best.start.model
     today = valued(todays_plan(inputs, best.start), best.start)
+    solves = SideSolves(answer, min(MOST_NODES, _NODES_IN_ALL // max(len(m.treaties), 1)))
     for row in answer.tables["treaties"]:
         name = row["name"]
         row["capital_saved"] = _capital_saved(best, plan, name, answer)
-        change = _BreakEven(best, name, SideSolves(answer)).quote_change()
+        change = _BreakEven(best, name, solves).quote_change()
         premium = today.changed([(m.quote_change[name], change)])(m.plan_premium[name])
         row["break_even_premium"] = 0.0 if premium <= 1e-9 * today(m.money) else premium
 

@@ -1,4 +1,4 @@
-"""A large programme, and yes-or-no quotes against the textbook mixed-integer program. Times are CPU seconds."""
+"""A large programme, and yes-or-no quotes against the textbook program. Times are CPU seconds."""
 
 import subprocess
 import sys
@@ -69,7 +69,6 @@ def programme() -> None:
     )
     seconds = timed(lambda: figures_of(plan, case))[1]
     print(f"100,000 years, a million events and 12 treaties: one plan {seconds:.2f} s", file=sys.stderr)
-    del solver, case
     eva, seconds = timed(lambda: optimum_alone(book))
     print(f"  its optimum {seconds:.1f} s, EVA {eva:.4f}", file=sys.stderr)
 
@@ -141,13 +140,12 @@ def against_highs() -> None:
     optimum_alone(quotes(200, 3))  # so that imports are not timed
     (eva, alone), (_, whole) = timed(lambda: optimum_alone(book)), timed(lambda: solve("portfolio", book))
     print(
-        f"15 quotes on 10,000 scenarios: optimum {alone:.2f} s, whole answer {whole:.2f} s, EVA {eva:.6f}",
+        f"15 quotes, 10,000 scenarios: optimum {alone:.2f} s, all {whole:.2f} s, EVA {eva:.6f}",
         flush=True,
     )
     value, seconds = textbook(book)
-    print(
-        f"  HiGHS: {seconds:.1f} s, {seconds / alone:.0f} and {seconds / whole:.0f} times as long, EVA {value:.6f}"
-    )
+    ratios = f"{seconds / alone:.0f} and {seconds / whole:.0f} times as long"
+    print(f"  HiGHS: {seconds:.1f} s, {ratios}, EVA {value:.6f}")
 
 
 def whole_answer(title: str, target: str, changes: dict[str, Any]) -> None:

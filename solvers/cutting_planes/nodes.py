@@ -23,9 +23,8 @@ _ALLOWANCE = 1e-3
 
 
 class Nodes:
-    def __init__(self, refinement: Refinement, start: Vector, ceiling: float) -> None:
-        """A node that cannot get below `ceiling` counts as infeasible."""
-        self._refinement, self._start, self._ceiling = refinement, start, ceiling
+    def __init__(self, refinement: Refinement, start: Vector) -> None:
+        self._refinement, self._start = refinement, start
         self._limits, self._integers = dict(refinement.limits), refinement.master.base.integers
         self._linear_rows = linear_rows_of(refinement.stated())
         self._has_var = any(each.is_var for each in refinement.cuts)
@@ -38,7 +37,7 @@ class Nodes:
     def __call__(
         self, lower: Vector, upper: Vector, parent: Node[Found | None] | None, cutoff: float
     ) -> Node[Found | None]:
-        refinement, cutoff = self._refinement, min(cutoff, self._ceiling)
+        refinement = self._refinement
         if not self._linear_rows.may_be_met(self._integers, lower, upper):
             return Node("infeasible", math.inf, self._start, None)
         self.hold(lower, upper)
@@ -51,7 +50,7 @@ class Nodes:
             bound = found.objective if found.result.status == "optimal" else -math.inf
             node = Node(found.result.status, bound, found.result.x, found)
         if node.bound >= cutoff:
-            return Node("infeasible" if cutoff == self._ceiling else "inaccurate", node.bound, node.x, None)
+            return Node("inaccurate", node.bound, node.x, None)
         return node
 
     def _relaxed(self, x: Vector, cutoff: float, is_leaf: bool) -> Node[Found | None] | None:
@@ -84,7 +83,7 @@ class Nodes:
                 # The multipliers give a bound even where the step falls short of the master's optimum.
                 gap = check_by_duality(refinement.master.with_cuts(problem, cuts), x, step.y)[0].gap
                 if objective - gap >= cutoff or (stands and objective < cutoff and gap <= max(enough, rise)):
-                    return Node("optimal", objective - gap, x, None)
+                    return Node("optimal", objective - gap, x, None, step.y[self._integers])
             centre = refinement.stabilise(centre, x)
         return None
 

@@ -101,7 +101,7 @@ class Task:
         refinement.tolerance, start = CLOSE, self.model.expand(start).x
         for each in refinement.cuts:
             each.add(start, exact=True)
-        nodes = Nodes(refinement, start, self.to_beat)
+        nodes = Nodes(refinement, start)
         keep = self.keep if nodes.is_convex or not self.solver else max(self.keep, _FEWEST_LOCAL)
         outcome = branch_and_bound(
             nodes,
@@ -111,6 +111,7 @@ class Task:
             keep=keep,
             guesses=[each[integers] for each in self.starts],
             node_limit=self.node_limit,
+            ceiling=self.to_beat,
             choice_of=self.model.choice,
         )
         unfinished = f"{outcome.stopped_by} stopped the search" if outcome.stopped_by else ""
@@ -140,21 +141,30 @@ class Task:
         self, refinement: Refinement, nodes: Nodes, leaves: list[Found], hurried: bool
     ) -> list[Found]:
         """The leaves in their true order, with the first solved as a model without whole numbers would be."""
+        assert self.solver is not None
         integers, search = self.master.base.integers, Search(refinement)
 
         def hold(leaf: Found) -> None:
             nodes.hold(*[leaf.result.x[integers].round()] * 2)
 
-        def with_every_window(leaf: Found) -> Found:
+        def closely(leaf: Found) -> Found:
+            """A runner-up is shown beside the best plan, so it too must meet the rules exactly."""
             hold(leaf)
-            if not any(each.is_var and not each.is_slack(leaf.result) for each in leaf.cuts):
-                return leaf
-            found = search.best(leaf.result.x, windows_for(leaf.cuts), _SIDE_EXCHANGES)
-            return found if found.result.status == "optimal" and found.objective < leaf.objective else leaf
+            is_jagged = any(each.is_var and not each.is_slack(leaf.result) for each in leaf.cuts)
+            windows = windows_for(leaf.cuts) if is_jagged and not refinement.model.moves else ()
+            found = search.best(leaf.result.x, windows, _SIDE_EXCHANGES)
+            return found if found.result.status == "optimal" else leaf
 
-        if not hurried:
-            leaves = sorted(map(with_every_window, leaves), key=lambda leaf: leaf.objective)
-        hold(best := leaves[0])
         refinement.tolerance = EXACT
+        if len(leaves) > 1 and not hurried:
+            leaves = sorted(map(closely, leaves), key=lambda leaf: leaf.objective)
+        hold(best := leaves[0])
         others = () if nodes.is_convex or hurried else self.starts
-        return [self._from_each(refinement, [best.result.x, *others]), *leaves[1:]]
+        found = self._from_each(refinement, [best.result.x, *others])
+        if (
+            leaves[1:]
+            and not hurried
+            and (found.result.status != "optimal" or found.objective > leaves[1].objective)
+        ):
+            found = search.confirmed(best, self.solver, best.result.x)
+        return [found, *leaves[1:]]

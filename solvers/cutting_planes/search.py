@@ -99,7 +99,7 @@ class Search:
         refinement, cuts, reached = self._refinement, self._refinement.cuts, []
         for start in starts:
             refinement.cuts = [each.renewed(WINDOWS[1]) for each in cuts]
-            approach = follow_expansions(refinement, start, 3 * _PRECISION[CLOSE])
+            approach = follow_expansions(refinement, start, 10 * _PRECISION[CLOSE])
             if approach.end == "converged":
                 reached.append((refinement.stated().values(approach.x)[0], approach.x))
         refinement.cuts = cuts

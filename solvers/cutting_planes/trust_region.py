@@ -8,7 +8,8 @@ from ..translation.program import Vector
 from .refinement import Approach, Refinement, size_of
 
 _MOST_EXPANSIONS = 80
-_WIDEST = 4.0
+_FIRST_RADIUS, _WIDEST = 0.25, 4.0
+_LEAST_SHARE = 0.2
 _JAGGED = 2e-5
 _MOST_WHILE_INFEASIBLE = 8
 
@@ -22,7 +23,7 @@ def follow_expansions(
     back. The search ends early once the objective is plainly above `cutoff`.
     """
     steps, exposures = refinement.master.layout.steps, refinement.master.layout.exposures
-    refinement.radius = radius = np.ones(steps.size)
+    refinement.radius = radius = np.full(steps.size, _FIRST_RADIUS)
     last_move, last_price, objectives, infeasible = (
         np.zeros(steps.size),
         np.zeros(steps.size),
@@ -36,6 +37,10 @@ def follow_expansions(
                 each.turn(x)
                 each.shift += each.error(x)
         approach = refinement.approach(x, roughly=precision / 30)
+        if approach.end in ("failed", "infeasible") and not count:
+            # The start may be far outside the limits, as it is after a branch.
+            radius[:] = 1.0
+            approach = refinement.approach(x, roughly=precision / 30)
         if approach.end == "failed" or refinement.at_edge(approach.x):
             return approach._replace(end="failed")
         move, price = approach.x[steps], abs(approach.y[steps])
@@ -64,7 +69,9 @@ def follow_expansions(
         share = np.clip(
             np.divide(price, total, out=np.full(steps.size, 0.5), where=price * last_price > 0), 0.2, 0.5
         )
-        radius[turned] = np.maximum(share * np.minimum(abs(move), radius), precision / 100)[turned]
+        # A radius far below the other steps would stop the plan from following a valley.
+        least = max(_LEAST_SHARE * abs(move).max(initial=0), precision / 100)
+        radius[turned] = np.maximum(share * np.minimum(abs(move), radius), np.minimum(least, radius))[turned]
         radius[held_back] = np.minimum((8 if infeasible else 2) * radius[held_back], _WIDEST)
         x, last_move, last_price = approach.x, move, price
     return approach._replace(end="slow")

@@ -8,7 +8,7 @@ import heapq
 import itertools
 import math
 from collections.abc import Callable, Hashable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -38,6 +38,8 @@ class Node(Generic[Payload]):
     """No point of the node is lower: -inf if nothing is known. For an `optimal` leaf, its objective."""
     x: Vector
     payload: Payload
+    prices: Vector | None = None
+    """If the bound is proved, the multipliers of the integers' limits: positive at an upper one."""
 
 
 SolveNode = Callable[[Vector, Vector, Node[Payload] | None, float], Node[Payload]]
@@ -83,6 +85,7 @@ def branch_and_bound(
     second_look: Callable[[Vector | None], Iterable[Vector]] | None = None,
     node_limit: int | None = None,
     tolerance: float = NO_GAIN,
+    ceiling: float = math.inf,
     choice_of: Callable[[Vector], Hashable] | None = None,
 ) -> Outcome[Payload]:
     """The best `keep` solutions. `integers` are positions in a node's x; `lower` and `upper` limit them.
@@ -90,6 +93,7 @@ def branch_and_bound(
     `known` are leaves that are solved already, and `guesses` are values of the integers to try first.
     Where the nodes' bounds may be wrong, `second_look` gives more values to try at the end. It is handed
     the best so far, and is asked again if one of them is better. The node limit is the watch's by default.
+    Only solutions below `ceiling` are looked for.
     Of solutions whose points have the same `choice_of`, only the best is kept.
     A node is dropped if it cannot gain `tolerance`, relative to the objective or to 1 if that is larger.
 
@@ -97,7 +101,7 @@ def branch_and_bound(
     opened with `keep_plan`. Otherwise OutOfTime or KeyboardInterrupt goes on its way.
     """
     tree = _Tree(solve_node, integers, lower, upper, keep, tolerance)
-    tree.choice_of = choice_of
+    tree.choice_of, tree.ceiling = choice_of, ceiling
     for leaf in known:
         tree.record(np.round(leaf.x[integers]), leaf, -math.inf)
     with watched() as watch:
@@ -163,6 +167,7 @@ class _Tree(Generic[Payload]):
         self.solutions: list[Node[Payload]] = []
         self.unsolved: list[tuple[float, Node[Payload]]] = []
         self.unbounded: Node[Payload] | None = None
+        self.ceiling = math.inf
         self.choice_of: Callable[[Vector], Hashable] | None = None
         self.nodes = self._blind_splits = 0
         self._ages = itertools.count(0, -1)
@@ -176,7 +181,7 @@ class _Tree(Generic[Payload]):
     @property
     def cutoff(self) -> float:
         if len(self.solutions) < self._keep:
-            return math.inf
+            return self.ceiling
         last = self.solutions[-1].bound
         return last - self._tolerance * max(abs(last), 1.0)
 
@@ -237,7 +242,7 @@ class _Tree(Generic[Payload]):
     def record(self, whole: Vector, leaf: Node[Payload], inherited: float) -> None:
         if (key := tuple(whole.tolist())) in self._leaves_seen:
             return
-        if leaf.status == "optimal":
+        if leaf.status == "optimal" and leaf.bound < self.ceiling:
             ranked = sorted([*self.solutions, leaf], key=lambda each: each.bound)
             if self.choice_of and self._keep > 1:
                 choices = [self.choice_of(each.x) for each in ranked]
@@ -255,7 +260,7 @@ class _Tree(Generic[Payload]):
         is_new = tuple(whole.tolist()) not in self._leaves_seen
         if is_new and (self._root.lower <= whole).all():
             leaf = self._solve(whole, whole, parent)
-            if leaf.status in ("optimal", "infeasible", "unbounded"):
+            if leaf.status in ("optimal", "infeasible", "unbounded") or leaf.bound >= self.cutoff:
                 self.record(whole, leaf, -math.inf)
 
     def _expand(self, box: _Open[Payload]) -> list[_Open[Payload]]:
@@ -272,6 +277,7 @@ class _Tree(Generic[Payload]):
             return []
         if node.status == "infeasible" or node.bound >= self.cutoff:
             return []
+        box = self._narrowed(box, node)
         values = np.clip(np.nan_to_num(node.x[self._integers]), box.lower, box.upper)
         if node.status != "optimal":
             return self._split_blindly(box, node, values)
@@ -279,13 +285,21 @@ class _Tree(Generic[Payload]):
         fractional = (abs(values - np.round(values)) > WHOLE).nonzero()[0]
         if not fractional.size:
             return self._around(box, node, values)
-        if box is self._root:
+        if box.parent is None:
             self._try(values, node)
         chosen = self._costs.choose(values, fractional)
         value, below = values[chosen], math.floor(values[chosen])
         down = self._branch(box, node, chosen, box.lower[chosen], below, below - value)
         up = self._branch(box, node, chosen, below + 1, box.upper[chosen], below + 1 - value)
         return [down, up] if value - below < 0.5 else [up, down]
+
+    def _narrowed(self, box: _Open[Payload], node: Node[Payload]) -> _Open[Payload]:
+        """Reduced-cost fixing: an integer stays on its limit if one step off it would reach the cutoff."""
+        if node.prices is None:
+            return box
+        stays = node.bound + abs(node.prices) >= self.cutoff
+        lower = np.where(stays & (node.prices > 0), box.upper, box.lower)
+        return replace(box, lower=lower, upper=np.where(stays & (node.prices < 0), box.lower, box.upper))
 
     def _branch(
         self, box: _Open[Payload], node: Node[Payload], integer: int, low: float, high: float, move: float = 0

@@ -17,6 +17,11 @@ CASES = sorted(
     for path in (HERE / release).glob("*/*.json")
     if path.name != "manifest.json"
 )
+ON_A_KINK = {"sampling.standard_error": 1e-3, "sampling.fitted_half": 0.03}
+"""An optimum has scenarios exactly on the edge of its tail. A release let rounding decide whether they count
+toward a standard error, or toward the chance of ruin on half the scenarios, where one is 2% of the figure."""
+ON_A_KINK |= dict.fromkeys(("held_out_eva", "sampling.held_out_half", "rules.held_out_value"), 1e-4)
+"""The plan on half the scenarios is only a side solve, which stops within that of its optimum."""
 
 
 def saved_result(case):
@@ -55,7 +60,11 @@ def test_a_released_copy_gives_the_released_results(case):
     for (key, number), value in expected_figures(case).items():
         table, _, column = key.partition(".")
         found = now["tables"][table][number - 1][column] if number else now["outputs"][key]
-        same = pytest.approx(value, rel=1e-6, abs=1e-9) if isinstance(value, float) else value
+        same = (
+            pytest.approx(value, rel=ON_A_KINK.get(key, 1e-6), abs=1e-9)
+            if isinstance(value, float)
+            else value
+        )
         assert found == same, (key, number)
 
 

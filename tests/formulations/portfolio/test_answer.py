@@ -300,7 +300,9 @@ def test_what_too_few_scenarios_cannot_tell_is_left_blank():
     book = held_book(np.random.default_rng(4).lognormal(4.55, 0.25, 400), "var")
     ruin = solve("portfolio", book | {"capital": None, "default_penalty": 1, "max_ruin_probability": 0.03})
     assert ruin.rows["rules"][0]["binding"] and ruin.rows["rules"][0]["shadow_price"] is None
-    assert "has no shadow price" in "".join(ruin.notes) and "a few per cent more" in "".join(ruin.notes)
+    assert "has no shadow price" in "".join(ruin.notes) and "fitted to single scenarios" in "".join(
+        ruin.notes
+    )
     safe = rows_of(solve("portfolio", book | {"capital": 500.0}), "sampling", "figure")
     assert safe["ruin_probability"]["standard_error"] is None and safe["eva"]["standard_error"] > 0
 

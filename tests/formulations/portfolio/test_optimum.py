@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.optimize import Bounds, LinearConstraint, milp
 
 from optcap.runs import solve
 
@@ -190,11 +191,44 @@ def test_a_var_rule_on_a_few_scenarios_matches_a_search_of_every_volume(brief):
     best = (premium - claims.mean(axis=1, keepdims=True) - 0.1 * capital).max()
     found = brief(book | {"max_ruin_probability": 0.2})
     assert found.outputs["eva"] == pytest.approx(best, rel=1e-5)
-    assert any("answers to single scenarios" in note for note in found.notes)
+    assert any("fitted to single scenarios" in note for note in found.notes)
 
 
-def test_a_thin_tail_of_a_sample_is_still_averaged(brief):
+@pytest.mark.parametrize(
+    ("seed", "count", "beyond", "lines"), [(3, 120, 2, 5), (8, 100, 4, 4), (9, 80, 6, 3)]
+)
+def test_a_ruin_rule_on_a_thin_tail_reaches_the_mixed_integer_optimum(brief, seed, count, beyond, lines):
+    """With no interest and a fair price. A binary marks each scenario that may end in ruin."""
+    random, each = np.random.default_rng(seed), np.eye(count)
+    means = random.uniform(50, 150, lines)
+    losses = np.exp(random.uniform(0.2, 0.6, lines) * random.standard_normal((count, lines)))
+    losses, premiums = means * losses / losses.mean(axis=0), means * random.uniform(1.04, 1.12, lines)
+    # The variables: volumes, capital, the put, each scenario's deficit, and its binary.
+    deficit = np.column_stack([losses - premiums, -np.ones(count), np.ones(count)])
+    rows = [
+        np.hstack([deficit, -each, 0 * each]),
+        np.hstack([deficit, 0 * each, -np.diag(2 * losses.sum(axis=1))]),
+        np.r_[np.zeros(lines + 1), -1, np.full(count, 1 / count), np.zeros(count)],
+        np.r_[np.zeros(lines + 2 + count), np.ones(count)],
+    ]
+    best = milp(
+        np.r_[means - premiums, 0.1, np.zeros(1 + 2 * count)],
+        constraints=LinearConstraint(np.vstack(rows), ub=np.r_[np.zeros(2 * count + 1), beyond]),
+        bounds=Bounds(0, np.r_[np.full(lines, 2), np.full(2 + count, np.inf), np.ones(count)]),
+        integrality=np.r_[np.zeros(lines + 2 + count), np.ones(count)],
+    )
+    names = list("ABCDE"[:lines])
+    book = one_line([], scenarios=pd.DataFrame(losses, columns=names), max_ruin_probability=beyond / count)
+    book["lines"] = [
+        {"name": n, "premium": p, "max_volume": 2.0} for n, p in zip(names, premiums, strict=True)
+    ]
+    found = brief(book)
+    assert found.outputs["eva"] == pytest.approx(-best.fun, rel=1e-4)
+    assert found.outputs["ruin_probability"] <= beyond / count + 1e-12
+
+
+def test_a_wide_tail_is_averaged(brief):
     losses = np.random.default_rng(8).lognormal(4.4, 0.3, 1000)
-    found = brief(one_line(losses) | {"max_ruin_probability": 0.005})
-    assert found.outputs["ruin_probability"] <= 0.005 + 1e-12
+    found = brief(one_line(losses) | {"max_ruin_probability": 0.05})
+    assert found.outputs["ruin_probability"] <= 0.05 + 1e-12
     assert any("fits no single one" in note for note in found.notes)
