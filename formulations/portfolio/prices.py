@@ -10,7 +10,7 @@ from ..scenarios.slopes import Slopes
 from ..scenarios.valuation import Valuation
 from .comparison import stated_plans
 from .euler import Allocation, allocate
-from .inputs import Inputs
+from .inputs import Inputs, Line
 from .margins import Margins, mean_at, total_of
 from .plans import BOUGHT, solvency_ratio, todays_plan, valued
 from .renewal_faults import BEST_PLAN, TODAYS_PLAN
@@ -56,13 +56,18 @@ def add_prices(inputs: Inputs, case: Optimum, answer: Answer) -> None:
         row |= {key: plans[main].treaties[row["name"]][key] for key in ("cost_of_relief", "cost_of_capital")}
 
 
+def is_reserves(line: Line) -> bool:
+    """Only reserves have a triangle or a reserve error, so those need no mark."""
+    return line.is_reserve or line.triangle is not None or line.reserve_error is not None
+
+
 class _PricedPlan:
     def __init__(self, inputs: Inputs, at: Valuation, duals: Mapping[str, float] | None = None) -> None:
         """Only an optimum has `duals`."""
         m, slopes = at.model, Margins(at)
         self._at, self.allocation = at, allocate(at)
         self._ratio, self._hurdle = solvency_ratio(at, at(m.required_capital)), _cost_of_capital(at)
-        self._reserves = {line.name for line in inputs.lines if line.is_reserve}
+        self._reserves = {line.name for line in inputs.lines if is_reserves(line)}
         written = [line for line in m.lines if line not in self._reserves]
 
         value = value_at_own_solvency_ratio(slopes) if duals is None else value_at_shadow_prices(at, duals)

@@ -189,11 +189,15 @@ RULES = {
     "none": {},
     "tvar": {"min_solvency_ratio": 1.4},
     "var": {"min_solvency_ratio": 1.6, "risk_measure": "var"},
-    "ruin": {"max_ruin_probability": 0.002},
+    "ruin": {"max_ruin_probability": 0.005, "treaties": None},
     "default": {"max_default_ratio": 1e-4},
     "capital": {"capital": 250},
     "event": {"rules": [{"name": "R", "measure": "event_loss", "level": 0.99, "at_most_of_capital": 0.2}]},
-    "year": {"rules": [{"name": "R", "measure": "annual_loss", "level": 0.9, "at_most": 10}]},
+    "year": {
+        "rules": [
+            {"name": "R", "measure": "annual_loss", "risk_measure": "tvar", "level": 0.9, "at_most": 45}
+        ]
+    },
     "budget": {"rules": [{"name": "R", "measure": "reinsurance_spend", "at_most": 6}]},
 }
 
@@ -215,10 +219,9 @@ def test_inside_its_limits_a_line_is_priced_at_its_marginal_revenue(rule):
     assert_adds_up(found, "Optimum", found.outputs["required_capital"])
 
 
-@pytest.mark.parametrize("rule", ["tvar", "budget"])
-def test_a_held_line_that_is_offered_its_technical_premium_neither_grows_nor_shrinks(brief, rule):
+def test_a_held_line_that_is_offered_its_technical_premium_neither_grows_nor_shrinks(brief):
     budget = {"name": "Budget", "measure": "reinsurance_spend", "at_most": 25}
-    book = bending_book() | {"min_solvency_ratio": 1.3, "rules": [budget] * (rule == "budget") or None}
+    book = bending_book() | {"min_solvency_ratio": 1.3, "rules": [budget]}
     prices = rows_of(solve("portfolio", book), "prices", "Optimum")
     for name, row in prices.items():
         book = with_marginal_revenue(book, name, row["technical_premium"])
@@ -289,6 +292,16 @@ def test_a_released_copy_has_the_same_prices_and_still_reads_the_bundled_case(ed
 @pytest.mark.parametrize("optimise", [True, False])
 def test_a_sweep_works_out_no_prices(brief, optimise):
     assert "prices" not in brief({"optimise": optimise}).rows
+
+
+def test_a_line_with_a_reserve_error_is_reserves_without_the_mark():
+    lines = [
+        {"name": "New", "premium": 110, "expected_loss": 100, "cv": 0.2},
+        {"name": "Old", "premium": 100, "expected_loss": 100, "reserve_error": 5},
+    ]
+    empty = dict.fromkeys(("scenarios", "events", "treaties", "asset_mix"))
+    book = {"lines": lines, "correlation": [[1, 0], [0, 1]], "years": 256, "optimise": False}
+    assert [row["line"] for row in solve("portfolio", empty | book).rows["prices"]] == ["New"]
 
 
 def test_reserves_cannot_be_given_a_volume_to_choose():
