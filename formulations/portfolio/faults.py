@@ -46,15 +46,20 @@ def _total_claims(inputs: Any, line: str) -> float:
     return sum(column.sum() for column in columns if column is not None)
 
 
+def is_reserves(line: Any) -> bool:
+    """Only reserves have a reserve error, so they need no mark. A released copy has neither key."""
+    return getattr(line, "is_reserve", False) or getattr(line, "reserve_error", None) is not None
+
+
 def line_faults(inputs: Any) -> Faults:
     for line in _named(inputs.lines):
         yield from _range_faults(f"lines.{line.name}", line, "volume")
-        if getattr(line, "is_reserve", False):  # a released copy has no such key
+        if is_reserves(line):
             free = [
                 key for key in ("elasticity", "min_volume", "max_volume") if getattr(line, key) is not None
             ]
             if free := free + ["may_close"] * line.may_close:
-                advice = f"Remove {listed(free)}, or else is_reserve."
+                advice = f"Remove {listed(free)}."
                 yield Fault(f"lines.{line.name}", f"is reserves, whose volume cannot change. {advice}")
     if not any(line.premium for line in inputs.lines):
         yield Fault("lines", "have no premium. Give each line's premium at today's volume.")

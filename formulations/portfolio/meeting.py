@@ -9,6 +9,7 @@ from ..distributions.quantiles import level_text
 from ..interface.briefing import Case, Section, View, rounded
 from ..interface.wording import amount, listed, percent
 from ..rules.rule import Rule, rules_of
+from .faults import is_reserves
 from .renewal_faults import BEST_PLAN
 from .views import is_renewal, plan_view, rules_by_plan, view_of
 
@@ -145,7 +146,7 @@ def _prices(case: Case) -> Section:
             replace(view, rows=[row for row in view.rows if row["plan"] == view.rows[-1]["plan"]])
             for view in views
         ]
-    booked = {line.name: line.premium for line in case.inputs.lines if line.is_reserve}
+    booked = {line.name: line.premium for line in case.inputs.lines if is_reserves(line)}
     reserves = [
         {"name": row["name"], "booked": booked[row["name"]]}
         | {key: row.get(key) for key in ("net_result", "capital_share")}

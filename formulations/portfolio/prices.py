@@ -10,7 +10,8 @@ from ..scenarios.slopes import Slopes
 from ..scenarios.valuation import Valuation
 from .comparison import stated_plans
 from .euler import Allocation, allocate
-from .inputs import Inputs, Line
+from .faults import is_reserves
+from .inputs import Inputs
 from .margins import Margins, mean_at, total_of
 from .plans import BOUGHT, solvency_ratio, todays_plan, valued
 from .renewal_faults import BEST_PLAN, TODAYS_PLAN
@@ -54,11 +55,6 @@ def add_prices(inputs: Inputs, case: Optimum, answer: Answer) -> None:
         row |= {key: plans[main].lines[row["name"]].get(key) for key in _IN_LINES}
     for row in answer.tables["treaties"]:
         row |= {key: plans[main].treaties[row["name"]][key] for key in ("cost_of_relief", "cost_of_capital")}
-
-
-def is_reserves(line: Line) -> bool:
-    """Only reserves have a triangle or a reserve error, so those need no mark."""
-    return line.is_reserve or line.triangle is not None or line.reserve_error is not None
 
 
 class _PricedPlan:

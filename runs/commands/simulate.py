@@ -143,10 +143,16 @@ def _write_columns(path: Path, columns: Mapping[str, Array]) -> None:
         pyarrow.csv.write_csv(table, file, pyarrow.csv.WriteOptions(include_header=False))
 
 
+def _as_a_column(line: dict[str, Any]) -> dict[str, Any]:
+    """A line whose claims now come from the scenarios. Reserves must stay marked as such."""
+    kept = {key: value for key, value in line.items() if key not in _REPLACED_IN_LINES}
+    return kept if line.get("reserve_error") is None else kept | {"is_reserve": True}
+
+
 def _calibration(model: str, calibration: Calibration, years: Years, scenarios: Mapping[str, Array]) -> str:
     values = {name: value for name, value in calibration.values.items() if name not in _REPLACED}
     if lines := values.get("lines"):
-        values["lines"] = [{key: row[key] for key in row if key not in _REPLACED_IN_LINES} for row in lines]
+        values["lines"] = [_as_a_column(row) for row in lines]
     for table in ("treaties", "rules"):  # their perils must be spelt as events.csv has them
         if rows := values.get(table):
             values[table] = [
