@@ -381,13 +381,11 @@ def _large_csv_table(source: Source, expected: Collection[str]) -> Table:
 
 
 def _without_totals(table: Table, totals: re.Pattern[str]) -> Table:
-    rows = {
-        row
-        for column in table.columns[:2]
-        if column.dtype != float
-        for row, cell in enumerate(column)
-        if isinstance(cell, str) and not cell[-1].isdigit() and totals.fullmatch(key_of(cell))
-    }
+    rows: set[int] = set()
+    for cells in (column.tolist() for column in table.columns[:2] if column.dtype != float):
+        texts = {cell for cell in cells if isinstance(cell, str)}
+        if labels := {text for text in texts if not text[-1].isdigit() and totals.fullmatch(key_of(text))}:
+            rows |= {row for row, cell in enumerate(cells) if isinstance(cell, str) and cell in labels}
     for row in sorted(rows)[:5]:
         table.note_total(row)
     return table.without_rows(sorted(rows))

@@ -66,25 +66,27 @@ class EventRates(Frame):
                 found.append(Catalogue(self, peril, rows))
         return tuple(found)
 
+    @cached_property
+    def _shapes(self) -> tuple[Array, Array]:
+        """A beta's a and b, or a gamma's shape and 0. Both are 0 where the loss is certain."""
+        mean, sd, exposure = self.columns["mean"], self.deviations, self.columns["exposure"]
+        varies = sd > _LEAST_CV * mean
+        a, b = np.zeros(self.length), np.zeros(self.length)
+        beta, gamma = varies & (exposure > 0), varies & (exposure == 0)
+        m, s = mean[beta] / exposure[beta], sd[beta] / exposure[beta]
+        a[beta] = m * (m * (1 - m) / s**2 - 1)
+        b[beta] = a[beta] * (1 - m) / m
+        a[gamma] = (mean[gamma] / sd[gamma]) ** 2
+        return a, b
+
     def quantiles(self, rows: Array, levels: Array) -> Array:
         """The loss of each of those rows, at its level."""
         from scipy.special import gammaincinv
 
-        losses, sd, exposure = (
-            self.columns["mean"][rows],
-            self.deviations[rows],
-            self.columns["exposure"][rows],
-        )
-        varies = sd > _LEAST_CV * losses
-
-        beta = varies & (exposure > 0)
-        m, s = losses[beta] / exposure[beta], sd[beta] / exposure[beta]
-        a = m * (m * (1 - m) / s**2 - 1)
-        losses[beta] = exposure[beta] * beta_quantiles(a, a * (1 - m) / m, levels[beta])
-
-        gamma = varies & (exposure == 0)
-        shape = (losses[gamma] / sd[gamma]) ** 2
-        losses[gamma] *= gammaincinv(shape, levels[gamma]) / shape
+        losses, a, b = self.columns["mean"][rows], self._shapes[0][rows], self._shapes[1][rows]
+        beta, gamma = b > 0, (a > 0) & (b == 0)
+        losses[beta] = self.columns["exposure"][rows[beta]] * beta_quantiles(a[beta], b[beta], levels[beta])
+        losses[gamma] *= gammaincinv(a[gamma], levels[gamma]) / a[gamma]
         return losses
 
 

@@ -3,6 +3,7 @@
 python -m optcap.runs.benchmarks.simulation [speed | error]
 """
 
+import os
 import sys
 import tempfile
 import time
@@ -85,9 +86,12 @@ def speed(lines: int, folder: Path) -> None:
         f"({plain / ours:.2f} times as fast)."
     )
     settings = [f"--set=event_rates={path}", f"--set=years={years}", "--out", folder / "years"]
-    began = time.perf_counter()
+    began, used = time.perf_counter(), sum(os.times()[2:4])
     memory = peak_megabytes(*OPTCAP, "simulate", "allocation", *settings)
-    print(f"  All of `optcap simulate` takes {time.perf_counter() - began:.1f} s and {memory:,.0f} MB.")
+    print(
+        f"  All of `optcap simulate` takes {time.perf_counter() - began:.1f} s and {memory:,.0f} MB, "
+        f"with {sum(os.times()[2:4]) - used:.1f} s of processor (0 on Windows, which does not count it)."
+    )
 
 
 def _figures(losses: Array) -> list[float]:

@@ -1,6 +1,5 @@
 """The options that settle how a table of scenarios or events is read."""
 
-import functools
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, fields, replace
 from os import PathLike
@@ -139,7 +138,7 @@ def codes_of(column: Any) -> tuple[list[str], Any]:
     if column.dtype == float:
         distinct, codes = np.unique(column, return_inverse=True)
         return [as_text(cell) for cell in distinct.tolist()], codes
-    seen: dict[str, int] = {}
-    texts = map(functools.lru_cache(maxsize=None, typed=True)(as_text), column)
-    codes = np.array([seen.setdefault(text, len(seen)) for text in texts])
-    return list(seen), codes
+    cells = column.tolist()
+    texts = cells if set(map(type, cells)) == {str} else list(map(as_text, cells))
+    position = {text: number for number, text in enumerate(dict.fromkeys(texts))}
+    return list(position), np.fromiter(map(position.__getitem__, texts), int, len(texts))
