@@ -74,7 +74,7 @@ def with_triangle_read(row: dict[str, Any], place: str, origin: str, folder: Pat
             f"reserve, is {amount(booked, 4)}. The difference counts as a gain or a loss. Check their units."
         )
     rest = {name: value for name, value in row.items() if name != TRIANGLE}
-    return rest | dict(zip(_GIVES, figures, strict=True))
+    return {"is_reserve": True} | rest | dict(zip(_GIVES, figures, strict=True))
 
 
 def _source(options: Mapping[str, Any], place: str, origin: str, folder: Path) -> Any:

@@ -19,7 +19,10 @@ MOST_VARIANCE = 0.99
 """As a share of mean × (exposure − mean), which no beta's variance reaches."""
 _LEAST_CV = 1e-6
 _SCORES = (-4.5, 5.5)
-_QUANTILES_TO_TABULATE = 2_000_000
+_QUANTILES_TO_TABULATE = 500_000
+_LONG_TABLE = 10_000
+_NEGLIGIBLE = 0.005
+"""The events left out of a long table pass the amounts of interest at under this share of `least_rate`."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -138,13 +141,19 @@ class Catalogue:
         }
 
     def _events_that_matter(self, least_rate: float) -> Array:
-        """Those that can reach an amount which is passed no more than `least_rate` times a year."""
+        """Of a long table, those that can reach an amount which is passed under `least_rate` times a year."""
+        from scipy.special import ndtri
+
         everything = np.arange(len(self.rates))
-        medians, highest = self._totals(everything, np.array([0, _SCORES[1]])).T
-        # An event passes its median in half of its occurrences.
-        order = np.argsort(-medians)
-        often = order[self.rates[order].cumsum() / 2 > least_rate]
-        return everything[highest >= medians[often[0]]] if often.size else everything
+        if len(self.rows) < _LONG_TABLE or self.frequency < 4 * least_rate:
+            return everything
+        # With the largest events rounded down to their octiles, `floor` is passed at least that often.
+        largest = everything[self.rates.cumsum() > self.frequency - 4 * least_rate]
+        octiles = self._totals(largest, ndtri(np.arange(1, 8) / 8)).ravel()
+        order = np.argsort(-octiles)
+        floor = octiles[order[np.searchsorted(self.rates[largest].repeat(7)[order].cumsum() / 8, least_rate)]]
+        rare = -ndtri([_NEGLIGIBLE * least_rate / self.frequency])
+        return everything[self._totals(everything, rare)[:, 0] >= floor]
 
     def exceedance(self, least_rate: float) -> Callable[[float], float]:
         """A sum of lines has no closed form, so each event's quantiles are tabulated and interpolated."""

@@ -1,6 +1,5 @@
 """How often a source's events occur, and in which years and on which days."""
 
-import functools
 import math
 from collections.abc import Callable, Hashable, Sequence
 from typing import Protocol
@@ -77,7 +76,6 @@ def _yearly_counts(source: EventSource, years: int, random: np.random.Generator)
     return random.permutation(np.searchsorted(below, levels))
 
 
-@functools.lru_cache(maxsize=8)  # most cases of a sweep leave most sources as they are
 def occurrences(source: EventSource, years: int, seed: int) -> Events:
     """Its years count from 1."""
     random = stream(seed, *source.key)

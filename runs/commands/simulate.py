@@ -14,7 +14,7 @@ from ...formulations.allocation import years as allocation
 from ...formulations.contract import Array, Output
 from ...formulations.interface.wording import listed
 from ...formulations.portfolio import book as portfolio
-from ...formulations.scenarios.events import YEAR
+from ...formulations.scenarios.events import YEAR, Events
 from ...formulations.scenarios.mixes import PROBABILITY
 from ...formulations.schema import Frame
 from ...formulations.simulation.review import LABELS, largest_events, review
@@ -117,11 +117,12 @@ def _event_columns(years: Years) -> dict[str, Array]:
     if years.events is None or years.placement is None:
         return {name: np.zeros(0) for name in (YEAR, "day", "peril")}
     events, rows = years.events, years.placement.rows
-    lines = events.lines
-    details = {name: values for name, values in events.stored.items() if name not in events.columns}
     days = np.zeros(len(rows)) if events.days is None else events.days - events.days.min(initial=0)
     order = np.argsort(rows * (days.max(initial=0) + 1) + days, kind="stable")
-    return {name: values[order] for name, values in {YEAR: rows + 1, **details, **lines}.items()}
+    days, perils = (None if each is None else each[order] for each in (events.days, events.perils))
+    lines = {name: losses[order] for name, losses in events.lines.items()}
+    stored = Events(lines, None, days, perils, events.peril_names).stored
+    return {YEAR: rows[order] + 1} | {name: stored[name] for name in stored if name not in lines} | lines
 
 
 def _write_columns(path: Path, columns: Mapping[str, Array]) -> None:

@@ -135,6 +135,7 @@ def reserves(tmp_path):
 def test_a_lines_triangle_gives_merz_and_wuthrichs_figures(reserves, tmp_path):
     line = reserves("mw2008.csv")
     assert (line.expected_loss, line.reserve_error) == pytest.approx((2_237_826.107, 81_080.5468))
+    assert line.is_reserve
     assert any("its booked reserve, is 590" in note for note in reserves.notes)
     judged = reserves({"path": "mw2008.csv", "tail": 1.02})
     shown = calibrate(tmp_path / "mw2008.csv", tmp_path / "fit.toml", tail=1.02)

@@ -164,3 +164,12 @@ def test_a_reserve_keeps_its_mean_and_is_never_negative(tail, error):
     assert np.sqrt(chances @ (outcomes - 100) ** 2) == pytest.approx(
         tails.deviation(tail, 100, error), abs=1e-4
     )
+
+
+def test_a_long_table_has_its_exact_largest_events():
+    random = np.random.default_rng(0)
+    mean = random.lognormal(0, 1.5, 12_000)
+    table = pd.DataFrame({"event": range(12_000), "rate": 1e-3 / (1 + mean), "mean": mean, "sd": mean / 2})
+    for row in largest_events(drawn(from_table(table), 1000))["largest_event"]:
+        rate = table.rate @ stats.gamma.sf(row["exact_loss"], 4, scale=mean / 4)
+        assert 1 - np.exp(-rate) == pytest.approx(1 / row["return_period"], rel=1e-3)
