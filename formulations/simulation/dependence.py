@@ -78,8 +78,6 @@ def dependent_scores(
     return given @ slopes.T + noise * np.sqrt((degrees_of_freedom + size) / mixing)[:, None]
 
 
-def reordered(draws: Array, scores: Array) -> Array:
-    """The same draws, with the largest where the score is largest."""
-    placed = np.empty_like(draws)
-    placed[np.argsort(scores)] = np.sort(draws)
-    return placed
+def reordered(draws: Array, scores: Array, chances: Array | None) -> Array:
+    """The same draws, with the largest where the score is largest. Years of unequal weight take quantiles."""
+    return np.sort(draws)[(levels_of(scores, chances, draws) * len(draws)).astype(int)]

@@ -152,7 +152,7 @@ def _with_lines(years: Years, rows: Array, normals: Mapping[str, Array]) -> Year
     for line, name, score in zip(sources.lines, names, _in_rows(scores, rows).T, strict=True):
         # Scores from Sobol points are as even as the points were, and serve as they are if they are normal.
         as_drawn = sources.shares_points(line) and sources.degrees_of_freedom is None and name not in moved
-        draws = line.outcomes(score if as_drawn else reordered(normals[line.name], score))
+        draws = line.outcomes(score if as_drawn else reordered(normals[line.name], score, years.chances))
         claims[line.name] = line.mean * draws / (np.average(draws, weights=years.chances) or 1)
         if name in correlated:
             found[name] = levels(name, claims[line.name])

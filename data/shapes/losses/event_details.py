@@ -18,7 +18,7 @@ _DAYS_BEFORE_MONTH = np.cumsum([0, 31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30])
 """In a leap year, so that every date has a day of its own."""
 
 
-def _folded(name: str) -> str:
+def folded(name: str) -> str:
     """The same for Storm, STORM and Storm. with a full stop."""
     return unicodedata.normalize("NFKC", name).casefold().replace("’", "'").rstrip(". ")
 
@@ -31,7 +31,7 @@ def event_perils(
         return None, ()
     cells, codes = codes_of(column.cells)
     position: dict[str, int] = {}
-    of_row = np.array([position.setdefault(_folded(cell), j) for j, cell in enumerate(cells)])[codes]
+    of_row = np.array([position.setdefault(folded(cell), j) for j, cell in enumerate(cells)])[codes]
     perils = of_row[first_rows]
     for rows, problem in (
         (np.array([is_blank(cell) for cell in cells])[codes], "is empty"),

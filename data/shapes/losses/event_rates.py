@@ -19,6 +19,7 @@ from ...files.text import note
 from ..headers import Role, role_of, squeezed
 from ..summary import ColumnUse, Summary
 from .choices import codes_of, find_header, open_table
+from .event_details import folded
 
 _HEADERS = {
     "event": "event(id|no|number)?|id",
@@ -251,6 +252,11 @@ def _columns(table: Table, positions: Mapping[str, int]) -> dict[str, Array]:
         exposure[rows] = np.maximum(numbers[kind], mean)[rows]
     if faults:
         raise InputError(*faults)
+    unknown = int(((exposure == 0) & (sd > 0) & (mean > 0)).sum())
+    if unknown and numbers.keys() & {"exposure", "greatest loss"}:
+        note(
+            f"{table.label}: {unknown:,} rows have no exposure, so their loss is gamma, with no upper limit."
+        )
     if not (numbers["rate"] @ mean):
         _refuse(table, "has no event with both a rate and a loss. Check its columns.")
     return {"event": events, "rate": numbers["rate"], "mean": mean, "sd": sd, "exposure": exposure}
@@ -266,10 +272,10 @@ def _identifiers(table: Table, position: int) -> Array:
 
 
 def _in_name_order(labels: Sequence[tuple[list[str], Array]]) -> tuple[Array, tuple[str, ...]]:
-    """Each row's position among the names of all the files. Letter case does not count."""
-    spelling = {name.casefold(): name for names, _ in reversed(labels) for name in reversed(names)}
+    """Each row's position among the names of all the files. Letter case and a full stop do not count."""
+    spelling = {folded(name): name for names, _ in reversed(labels) for name in reversed(names)}
     position = {name: number for number, name in enumerate(sorted(spelling))}
-    codes = [np.array([position[name.casefold()] for name in names])[rows] for names, rows in labels]
+    codes = [np.array([position[folded(name)] for name in names])[rows] for names, rows in labels]
     return np.concatenate(codes), tuple(spelling[name] for name in position)
 
 

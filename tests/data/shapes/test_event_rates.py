@@ -68,6 +68,7 @@ def test_every_layout_reads_as_the_plain_one(read, table):
 
 def test_tables_of_one_peril_share_their_events(read):
     assert read((PLAIN, {"line": "Home"}), (RMS, {"line": "Shops"})).event.tolist() == [11, 11, 12, 12]
+    assert set(read((PLAIN, {"peril": "Wind"}), (RMS, {"peril": "WIND.", "line": "B"})).peril) == {"Wind"}
     apart = read((PLAIN, {"peril": "Wind"}), (PLAIN, {"peril": "Quake"}))
     assert apart.peril.tolist() == ["Quake", "Quake", "Wind", "Wind"]
     assert any("2 events have the same identifier and rate under two perils" in note for note in read.notes)

@@ -168,6 +168,15 @@ def test_a_t_copula_joins_the_tails_as_the_bivariate_t_does(other):
     assert both_high() < exact / 2
 
 
+def test_a_correlated_line_keeps_its_distribution_where_bad_years_are_oversampled():
+    scores = np.linspace(-4, 4, 8000)
+    chances = stats.norm.pdf(scores) / stats.norm.pdf(scores).sum()
+    given = Frame(columns(8000) | {"Given": 30 + 5 * scores, "probability": chances})
+    tables, _ = review(years_of(checked(book([MOTOR, GIVEN], [("Motor", "Given", 0.7)], scenarios=given))))
+    assert tables["sources"][0]["simulated_deviation"] == pytest.approx(14, rel=0.01)
+    assert tables["correlations"][0]["achieved"] == pytest.approx(0.7, abs=0.02)
+
+
 def test_correlations_that_the_given_columns_rule_out_are_refused():
     given = columns() | {"Shares": 1 + columns()["Given"] / 1000}
     against = [{"line": "Motor", "asset": "Shares", "correlation": -0.5}]

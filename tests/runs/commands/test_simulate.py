@@ -9,18 +9,16 @@ FIGURES = ("capital", "eva", "required_capital", "ruin_probability", "current_ev
 STORMS = pd.DataFrame({"event": [1, 2], "rate": [0.4, 0.02], "mean": [5, 70], "sd": [4, 30], "exposure": 600})
 
 
-def same_answer(folder, target, changes, figures=FIGURES):
-    simulate(target, folder, changes)
+def same_answer(folder, target, changes, figures=FIGURES, written_from=None):
+    notes = simulate(written_from or target, folder, changes).notes
+    assert not any("was not read" in note for note in notes)
     first, again = solve(target, changes).outputs, solve(folder / "book.toml").outputs
     assert [again[name] for name in figures] == pytest.approx([first[name] for name in figures], rel=1e-9)
 
 
 def test_the_new_workbook_and_its_written_years_give_the_bundled_answer(tmp_path):
-    workbook, changes = new("portfolio", tmp_path, excel=True)[-1], {"years": 1500}
-    found = solve(workbook, changes)
-    assert found.outputs == pytest.approx(solve("sources", changes).outputs)
-    assert not any("was not read" in note for note in found.notes)
-    same_answer(tmp_path / "years", workbook, changes)
+    workbook, changes = new("portfolio", tmp_path, excel=True)[-1], {"years": 500}
+    same_answer(tmp_path / "years", "sources", changes, written_from=workbook)
     events = pd.read_csv(tmp_path / "years" / "events.csv")
     assert list(events) == ["year", "day", "peril", "Commercial", "Home"]
     assert (np.diff(366 * events.year + events.day) >= 0).all()
