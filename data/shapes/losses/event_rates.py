@@ -22,9 +22,9 @@ from .choices import codes_of, find_header, open_table
 from .event_details import folded
 
 _HEADERS = {
-    "event": "event(id|no|number)?|id",
-    "rate": "(event|annual)?(rate|freq|frequency)|lambda",
-    "mean": "perspvalue|mean(loss)?|(expected)?loss",
+    "event": "event(id|no|number)?|(ev)?id",
+    "rate": "(event|annual|m)?(rate|freq|frequency)|lambda",
+    "mean": "perspvalue|mean(loss)?|(expected|m)?loss",
     "sd": "sd(loss)?|std(dev)?|stdev|standarddeviation",
     "independent sd": "(stddev|stdev|sdev|sd)i|sdlossind",
     "correlated sd": "(stddev|stdev|sdev|sd)c|sdlosscor",

@@ -44,6 +44,7 @@ def read(tmp_path):
     "table",
     [
         (RMS, {}),
+        (PLAIN.replace("event,rate,mean", "evid,mrate,mloss"), {}),
         (RMS + "1,11,GU,0.2,15,2,4,100\n", {"where": {"perspcode": "gr"}}),
         (MELT, {"where": {"SampleType": 2}, "line": "Loss"}),
         (MELT, {"where": {"SampleType": 2}, "rename": {"1": "Loss"}}),
