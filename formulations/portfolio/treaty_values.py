@@ -16,8 +16,9 @@ _BOUGHT = 1e-5
 _SLIVER = 1e-4
 _NODES_IN_ALL = 3000
 """Shared among the treaties, as each takes a few searches."""
-_MOST_RIVALS = 6
-_MOST_STEPS = 20
+_MOST_RIVALS = 30
+_BRACKET = 1e-4
+_MOST_STEPS = 30
 _WHAT = "a break-even premium"
 
 
@@ -142,16 +143,14 @@ class _BreakEven:
     def _past_rivals(self, change: float, target: float, hold: list[Any]) -> float:
         """Raise the quote until no other choice of treaties beats the target either."""
         for _ in range(_MOST_RIVALS):
-            rival = self._solves.vary(
-                self._best,
-                _WHAT,
-                hold=hold,
-                changes=[(self._change, change)],
-                to_beat=target + 10 * CLOSE * abs(target),
-            )
+            # Just above it, a choice that a budget rules out there is no longer in the way.
+            above = [(self._change, change + 2 * _BRACKET * (change - self._free))]
+            to_beat = target + 10 * CLOSE * abs(target)
+            rival = self._solves.vary(self._best, _WHAT, hold=hold, changes=above, to_beat=to_beat)
             if not rival.has_plan or (higher := self._indifferent(rival, target)) <= change:
-                break
+                return change
             change = higher
+        self._solves.answer.notes.append(f"The break-even premium of {self._name} may be higher than shown.")
         return change
 
     def _slope(self, optimum: Optimum) -> float:
@@ -174,7 +173,7 @@ class _BreakEven:
                     return change
                 step = change - excess / slope
             low, high = (change, high) if plan.has_plan and excess > 0 else (low, change)
-            if high - low <= 1e-4 * (high - self._free) < math.inf or (step <= low == self._free):
+            if high - low <= _BRACKET * (high - self._free) < math.inf or (step <= low == self._free):
                 return low
             change = step if low < step < high else (low + high) / 2
             plan = last.vary(choices, changes=[(self._change, change)])

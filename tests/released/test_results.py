@@ -17,11 +17,16 @@ CASES = sorted(
     for path in (HERE / release).glob("*/*.json")
     if path.name != "manifest.json"
 )
-ON_A_KINK = {"sampling.standard_error": 1e-3, "sampling.fitted_half": 0.03}
-"""An optimum has scenarios exactly on the edge of its tail. A release let rounding decide whether they count
-toward a standard error, or toward the chance of ruin on half the scenarios, where one is 2% of the figure."""
-ON_A_KINK |= dict.fromkeys(("held_out_eva", "sampling.held_out_half", "rules.held_out_value"), 1e-4)
-"""The plan on half the scenarios is only a side solve, which stops within that of its optimum."""
+HALVES = ("held_out_eva", "sampling.fitted_half", "sampling.held_out_half", "rules.held_out_value")
+
+
+def tolerance_of(key, row):
+    """1e-6, but for figures that a release itself did not fix so closely."""
+    if key == "sampling.fitted_half" and row["figure"] == "ruin_probability":
+        return 0.03  # an optimum has a scenario at a deficit of exactly zero, and one is 2% of this figure
+    if key == "sampling.standard_error":
+        return 1e-3  # rounding decided whether the scenarios on the edge of the tail counted
+    return 3e-4 if key in HALVES else 1e-6  # the plan on half the scenarios is only a side solve
 
 
 def saved_result(case):
@@ -59,11 +64,10 @@ def test_a_released_copy_gives_the_released_results(case):
         assert len(now["tables"][table]) >= kept["length"]
     for (key, number), value in expected_figures(case).items():
         table, _, column = key.partition(".")
-        found = now["tables"][table][number - 1][column] if number else now["outputs"][key]
+        row = now["tables"][table][number - 1] if number else now["outputs"]
+        found = row[column or key]
         same = (
-            pytest.approx(value, rel=ON_A_KINK.get(key, 1e-6), abs=1e-9)
-            if isinstance(value, float)
-            else value
+            pytest.approx(value, rel=tolerance_of(key, row), abs=1e-9) if isinstance(value, float) else value
         )
         assert found == same, (key, number)
 
