@@ -153,7 +153,7 @@ def _only_valued(inputs: Inputs, case: Optimum, brief: bool) -> Answer:
     shortfalls = "".join(_shortfall(row, row["name"]) for row in rows)
     answer.message = f"{shortfalls}Nothing was optimised. {'; '.join(shown)}."
     if len(plans) > 1:
-        answer.notes.append(f"The outputs, and the tables other than `plans`, are those of {first}.")
+        answer.notes.append(f"The outputs, and the tables that name no plan, are those of {first}.")
     answer.notes += doubtful_inputs(inputs, case.start)
     if inputs.claims_by_year:
         answer.tables["claims_by_year"] = claims_by_year(plans, case.start)

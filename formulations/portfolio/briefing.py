@@ -42,8 +42,6 @@ def explain(case: Case) -> Briefing:
     today = {name: value for name in FIGURES if (value := plan.get(name)) is not None}
     briefing = Briefing(today, None if is_renewal(case.tables) else _frontier(case, today))
     briefing.sections = sections(case)
-    if is_renewal(case.tables):
-        briefing.limits = limits(case)
     if not inputs.optimise:
         briefing.heading = case.tables["plans"][0]["name"]
         return briefing
@@ -86,6 +84,7 @@ def explain(case: Case) -> Briefing:
             briefing.changes.append(f"{lever}: {listed(moves)}.")
     if is_renewal(case.tables):
         briefing.changes += gain(case)
+        briefing.limits = limits(case)
     return briefing
 
 

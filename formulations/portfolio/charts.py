@@ -48,7 +48,8 @@ def charts(figures: Figures) -> Iterator[Chart | Towers]:
         lines = [str(line) for line in column(next(iter(by_plan.values())), "line")]
         series = {plan: column(rows, "rate_adequacy") for plan, rows in by_plan.items()}
         bars = Bars(lines, series, "rate_adequacy", "Rate above (+) or below (−) technical", of_plans=True)
-        yield Chart("prices", "Each line's rate against its technical price", [bars])
+        whose = f", under {next(iter(series))}" * (len(series) == 1)
+        yield Chart("prices", f"Each line's rate against its technical price{whose}", [bars])
 
 
 def _grouped(rows: list[Row], key: str) -> dict[str, list[Row]]:

@@ -1,7 +1,6 @@
 """The page for a renewal meeting: which limits bind, and the parts that follow the first screen."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 from ..contract import Row
@@ -11,16 +10,10 @@ from ..interface.wording import amount, listed, percent
 from ..rules.rule import Rule, rules_of
 from .faults import is_reserves
 from .renewal_faults import BEST_PLAN
-from .views import is_renewal, plan_view, rules_by_plan, view_of
+from .views import is_renewal, plan_view, rule_title, rules_by_plan, view_of
 
 _MOST_NAMED = 4
 _MANY_LINES = 10
-_SHORTHAND = {
-    "min_solvency_ratio": "The least solvency ratio",
-    "max_ruin_probability": "The limit on the chance of ruin",
-    "max_default_ratio": "The limit on the default ratio",
-    "capital": "Holding capital fixed",
-}
 
 
 def limits(case: Case) -> list[str]:
@@ -32,13 +25,13 @@ def limits(case: Case) -> list[str]:
         (row for row in rows if row["binding"] or row["eva_cost"]), key=lambda row: -(row["eva_cost"] or 0)
     )
     sentences = [_binding(case, rules.get(row["rule"]), row) for row in costly[:_MOST_NAMED]]
-    if others := [_title(row["rule"]) for row in costly[_MOST_NAMED:]]:
+    if others := [rule_title(row["rule"]) for row in costly[_MOST_NAMED:]]:
         sentences.append(f"{listed(others)} also {'bind' if others[1:] else 'binds'}.")
     if len(costly) > 1 and (total := case.outputs.get("rules_cost")):
         sentences.append(f"Lifting all the rules at once would add {rounded(total)} a year.")
-    if free := [_title(row["rule"]) for row in rows if row not in costly]:
+    if free := [rule_title(row["rule"]) for row in rows if row not in costly]:
         sentences.append(f"{listed(free)} {'have' if free[1:] else 'has'} room to spare.")
-    if fragile := [_title(row["rule"]) for row in rows if _fails_held_out(rules.get(row["rule"]), row)]:
+    if fragile := [rule_title(row["rule"]) for row in rows if _fails_held_out(rules.get(row["rule"]), row)]:
         sentences.append(
             f"Consider a margin: a plan fitted on half the scenarios breaks {listed(fragile)} on the rest."
         )
@@ -48,7 +41,7 @@ def limits(case: Case) -> list[str]:
         if row["binding"]
     ][:_MOST_NAMED]
     broken = [
-        f"{row['name']} breaks {listed(list(map(_title, row['breaks'].split('; '))))}"
+        f"{row['name']} breaks {listed(list(map(rule_title, row['breaks'].split('; '))))}"
         for row in case.tables.get("plans", ())
         if row["breaks"]
     ]
@@ -64,12 +57,8 @@ def _fails_held_out(rule: Rule | None, row: Row) -> bool:
     return rule.slack(value) < -1e-6 * abs(rule.limit)
 
 
-def _title(name: str) -> str:
-    return _SHORTHAND.get(name, name)
-
-
 def _binding(case: Case, rule: Rule | None, row: Row) -> str:
-    name, cost = _title(row["rule"]), row["eva_cost"]
+    name, cost = rule_title(row["rule"]), row["eva_cost"]
     limit = percent(row["limit"]) if rule is None or rule.unit == "fraction" else amount(row["limit"], 4)
     if rule and rule.key.endswith(".at_most_of_capital"):
         limit += " of capital"
@@ -104,7 +93,8 @@ def sections(case: Case) -> list[Section]:
             [view_of(tables, "programme", "")],
             ["No reinsurance is bought."] * ("programme" not in tables),
             footnote="The shaded width of a layer is the share that is placed, and heights are not to scale. "
-            "Terms are as on the slip, at today's volumes. Premiums and chances are on each plan's own book."
+            "Terms are as on the slip, at today's volumes. Premiums and chances are on each plan's own book. "
+            "A return period is blank where no scenario gets that far."
             if "programme" in tables
             else "",
         ),
@@ -142,10 +132,7 @@ def _prices(case: Case) -> Section:
         view_of(case.tables, "returns", "Returns on capital"),
     ]
     if len(case.inputs.lines) > _MANY_LINES:
-        views = [
-            replace(view, rows=[row for row in view.rows if row["plan"] == view.rows[-1]["plan"]])
-            for view in views
-        ]
+        views = [_of_last_plan(view) for view in views if view.rows]
     booked = {line.name: line.premium for line in case.inputs.lines if is_reserves(line)}
     reserves = [
         {"name": row["name"], "booked": booked[row["name"]]}
@@ -161,6 +148,12 @@ def _prices(case: Case) -> Section:
         "needs a lower rate on the whole line, the best rate lies above the technical price. "
         "The assets have what is left of the required capital.",
     )
+
+
+def _of_last_plan(view: View) -> View:
+    plan = view.rows[-1]["plan"]
+    rows = [row | {"plan": None} for row in view.rows if row["plan"] == plan]
+    return View(view.table, f"{view.title}: {plan}", rows)
 
 
 def _base_plan(case: Case) -> str:

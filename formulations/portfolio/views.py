@@ -23,6 +23,12 @@ _COLUMNS = {
         *("ceded_premium", "attachment_period", "exhaustion_period"),
     ),
 }
+_TITLES = {
+    "min_solvency_ratio": "Minimum solvency ratio",
+    "max_ruin_probability": "Maximum ruin probability",
+    "max_default_ratio": "Maximum default ratio",
+    "capital": "Capital",
+}
 _NOTHING = 1e-5
 
 
@@ -31,12 +37,19 @@ def is_renewal(tables: Tables) -> bool:
     return bool(tables.keys() & {"plans", "placements"})
 
 
+def rule_title(name: str) -> str:
+    """A rule that is an input goes by its key. Any other has the user's own name."""
+    return _TITLES.get(name, name)
+
+
 def view_of(tables: Tables, table: str, title: str, *more: str) -> View:
     """With the table's main columns, and then `more`."""
     columns = (*_COLUMNS.get(table, ()), *more)
-    rows = [{key: row.get(key) for key in columns} for row in tables.get(table, ())]
+    rows: list[Row] = [{key: row.get(key) for key in columns} for row in tables.get(table, ())]
     if table == "placements" and rows:
         rows[0]["within_sampling_error"] = None  # it is the one that the others are compared with
+    for row in (row for row in rows if row.get("breaks")):
+        row["breaks"] = "; ".join(map(rule_title, row["breaks"].split("; ")))
     return View(table, title, rows)
 
 

@@ -44,10 +44,15 @@ def draw_return_periods(canvas: Canvas, axes: Any, panel: ReturnPeriods) -> None
         for limit in curves.limits:
             axes.plot(limit.x, limit.y, color=colours[plan], zorder=5, **_LIMIT)
     for limit in curves.limits:
+        # A limit that is a share of capital differs by plan.
+        amounts = sorted(
+            other.y for each in panel.plans.values() for other in each.limits if other.label == limit.label
+        )
+        span = " to ".join(dict.fromkeys(amount(end, 3) for end in (amounts[0], amounts[-1])))
         axes.annotate(
-            textwrap.fill(f"{short(limit.label, 48)}: {amount(limit.y, 3)}", 24),
+            textwrap.fill(f"{short(limit.label, 48)}: {span}", 24),
             (limit.x, limit.y),
-            xytext=(0, 30 if curves.net[-1] > curves.net[0] else -36),
+            xytext=(-30, 42) if curves.net[-1] > curves.net[0] else (0, -36),
             textcoords="offset points",
             ha="center",
             arrowprops={"arrowstyle": "-", "color": "#444444", "linewidth": 0.7},
@@ -96,12 +101,12 @@ def _coordinates(points: Sequence[Point]) -> tuple[list[float], list[float]]:
 
 
 def _name_points(axes: Any, points: list[Point]) -> None:
-    """Each name goes above its point, or as near to that as is free of other names."""
+    """Each name goes below its point, away from the frontier, or as near as is free of other names."""
     corner, far_corner = np.array([axes.get_xlim(), axes.get_ylim()]).T
     taken: list[Any] = []
     for point in points:
         across, up = (np.array([point.x, point.y]) - corner) / (far_corner - corner)
-        places = [np.array([across, up + 0.075 * step]) for step in (1, -1, 2, -2, 3, -3)]
+        places = [np.array([across, up + 0.075 * step]) for step in (-1, 1, -2, 2, -3, 3)]
         is_free = (all((abs(place - other) > (0.2, 0.06)).any() for other in taken) for place in places)
         taken.append(next((place for place, free in zip(places, is_free, strict=True) if free), places[0]))
         axes.annotate(

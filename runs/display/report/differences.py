@@ -51,7 +51,7 @@ def changed_inputs(runs: list[SavedRun], names: list[str]) -> TextTable:
     before, after = (dict(_flat_inputs(run.manifest)) for run in runs)
 
     def shown(key: str, value: Any, run: SavedRun) -> str:
-        if isinstance(value, dict):
+        if isinstance(value, dict) and "." not in key:
             return "a table" if run is runs[0] else "another table"
         return "not given" if value is None else as_given(value, input_unit(run.manifest, key))
 

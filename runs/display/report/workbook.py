@@ -82,6 +82,10 @@ def write_results(run: SavedRun, path: Path) -> None:
             sheet.freeze_panes(1, 0)
             for row, cells in enumerate(frame.head(_MOST_ROWS).itertuples(index=False), 1):
                 _write_cells(sheet, row, cells)
+                if (own := f"{name}[{cells[0]}]") in labels:  # a row with its own unit, such as a rule's
+                    for column, (key, cell) in enumerate(zip(frame.columns, cells, strict=True)):
+                        if is_number(cell) and key not in labels:
+                            sheet.write_number(row, column, cell, style(own, abs(cell)))
             if len(frame) > _MOST_ROWS:
                 sheet.write_string(_MOST_ROWS + 1, 0, "Excel holds no more rows. The CSV file has them all.")
 

@@ -88,6 +88,7 @@ def test_every_page_loads_with_no_error_and_nothing_cut_off(tmp_path, in_process
     quick = {"chandra": {"periods": 30}, "portfolio": {"risk_measure": "tvar"}, "multi-year": {"horizon": 2}}
     for model in MODELS:
         solve(model, quick.get(model), out=tmp_path / model)
+    solve("renewal", optimise=False, out=tmp_path / "renewal")
     long_name = {"lines.CTP.name": "Kraftfahrzeughaftpflichtversicherung" * 2, "current_capital": 2e5}
     solve("eva", {"lines.*.market_size": 1e11}, current_capital=2e12, out=tmp_path / "in yen")
     solve("eva", long_name, max_ruin_probability=0.005, sensitivity=True, out=tmp_path / "long")
