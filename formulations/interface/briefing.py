@@ -100,10 +100,11 @@ class Briefing:
     bridge: list[tuple[str, float]] = field(default_factory=list)
     """Today's objective, and then what each lever adds to it."""
     changes: list[str] = field(default_factory=list)
-    limits: list[str] = field(default_factory=list)
     rules: list[str] = field(default_factory=list)
     assumptions: list[str] = field(default_factory=list)
     caveats: list[str] = field(default_factory=list)
+    limits: list[str] = field(default_factory=list)
+    """Which rules bind, where the model says so from its own tables."""
     sections: list[Section] = field(default_factory=list)
     """They follow the first screen, in place of the tables in TABLES. The caveats then come last."""
 
