@@ -8,6 +8,9 @@ from .inputs import Inputs
 from .labels import LABELS
 from .tangent import objective_of, tangent_of_later_value
 
+BUILT_ON = "portfolio"
+"""An analyst's copy of that model takes its place, if it is solved with a calibration for this one."""
+
 __all__ = [
     "LABELS",
     "OUTPUTS",

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Mapping
 
+import numpy as np
+
 from ...data.errors import Fault, InputError
 from .. import portfolio
 from ..contract import Answer, Output, Solve
@@ -15,7 +17,7 @@ from .headline import headline
 from .induction import Induction
 from .inputs import Inputs
 from .ladder import decision_labels, ladder, rules_table
-from .policy import Policy, policy_over
+from .policy import CLOSE, Policy, policy_over
 from .simulation import simulate
 from .stage import Candidate
 from .tangent import Slopes
@@ -25,6 +27,11 @@ BEST_POLICY, ONE_YEAR_OPTIMUM = "The policy", "One-year optimum"
 
 
 def analyse(inputs: Inputs, solve: Solve) -> Answer:
+    if not hasattr(inputs, "optimise"):
+        advice = "Give that file as TARGET, and a `multi-year` calibration as --calibration."
+        raise InputError(
+            Fault("portfolio", f"is a copy by an earlier release, and cannot be imported. {advice}")
+        )
     solve.progress("the one-year optimum")
     solution = solve(inputs, starts=starts_of(inputs))
     if solution.status != "optimal":
@@ -64,12 +71,14 @@ def analyse(inputs: Inputs, solve: Solve) -> Answer:
 
 def _outputs(policy: Policy, opening: float) -> dict[str, float]:
     close_below, raise_below, _ = policy.thresholds()
+    chosen, value = policy.decide(np.array(opening))
     found = {
-        "value_added": float(policy.value(opening)),
+        "value_added": float(value),
         "pay_out_above": policy.best.capital,
         "pay_out_ratio": policy.best.solvency_ratio,
         "raise_to": policy.after_raising.capital,
         "raise_to_ratio": policy.after_raising.solvency_ratio,
+        "opening_ratio": None if chosen == CLOSE else policy.options[chosen].solvency_ratio,
         "raise_below": raise_below,
         "close_below": close_below,
     }

@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterator, Mapping
 
 from ..contract import Row
-from ..interface.briefing import Briefing, Case, View, capital_change
+from ..interface.briefing import Briefing, Case, Section, View, capital_change
 from ..interface.charts import Band, Chart, Figures, Lines, column
 from ..interface.wording import amount, percent
-from .cautions import ASSUMPTIONS
+from .labels import PERCENTILES
 
 FIGURES = ("value_added", "pay_out_above", "pay_out_ratio", "raise_to", "raise_to_ratio", "simulated_value")
 SWEEP_FIGURES = ("raise_to", "repeated_optimum_value")
@@ -58,11 +58,51 @@ def explain(case: Case) -> Briefing:
             f"{percent(round(first['breach_probability'], 3))}. To see what a rule costs, sweep its limit."
         )
     briefing.assumptions = [
-        ASSUMPTIONS,
         f"Nothing after year {last['year']} counts, so the firm guards itself less as that year nears. Its "
         f"chance of ruin by then is {percent(last['ruin_so_far'])}.",
     ]
+    briefing.sections = _sections(case.tables)
     return briefing
+
+
+def _sections(tables: Mapping[str, list[Row]]) -> list[Section]:
+    def view(table: str, title: str, *columns: str) -> View:
+        return View(table, title, [{name: row[name] for name in columns} for row in tables[table]])
+
+    ladder, chances = (
+        tables["ladder"],
+        ("raise_probability", "breach_probability", "ruin_so_far", "closed_so_far"),
+    )
+    moves = (
+        "opening_capital",
+        "action",
+        "pay_out",
+        "raise",
+        "capital",
+        "solvency_ratio",
+        "eva",
+        "value_added",
+    )
+    levers = [name for lever in _LEVERS for name in _moving(ladder, lever)]
+    plans = [view("ladder", "The decisions that change with capital", "opening_capital", *levers)] * bool(
+        levers
+    )
+    spread = [f"capital_p{each}" for each in PERCENTILES]
+    return [
+        Section("Management actions in the first year", views=[view("ladder", "The ladder", *moves), *plans]),
+        Section(
+            "What following the policy brings",
+            ["solvency_fan"],
+            [
+                view("years", "Each year", "year", "expected_dividend", *chances),
+                view("years", "Capital at the year's end", "year", *spread),
+            ],
+            footnote="Dividends and raising are at a year's start. The rest are at its end, before acting.",
+        ),
+        Section(
+            "What the policy is worth", views=[View("policies", "Under the same costs", tables["policies"])]
+        ),
+    ]
 
 
 def charts(figures: Figures) -> Iterator[Chart]:
@@ -70,43 +110,44 @@ def charts(figures: Figures) -> Iterator[Chart]:
         yield Chart(
             "ladder", "The ladder: what to do at each level of opening capital", list(_ladder_panels(rows))
         )
-    if rows := [
-        row for row in figures.rows("years", "solvency_ratio_p50") if row["solvency_ratio_p50"] is not None
-    ]:
-        years = column(rows, "year")
-        names = {95: "95% point", 75: "75% point", 50: "Median", 25: "25% point", 5: "5% point"}
-        points = {each: column(rows, f"solvency_ratio_p{each}") for each in names}
-        series = {names[each]: (years, points[each]) for each in (50, 95, 75, 25, 5)}
-        band = Band("nine in ten of the firms still open", years, points[5], points[95])
-        fan = Lines(
-            series, "year", "solvency_ratio", style="first solid" if len(rows) > 1 else "points", band=band
-        )
+    if (rows := figures.rows("years", "solvency_ratio_p50")) and "opening_ratio" in figures.outputs:
+        fan = _fan(rows, figures.outputs["opening_ratio"])
         yield Chart("solvency_fan", "The solvency ratio at each year's end, before acting", [fan])
 
 
+def _fan(rows: list[Row], today: float) -> Lines:
+    years = [0, *column(rows, "year")]
+    points = {each: [today, *column(rows, f"solvency_ratio_p{each}")] for each in PERCENTILES}
+    series = {"Median": (years, points.pop(50))} | {
+        f"{each}% point": (years, points[each]) for each in reversed(points)
+    }
+    band = Band("nine in ten of the firms still open", years, points[5], points[95])
+    return Lines(series, "year", "solvency_ratio", style="first solid", band=band)
+
+
 def _ladder_panels(rows: list[Row]) -> Iterator[Lines]:
-    opening = column(rows, "opening_capital")
-    moves = {"Raise": (opening, column(rows, "raise"))}
-    for name, closes in (("Pay out", False), ("Close and pay out", True)):
-        amounts = [row["pay_out"] if (row["action"] == "close") == closes else None for row in rows]
-        if any(each is not None for each in amounts):
-            moves[name] = opening, amounts
-    yield Lines(moves, "opening_capital", "capital", "Capital moved")
+    opening, moves = column(rows, "opening_capital"), {}
+    for action, name, amounts in (
+        ("close", "Close and pay out", "pay_out"),
+        ("raise", "Raise", "raise"),
+        ("keep", "Keep", "pay_out"),
+        ("pay out", "Pay out", "pay_out"),
+    ):
+        if action in column(rows, "action"):
+            moves[name] = opening, [row[amounts] if row["action"] == action else None for row in rows]
+    title = "Capital moved" if len(moves) > 1 else next(iter(moves))
+    yield Lines(moves, "opening_capital", "capital", title)
     for lever, title in _LEVERS.items():
         series = {
-            name.removeprefix(f"{lever} of "): (opening, column(rows, name))
-            for name in rows[0]
-            if name.startswith(f"{lever} of ") and _moves(column(rows, name))
+            name.removeprefix(f"{lever} of "): (opening, column(rows, name)) for name in _moving(rows, lever)
         }
         if series:
-            yield Lines(
-                series,
-                "opening_capital",
-                lever,
-                title if len(series) > 1 else f"{title}: {next(iter(series))}",
-            )
+            named = title if len(series) > 1 else f"{title}: {next(iter(series))}"
+            yield Lines(series, "opening_capital", lever, named)
 
 
-def _moves(values: list[float | None]) -> bool:
-    known = [each for each in values if each is not None]
-    return bool(known) and max(known) - min(known) > _NOTICEABLE
+def _moving(ladder: list[Row], lever: str) -> list[str]:
+    """The columns of one kind of decision that are not the same in every row."""
+    names = (name for name in ladder[0] if name.startswith(f"{lever} of "))
+    known = {name: [each for each in column(ladder, name) if each is not None] for name in names}
+    return [name for name, values in known.items() if values and max(values) - min(values) > _NOTICEABLE]

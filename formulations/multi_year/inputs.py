@@ -30,5 +30,5 @@ class Inputs(portfolio.Inputs):
 
     @check
     def _chooses_its_plans(self) -> Faults:
-        if not self.optimise:
+        if not getattr(self, "optimise", True):
             yield Fault("optimise", "is false, and `multi-year` always chooses its plans. Set it to true.")

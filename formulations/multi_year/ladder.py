@@ -16,13 +16,13 @@ _MOST_BELOW, _MOST_KEPT = 3, 12
 
 def ladder(policy: Policy, step: float, today: float | None) -> list[Row]:
     """Levels of the grid from none to beyond the pay-out, with today's capital and the policy's own marks."""
-    top = math.floor(policy.best.capital / step) + 1
-    lowest_kept = min(math.ceil(max(each or 0.0 for each in policy.thresholds()[:2]) / step), top)
+    top, thresholds = math.floor(policy.best.capital / step) + 1, policy.thresholds()[:2]
+    lowest_kept = min(math.ceil(max(each or 0.0 for each in thresholds) / step), top)
     below = range(lowest_kept - 1, 0, -math.ceil(lowest_kept / _MOST_BELOW) or -1)
     kept = range(lowest_kept, top, math.ceil((top - lowest_kept) / _MOST_KEPT) or 1)
     levels = {number * step for number in (0, *below, *kept, top)}
-    marks = {policy.best.capital, policy.after_raising.capital, *([] if today is None else [today])}
-    opening = np.array(sorted(levels | marks))
+    marks = {policy.best.capital, policy.after_raising.capital, *thresholds, today}
+    opening = np.array(sorted(each for each in levels | marks if each is not None))
     chosen, values = policy.decide(opening)
     return [
         _row(policy, capital, None if number == CLOSE else policy.options[number], value)

@@ -56,6 +56,7 @@ def simulate(first: Policy, opening: float, seed: int) -> Simulation:
                 "ruin_so_far": ruined / PATHS,
                 "closed_so_far": closed / PATHS,
                 "expected_raise": size * float(np.maximum(moves, 0).sum()) / PATHS,
+                "expected_capital": size * year.growth_factor * float(np.nansum(capital)) / PATHS,
                 **_percentiles("capital", size * year.growth_factor * capital),
                 **_percentiles("solvency_ratio", capital / required),
             }

@@ -42,11 +42,6 @@ def tangent_of_later_value(m: Model, next_capital: Mix, deficit: Mix) -> Term:
 
 def objective_of(m: Model) -> Term:
     """The objective of a model that `portfolio` built, or an analyst's copy of it."""
-    if not hasattr(m, "programme"):
-        advice = "Make your edits in a new copy, from `optcap new portfolio`."
-        raise InputError(
-            Fault("portfolio", f"is a copy by an earlier release, which has one year only. {advice}")
-        )
     objective = next(m.component_data_objects(pyo.Objective, active=True), None)
     if objective is None:
         raise InputError(Fault("m.objective", "is missing. Give the model one active Objective."))

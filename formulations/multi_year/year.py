@@ -135,7 +135,7 @@ class Year:
         if not self.rules:
             return -math.inf
         m, at = self.model, self.at(option.plan)
-        amounts = [m.required_capital, *m.board_amount.values()]
+        amounts = [m.required_capital, *getattr(m, "board_amount", {}).values()]
         held = at.changed((each, at(each)) for each in amounts)
         slacks = slacks_of([m.find_component(rule.constraint) for rule in self.rules])
 

@@ -11,6 +11,7 @@ from ...data.files.text import MEGABYTE, from_home, note, read_text
 from ...data.inputs.calibration import BUNDLED, Calibration, Layer, bundled, model_of, read_layers
 from ...formulations import MODELS
 from ...formulations.legacy.adapters import without_later_columns
+from .carrying import carried_into
 from .editable_copy import is_unedited_copy
 from .formulation import Formulation
 
@@ -51,6 +52,8 @@ def open_target(
         formulation, code = Formulation(model_of(layers)), path.with_suffix(".py")
         if code.is_file() and not is_unedited_copy(code, formulation.name):
             note(f"{path} uses the bundled equations. For your own, give {code} as TARGET.")
+    elif formulation.path and (named := [layer.model for layer in layers if layer.model in MODELS]):
+        formulation = carried_into(named[-1], formulation)
     if layers:
         layers = [_readable_by(formulation, layer) for layer in layers]
         return formulation, Calibration.from_layers(formulation.schema, layers, changes)
