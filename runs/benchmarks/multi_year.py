@@ -27,7 +27,8 @@ def measured(label: str, target: str | Path, changes: dict[str, Any]) -> tuple[R
     print(
         f"{label}: {seconds:.1f} s, value added {found['value_added']:.3f} (simulated "
         f"{found['simulated_value']:.3f} +- {found['simulated_value_error']:.3f}, grid error "
-        f"{found['grid_error']:.3f}), pay out above {found['pay_out_above']:.1f}, raise to {found['raise_to']:.1f}",
+        f"{found['grid_error']:.3f}), pay out above {found['pay_out_above']:.1f}, "
+        f"raise to {found['raise_to']:.1f}",
         flush=True,
     )
     return result, seconds

@@ -116,7 +116,7 @@ def test_whole_numbers_agree_with_brute_force_and_claim_no_proof():
 def test_value_never_falls_as_the_horizon_grows_or_raising_gets_cheaper(tmp_path):
     vary = {"horizon": [1, 2, 4], "raising_cost": [0.0, 0.1, 0.4]}
     changes = SMALL | {"current_capital": 20.0, "grid_steps": 4}
-    table = sweep("multi-year", vary, changes=changes, out=tmp_path, workers=1)
+    table = sweep("multi-year", vary, set=changes, out=tmp_path, workers=1)
     values = table.pivot(index="horizon", columns="raising_cost", values="value_added").to_numpy()
     assert (np.diff(values, axis=0) > 0).all()
     assert (np.diff(values, axis=1) < 0).all()
