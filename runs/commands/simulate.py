@@ -18,6 +18,7 @@ from ...formulations.scenarios.events import YEAR, Events
 from ...formulations.scenarios.mixes import PROBABILITY
 from ...formulations.schema import Frame
 from ...formulations.simulation.review import LABELS, largest_events, review
+from ...formulations.simulation.sources import given
 from ...formulations.simulation.years import Years, column_named
 from ...solvers.threads import one_thread
 from ..engine.case import collect_notes
@@ -54,7 +55,7 @@ def simulate(
         formulation, values = open_target(target, calibration, {**(set or {}), **inputs})
         model = formulation.base or formulation.name
         checked = values.inputs()
-    if model not in _YEARS_OF or not (model != "allocation" or getattr(checked, "event_rates", None)):
+    if model not in _YEARS_OF or (model == "allocation" and given(checked, "event_rates") is None):
         raise InputError(
             f"{target} has no years to simulate. Give a `portfolio`, or `allocation`'s event_rates."
         )
@@ -103,10 +104,9 @@ def _refuse_to_overwrite(folder: Path, tables: list[str]) -> None:
 
 def _scenario_columns(years: Years) -> dict[str, Array]:
     """Every line's claims apart from events, and whatever else was given."""
-    given = years.given
-    columns = {line: years.claims.get(line, np.zeros(years.count)) for line in given.lines}
+    columns = {line: years.claims.get(line, np.zeros(years.count)) for line in years.given.lines}
     lines = Frame(dict(columns))
-    for name, values in given.scenarios.columns.items() if given.scenarios else ():
+    for name, values in years.given.scenarios.columns.items() if years.given.scenarios else ():
         if column_named(lines, name) is None:
             columns[name] = values
     return columns if years.chances is None else columns | {PROBABILITY: years.chances}
