@@ -40,8 +40,8 @@ _LONGEST_DESCENT = 12
 _MOST_FINAL_STEPS = 8
 _ROUGHLY = 1e-4
 _SLOW = 40
-"""After this many steps, more cuts for each step repay their cost."""
-_DUALITY_GAP = 2e-7
+"""After this many steps, more cuts and more damping for each step repay their cost."""
+_DUALITY_GAP, _ROUNDING = 2e-7, 3e-9
 BROKEN = 1e-7
 # The masters are small and dense, so the care that MUMPS takes over sparse systems only costs time.
 _OPTIONS = {"tol": 1e-11, "mumps_permuting_scaling": 0, "mumps_scaling": 0, "mumps_pivot_order": 0}
@@ -79,6 +79,7 @@ class Refinement:
         self.trusts_steps = True
         """Whether a checked quadratic step may stand as the master's solution, without IPOPT."""
         self.evaluations = 0
+        self._rounding = 0.0
         self._y = np.zeros(master.program.n + master.program.m)
         self._step = master.program.keep(QuadraticStep, lambda: QuadraticStep(master))
 
@@ -159,7 +160,7 @@ class Refinement:
 
     def cut(self, x: Vector) -> bool:
         """Add the cuts that x breaks: from the worst scenarios, and failing that from all of them."""
-        return any(self.miss(x, exact) > self.tolerance for exact in (False, True))
+        return any(self.miss(x, exact) > max(self.tolerance, self._rounding) for exact in (False, True))
 
     def _converge(self, x: Vector) -> Result:
         """Any point gives valid cuts, so only the last master's solution needs checking."""
@@ -167,6 +168,8 @@ class Refinement:
         x = centre = approach.x
         stuck, tight = approach.end in ("infeasible", "failed"), replace(self.ipopt, options=self._options)
         for count in range(_MOST_MASTERS):
+            # Among many cuts that are nearly parallel, the last digits are lost in rounding.
+            self._rounding = _ROUNDING if count >= 6 else self._rounding
             if self.trusts_steps and count % 3 == 0 and (result := self._checked(approach)):
                 return result
             problem = self.problem(x)
@@ -250,7 +253,8 @@ class Refinement:
             if count > _LONGEST_DESCENT and (np.diff(objectives[-_LONGEST_DESCENT:]) < 0).all():
                 return Approach("slow", found, step.y, cuts)
             gaining = count and objectives[-1] < objectives[-2]
-            damping = min(max(damping * (0.5 if gaining else 2), _LEAST_DAMPING), _MOST_DAMPING)
+            most = _MOST_DAMPING * (30 if count > _SLOW else 1)
+            damping = min(max(damping * (0.5 if gaining else 2), _LEAST_DAMPING), most)
             x, centre = found, self.stabilise(centre, found, count > _SLOW)
         return Approach("slow", centre, self._y, cuts)
 
