@@ -296,7 +296,7 @@ class Programme:
     def cautions(self, valuation: Valuation) -> Iterator[str]:
         volume = valuation.model.volume
         if reasons := self.bends(lambda line: volume[line].lb != volume[line].ub):
-            yield f"The optimum is local, as {'; and as '.join(reasons)}."
+            yield f"The optimum is local, as {reasons[0]}. It is the best from several starts."
 
 
 def _on_line(line: str) -> Callable[[Cession], Dual]:

@@ -164,7 +164,7 @@ def textbook_eva(reference, extra=0.0, held=()):
     return -found.fun - (1 - tax) * delta * p @ fixed if found.success else -np.inf
 
 
-@pytest.mark.parametrize("seed", range(1))
+@pytest.mark.parametrize("seed", [1, 3])  # in these the budget rules out some choices as a quote rises
 def test_a_convex_book_has_the_textbook_programs_optimum_costs_and_break_even_premiums(programme, loop, seed):
     book = quotes_on_held_lines(programme, seed)
     reference, found = loop(book), solve("portfolio", book)
