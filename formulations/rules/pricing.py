@@ -51,8 +51,13 @@ def price_rules(case: RuledCase, rules: Sequence[Rule], also: Sequence[Rule] = (
         )
     answer.tables["rules"] = rows
     answer.labels["shadow_price"] = Output("Shadow price")
+    is_stated = len(rules) == 1 and "rule_cost" in answer.outputs  # by the model itself, in sweeps too
     # When one rule is lifted another may take over, so their costs do not add up.
-    if rules and (total := rows[0][column] if len(rules) == 1 else cost_of(case, rules)) is not None:
+    if (
+        rules
+        and not is_stated
+        and (total := rows[0][column] if len(rules) == 1 else cost_of(case, rules)) is not None
+    ):
         answer.outputs["rules_cost"] = total
     if column == "rule_cost":
         answer.labels["rules_cost"] = Output("Cost of the rules", "money")

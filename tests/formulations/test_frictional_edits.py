@@ -55,7 +55,6 @@ def test_an_edit_holds_in_a_sweep(edited):
         expected = solve(
             "frictional", capital_cost_rate=0.015, max_ruin_probability=row["max_ruin_probability"]
         )
-        assert expected.outputs.pop("rules_cost") == pytest.approx(row["rule_cost"], abs=1e-9)
         assert {name: row[name] for name in expected.outputs} == pytest.approx(expected.outputs, rel=1e-7)
 
 
