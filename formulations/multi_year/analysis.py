@@ -24,6 +24,7 @@ from .tangent import Slopes
 from .year import Option, Year
 
 BEST_POLICY, ONE_YEAR_OPTIMUM = "The policy", "One-year optimum"
+_TIE_BREAK = 1e-5
 
 
 def analyse(inputs: Inputs, solve: Solve) -> Answer:
@@ -44,6 +45,12 @@ def analyse(inputs: Inputs, solve: Solve) -> Answer:
     if not math.isclose(solution.objective * year.money, first.eva, rel_tol=1e-6, abs_tol=1e-6 * year.money):
         problem = "must maximise m.eva / m.money, for the years to be added up. Make your change in m.eva."
         raise InputError(Fault("m.objective", problem))
+
+    if best.valuation(year.model.capital_cost) <= 0 < first.capital:
+        # Any larger amount of free capital does as well, and the grid should not be stretched to reach it.
+        leaner = best.vary(best.choices, changes=[(year.model.capital_charge, _TIE_BREAK)], exact=True)
+        if leaner.status == "optimal" and (option := year.option(plan_at(leaner.valuation))).is_allowed:
+            best, first = leaner, option
 
     stated = {name: year.option(plan) for name, plan in stated_plans(inputs, best.start).items()}
     induction = Induction(

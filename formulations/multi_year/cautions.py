@@ -13,7 +13,8 @@ from .induction import Induction
 from .inputs import Inputs
 from .policy import Policy
 
-ASSUMPTIONS = (
+_COARSE = 0.003
+_ASSUMPTIONS = (
     "Years are independent draws from the same scenarios, reserves included. There is no underwriting cycle, "
     "and a loss changes neither prices nor the cost of reinsurance."
 )
@@ -25,7 +26,7 @@ def cautions(
     return [
         *_below_requirement(policy),
         *_what_is_proved(inputs, induction, answer),
-        ASSUMPTIONS,
+        _ASSUMPTIONS,
         *_further_raises(policy),
         *_unused_inputs(inputs),
         *_value_outside_capital(inputs, policy),
@@ -50,6 +51,9 @@ def _what_is_proved(inputs: Inputs, induction: Induction, answer: Answer) -> Ite
             f"The whole numbers were searched {induction.searches} times, at a few amounts of capital. Each "
             f"level of capital has the best of the {len(induction.shortlist)} placements that this found."
         )
+    if answer.outputs.get("grid_error", 0) > _COARSE * answer.outputs["value_added"]:
+        error = amount(answer.outputs["grid_error"], 2)
+        yield f"Halving the grid's step moved the value by {error}. More `grid_steps` may find more."
     if induction.is_cut_short:
         yield f"The grid ends at capital of {amount(max(induction.levels), 4)}, and more might add value."
     if count := induction.stage.unsolved:

@@ -113,6 +113,7 @@ def test_whole_numbers_agree_with_brute_force_and_claim_no_proof():
     assert "value_ceiling" not in result.outputs
 
 
+@pytest.mark.filterwarnings("ignore::optcap.data.files.text.InputNote")
 def test_value_never_falls_as_the_horizon_grows_or_raising_gets_cheaper(tmp_path):
     vary = {"horizon": [1, 2, 4], "raising_cost": [0.0, 0.1, 0.4]}
     changes = SMALL | {"current_capital": 20.0, "grid_steps": 4}
@@ -174,6 +175,12 @@ def test_a_book_that_loses_money_is_closed_whatever_its_capital():
     assert (result.outputs["value_added"], result.outputs["simulated_value"]) == (0, 0)
     assert result.message.startswith("Closing the firm is best")
     assert (result.rows["years"][0]["expected_dividend"], result.rows["years"][0]["closed_so_far"]) == (40, 1)
+
+
+def test_free_capital_does_not_stretch_the_grid():
+    found = brief(QUICK | {"tax_rate": 0.0, "capital_cost_rate": 0.0}).outputs
+    assert found["pay_out_above"] < 3 * CLAIMS.max()
+    assert found["value_added"] == pytest.approx(found["value_ceiling"], rel=0.02)
 
 
 def test_held_capital_is_restored_each_year():
