@@ -42,7 +42,8 @@ def analyse(inputs: Inputs, solve: Solve) -> Answer:
         return Answer("failed", message="The first year's search was stopped, so there is no policy.")
     year = Year(inputs, best.start)
     first = year.option(plan_at(best.valuation))
-    if not math.isclose(solution.objective * year.money, first.eva, rel_tol=1e-6, abs_tol=1e-6 * year.money):
+    best_eva = first.eva
+    if not math.isclose(solution.objective * year.money, best_eva, rel_tol=1e-6, abs_tol=1e-6 * year.money):
         problem = "must maximise m.eva / m.money, for the years to be added up. Make your change in m.eva."
         raise InputError(Fault("m.objective", problem))
 
@@ -63,9 +64,8 @@ def analyse(inputs: Inputs, solve: Solve) -> Answer:
     answer.tables["ladder"] = ladder(policy, induction.step, inputs.current_capital)
     _add_repeated_plans(inputs, year, {ONE_YEAR_OPTIMUM: first} | stated, opening, answer)
     if not (best.is_local or best.choices):
-        answer.outputs["value_ceiling"] = max(first.eva, 0) * sum(
-            year.discount**t for t in range(inputs.horizon)
-        )
+        annuity = sum(year.discount**t for t in range(inputs.horizon))
+        answer.outputs["value_ceiling"] = max(best_eva, 0) * annuity
     if inputs.max_raise == 0:
         answer.labels["raise_to"] = Output("Raise to, if it were allowed", "money")
     if not solve.brief:

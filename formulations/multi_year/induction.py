@@ -12,7 +12,7 @@ import numpy as np
 
 from .inputs import Inputs
 from .policy import Policy, policy_over
-from .stage import Candidate, Placement, Stage
+from .stage import Candidate, Capital, Placement, Stage
 from .tangent import Slopes
 from .year import Option, Year
 
@@ -36,16 +36,11 @@ class Induction:
         progress: Callable[[str], None],
     ) -> None:
         """The `stated` plans are options in every year, if they meet the rules."""
-        self.year, self.stage, self._one_year, self._progress = (
-            year,
-            Stage(year, one_year),
-            one_year,
-            progress,
-        )
+        self.year, self.stage = year, Stage(year, one_year)
+        self._one_year, self._progress = one_year, progress
         self._horizon, self._today, first = inputs.horizon, inputs.current_capital, one_year.option
         self._stated = [first, *(option for option in stated if option.is_allowed)]
-        spread = year.deviation(year.at(first.plan).outcomes(year.model.deficit))
-        size = max(first.capital, first.required_capital, 2 * spread, 0.1 * year.money)
+        size = max(first.capital, first.required_capital, 2 * self.stage.spread, 0.1 * year.money)
         self.step = float(f"{size / inputs.grid_steps:.2g}")
         self.levels: dict[float, list[Candidate]] = {}
         """By capital, a candidate for each placement that meets the rules there."""
@@ -111,9 +106,8 @@ class Induction:
     def _lowest(self) -> Candidate:
         return min([*self._least, self._one_year], key=lambda each: each.option.capital)
 
-    def _search(
-        self, near: Candidate, capital: float | tuple[float, float], slopes: Slopes, charge: float = 0.0
-    ) -> bool:
+    def _search(self, near: Candidate, capital: Capital, slopes: Slopes, charge: float = 0.0) -> bool:
+        """Whether it found a new placement."""
         self.searches += 1
         self._progress(f"search {self.searches} of the placements")
         found = self.stage.search(near, capital, slopes, charge)

@@ -43,7 +43,8 @@ class Stage:
         self.year = year
         self.scale = max(abs(one_year.option.eva), 0.01 * year.money)
         """The usual size of a year's EVA."""
-        self._spread = year.deviation(year.at(one_year.option.plan).outcomes(year.model.deficit))
+        self.spread = year.deviation(year.at(one_year.option.plan).outcomes(year.model.deficit))
+        """The standard deviation of a year's result."""
         self.unsolved = 0
         """How many programs ended with neither a usable plan nor a finding that there is none."""
 
@@ -115,4 +116,4 @@ class Stage:
 
     def _distance(self, one: Slopes, other: Slopes) -> float:
         apart = abs(one.capital - other.capital) + abs(one.deficit - other.deficit)
-        return float(self.year.chances @ apart) * self._spread / self.scale
+        return float(self.year.chances @ apart) * self.spread / self.scale

@@ -17,15 +17,7 @@ def carried_into(model: str, copy: Formulation) -> Formulation:
     inner = getattr(bundled_module(model), "BUILT_ON", None)
     if inner is None or copy.base != inner or copy.path is None or copy.source is None:
         return copy
-    runs = [
-        node
-        for node in ast.parse(copy.source).body
-        if isinstance(node, ast.FunctionDef) and node.name == "run"
-    ]
-    if any(
-        [ast.unparse(step) for step in run.body[bool(ast.get_docstring(run)) :]] != [_PLAIN_RUN]
-        for run in runs
-    ):
+    if _has_edited_run(copy.source):
         problem = f"is edited, and `{model}` has a `run` of its own. Move your change into `build`."
         raise InputError(Fault(f"{copy.path}: run", problem))
 
@@ -43,3 +35,12 @@ import {_MODULE}
 {body}"""
     texts = copy.local_modules | {_MODULE: ModuleText(str(copy.path), copy.source, False)}
     return Formulation(copy.name, copy.path.with_name(f"{copy.path.stem} in {model}.py"), source, texts)
+
+
+def _has_edited_run(source: str) -> bool:
+    for node in ast.parse(source).body:
+        if isinstance(node, ast.FunctionDef) and node.name == "run":
+            steps = node.body[1:] if ast.get_docstring(node) else node.body
+            if [ast.unparse(step) for step in steps] != [_PLAIN_RUN]:
+                return True
+    return False

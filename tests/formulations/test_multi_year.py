@@ -177,10 +177,12 @@ def test_a_book_that_loses_money_is_closed_whatever_its_capital():
     assert (result.rows["years"][0]["expected_dividend"], result.rows["years"][0]["closed_so_far"]) == (40, 1)
 
 
-def test_free_capital_does_not_stretch_the_grid():
-    found = brief(QUICK | {"tax_rate": 0.0, "capital_cost_rate": 0.0}).outputs
+def test_free_capital_does_not_stretch_the_grid(monkeypatch):
+    for rate in ("TAX", "COST"):
+        monkeypatch.setitem(globals(), rate, 0.0)
+    found = brief(SMALL | {"horizon": 3, "tax_rate": TAX, "capital_cost_rate": COST}).outputs
     assert found["pay_out_above"] < 3 * CLAIMS.max()
-    assert found["value_added"] == pytest.approx(found["value_ceiling"], rel=0.02)
+    assert found["value_added"] == pytest.approx(brute_force(3, 0.1)(40), rel=0.003)
 
 
 def test_held_capital_is_restored_each_year():
