@@ -221,7 +221,8 @@ class Engine:
         return ScenarioSolution(template, found)
 
     def progress(self, stage: str) -> None:
-        current_watch().stage = stage
+        watch = current_watch()
+        watch.stage, watch.activity = stage, ""
 
     def expect(self, decisions: int) -> None:
         if isinstance(self.solver, Pattern):
