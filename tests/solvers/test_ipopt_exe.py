@@ -69,4 +69,5 @@ def test_a_program_finds_the_libraries_beside_it_or_shows_the_loader_s_message(t
     assert "idaes get-extensions" not in str(refusal.value)
     (tmp_path / "libneeded.so").touch()
     assert solve("frictional", solver="ipopt-exe", ipopt_path=program).status == "optimal"
-    assert os.environ == before
+    written_by_pyomo = {"PYOMO_AMPLFUNC": ""}
+    assert written_by_pyomo | dict(os.environ) == written_by_pyomo | before
