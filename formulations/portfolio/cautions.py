@@ -8,12 +8,13 @@ import numpy as np
 from ..contract import Answer, Array
 from ..distributions.quantiles import level_text
 from ..interface.wording import amount, listed, percent
+from ..reinsurance.overlaps import ceded_twice
 from ..scenarios.optimum import Optimum
 from ..scenarios.terms import ScenarioTerm, terms_of
 from ..scenarios.valuation import Valuation
 from .inputs import Inputs
 from .plans import own_variables, todays_plan, valued
-from .treaties import TOKEN_SHARE, alternatives_of, overlaps
+from .treaties import TOKEN_SHARE, alternatives_of, overlaps, terms_by_name
 
 FEWEST_IN_TAIL = 50
 FEWEST_FOR_DENSITY = 20
@@ -25,6 +26,7 @@ _STEEP_LOADING = 10
 def cautions(inputs: Inputs, best: Optimum, answer: Answer) -> list[str]:
     at = best.valuation
     return [
+        *_ceded_twice(inputs, at),
         *_local_optimum(best),
         *_thin_tails(inputs, at, answer),
         *_no_requirement(answer),
@@ -33,6 +35,17 @@ def cautions(inputs: Inputs, best: Optimum, answer: Answer) -> list[str]:
         *doubtful_inputs(inputs, best.start),
         *_token_shares(at),
     ]
+
+
+def _ceded_twice(inputs: Inputs, at: Valuation) -> Iterator[str]:
+    terms = terms_by_name(inputs)
+    shares = {name: at(at.model.share[name]) for name in terms}
+    found = (tuple(names) for line in inputs.lines for names in ceded_twice(terms, shares, line.name))
+    for beside, *chain in dict.fromkeys(found):
+        yield (
+            f"In this plan {beside}, with {listed(chain)}, could pay more than the whole of a loss, and EVA "
+            "would then be overstated. Say with `net_of` which of them pays first."
+        )
 
 
 def _local_optimum(best: Optimum) -> Iterator[str]:

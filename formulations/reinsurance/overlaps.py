@@ -66,3 +66,23 @@ def overlapping(treaties: Mapping[str, Terms], line: str) -> Iterator[list[str]]
     for found in _largest_sets(neighbours, set(), set(names), set()):
         if len(found) > 1:
             yield [name for name in names if name in found]
+
+
+def ceded_twice(treaties: Mapping[str, Terms], shares: Mapping[str, float], line: str) -> Iterator[list[str]]:
+    """Each treaty with a chain beside it that could, together, pay more than the whole of a loss.
+
+    Treaties in a chain are each net of the next, so they do not overlap, and no limit adds their shares.
+    """
+    bought = [name for name, terms in treaties.items() if line in terms.lines and shares[name] > 0]
+    # A treaty is net of more treaties than any that it is net of, so this order puts those first.
+    bought.sort(key=lambda name: len(inuring(treaties, name)))
+    for beside in bought:
+        chains: dict[str, tuple[float, list[str]]] = {}
+        for name in bought:
+            if name != beside and _overlap(treaties, beside, name):
+                earlier = [chains[each] for each in _inuring_in_effect(treaties, name) if each in chains]
+                ceded, chain = max(earlier, default=(0.0, []))
+                chains[name] = (ceded + (1 - ceded) * shares[name], [*chain, name])
+        ceded, chain = max(chains.values(), default=(0.0, []))
+        if len(chain) > 1 and ceded + shares[beside] > 1 + 1e-6:
+            yield [beside, *chain]

@@ -110,6 +110,22 @@ def test_a_gross_layer_overlaps_a_lower_one_that_is_net(brief):
     assert [30, 20, 30] @ pd.Series([row["share"] for row in found.rows["treaties"]]).to_numpy() <= 60 + 1e-6
 
 
+@pytest.mark.parametrize("gross_share", [0.25, 0.26])
+def test_a_gross_treaty_beside_a_chain_is_named_if_they_pay_more_than_the_loss(gross_share):
+    """The chain pays a half, and half of the rest."""
+    quota = {"lines": ["A"], "loading": -0.1, "max_share": 0.5}
+    treaties = [
+        {"name": "Second", "net_of": ["First"]} | quota,
+        {"name": "First"} | quota,
+        {"name": "Gross"} | quota | {"max_share": gross_share},
+    ]
+    book = {"scenarios": pd.DataFrame({"A": [10.0, 20.0]}), "lines": [{"name": "A", "premium": 20.0}]}
+    found = solve("portfolio", book | {"treaties": treaties, "events": None, "asset_mix": None, "capital": 100.0})
+    assert list(found.tables["treaties"]["share"]) == pytest.approx([0.5, 0.5, gross_share])
+    is_named = any("Gross, with First and Second, could pay more" in note for note in found.notes)
+    assert is_named == (0.75 + gross_share > 1)
+
+
 def test_the_renewal_reaches_the_best_plan_of_a_direct_search(brief):
     found = brief({}, "renewal")
     assert found.status == "optimal" and found.outputs["eva"] >= 50.88
