@@ -3,7 +3,9 @@ from pathlib import Path
 
 import pytest
 
+from optcap.runs.engine.case import CaseSolver, collect_notes
 from optcap.runs.engine.editable_copy import formulation_text
+from optcap.runs.engine.target import open_target
 
 RELEASED = Path(__file__).parents[1] / "released"
 
@@ -24,3 +26,15 @@ def edited_copy(tmp_path, edit_code):
         return path
 
     return write
+
+
+@pytest.fixture
+def brief():
+    """A solve as a sweep makes it, without the side calculations."""
+
+    def solve(changes, target="portfolio"):
+        with collect_notes():
+            formulation, calibration = open_target(target, None, changes)
+            return CaseSolver(formulation, brief=True)(calibration.inputs())
+
+    return solve

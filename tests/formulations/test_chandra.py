@@ -120,22 +120,21 @@ def test_extensions_agree_with_a_direct_minimisation(rules):
 
 
 @pytest.mark.parametrize("rules", RULES)
-def test_a_long_constrained_path_is_optimal_from_any_point_on(rules):
-    path = solve("chandra", rules, periods=900, premium=cycle(900)).tables["path"]
+def test_a_long_constrained_path_is_optimal_from_any_point_on(rules, brief):
+    path = brief(rules | {"periods": 900, "premium": cycle(900)}, "chandra").tables["path"]
     for first in (290, 780):
         opening = path.expected_capital[first - 1]
-        rest = solve(
-            "chandra", rules, periods=900 - first, premium=cycle(900)[first:], initial_capital=opening
-        )
+        later = {"periods": 900 - first, "premium": cycle(900)[first:], "initial_capital": opening}
+        rest = brief(rules | later, "chandra")
         assert rest.tables["path"].capital_raised.to_numpy() == pytest.approx(
             path.capital_raised[first:].to_numpy(), abs=1e-6
         )
 
 
-def test_capital_is_raised_long_before_a_loss_that_a_limit_cannot_cover():
+def test_capital_is_raised_long_before_a_loss_that_a_limit_cannot_cover(brief):
     losses = [22.4] * 1000
     losses[900] += 70
-    result = solve("chandra", periods=1000, expected_loss=losses, max_raise=0.1, min_capital=0)
+    result = brief({"periods": 1000, "expected_loss": losses, "max_raise": 0.1, "min_capital": 0}, "chandra")
     path = result.tables["path"]
     assert path.expected_capital[900] == pytest.approx(0, abs=1e-7)
     assert path.capital_raised[300:901].to_numpy() == pytest.approx(0.1)

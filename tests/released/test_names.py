@@ -19,9 +19,11 @@ RELEASED = {
 
 # The libraries are loaded once. Each path is then imported by a child that has no part of optcap yet.
 FRESH_IMPORTS = """
-import importlib, os, sys
+import gc, importlib, os, sys
 import casadi, jinja2, matplotlib.figure, pandas, pyomo.environ, rich.progress, scipy.stats, typer, xlsxwriter
+import pydantic.fields, pydantic.main, rich.table
 
+gc.disable()
 for path in sys.argv[1:]:
     if not (child := os.fork()):
         assert not any(name.startswith("optcap") for name in sys.modules)

@@ -10,8 +10,6 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from optcap.data.inputs.calibration import BUNDLED
-from optcap.runs.engine.case import CaseSolver, collect_notes
-from optcap.runs.engine.target import open_target
 
 
 def make_book(seed, count=300, wide=False):
@@ -263,18 +261,6 @@ def random_book():
 @pytest.fixture
 def insurer():
     return Insurer
-
-
-@pytest.fixture
-def brief():
-    """A solve as a sweep makes it, without the side calculations."""
-
-    def solve(changes, target="portfolio"):
-        with collect_notes():
-            formulation, calibration = open_target(target, None, changes)
-            return CaseSolver(formulation, brief=True)(calibration.inputs())
-
-    return solve
 
 
 @pytest.fixture

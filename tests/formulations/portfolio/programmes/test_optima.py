@@ -120,7 +120,9 @@ def test_a_gross_treaty_beside_a_chain_is_named_if_they_pay_more_than_the_loss(g
         {"name": "Gross"} | quota | {"max_share": gross_share},
     ]
     book = {"scenarios": pd.DataFrame({"A": [10.0, 20.0]}), "lines": [{"name": "A", "premium": 20.0}]}
-    found = solve("portfolio", book | {"treaties": treaties, "events": None, "asset_mix": None, "capital": 100.0})
+    found = solve(
+        "portfolio", book | {"treaties": treaties, "events": None, "asset_mix": None, "capital": 100.0}
+    )
     assert list(found.tables["treaties"]["share"]) == pytest.approx([0.5, 0.5, gross_share])
     is_named = any("Gross, with First and Second, could pay more" in note for note in found.notes)
     assert is_named == (0.75 + gross_share > 1)
