@@ -59,18 +59,20 @@ class Cessions:
     def net_by_event(self, events: Array, lines: Iterable[str], net_of: list[str]) -> dict[str, Dual]:
         """Each line's loss from the events, less the recoveries of these treaties at the shares bought."""
         fractions: dict[str, Dual] = {}
+        return {line: self._net(events, line, net_of, fractions, {}) for line in lines}
 
-        def net(line: str, names: list[str], recovered: dict[str, Dual]) -> Dual:
-            loss = self.volumes[line] * self.claims.losses(line, events)
-            for name in self.bought(names, line):
-                if name not in fractions:
-                    fractions[name] = self.shares[name] * self[name].fraction_of(events)
-                if name not in recovered:
-                    recovered[name] = fractions[name] * net(line, self[name].inuring, recovered)
-                loss -= recovered[name]
-            return loss
-
-        return {line: net(line, net_of, {}) for line in lines}
+    def _net(
+        self, events: Array, line: str, net_of: list[str], fractions: dict[str, Dual], paid: dict[str, Dual]
+    ) -> Dual:
+        """`fractions` and `paid` keep what has been worked out for each treaty."""
+        loss = self.volumes[line] * self.claims.losses(line, events)
+        for name in self.bought(net_of, line):
+            if name not in fractions:
+                fractions[name] = self.shares[name] * self[name].fraction_of(events)
+            if name not in paid:
+                paid[name] = fractions[name] * self._net(events, line, self[name].inuring, fractions, paid)
+            loss -= paid[name]
+        return loss
 
     def largest_event(
         self, perils: Perils, net_of: list[str], events: Array | None = None
@@ -94,7 +96,8 @@ class Cession:
     """Whether a loss reaches the top of the layer."""
 
     def __init__(self, plan: Cessions, name: str) -> None:
-        self._plan, self._claims, self.terms = plan, plan.claims, plan.treaties[name]
+        # Keeping `plan` would make a cycle, and its arrays would pile up until Python next collects those.
+        self._claims, self.terms = plan.claims, plan.treaties[name]
         self.inuring = inuring(plan.treaties, name)
         expected = {line: plan.claims.expected[line] for line in self.terms.lines}
         total = sum(expected.values())
@@ -138,6 +141,11 @@ class _ByYear(Cession):
 
     def __init__(self, plan: Cessions, name: str) -> None:
         super().__init__(plan, name)
+        self._volumes = plan.volumes
+        self._paid_first = {
+            line: [(plan.shares[other], plan[other]) for other in plan.bought(self.inuring, line)]
+            for line in self.terms.lines
+        }
         self._total = sum((self._seen(line, None) for line in self.terms.lines), ZERO)
         self.recoveries = self._total.layer(
             self.growth * self.terms.attachment, self._scaled(self.terms.limit)
@@ -145,10 +153,10 @@ class _ByYear(Cession):
         self.exhausted = self.used_up
 
     def _seen(self, line: str, perils: Perils) -> Dual:
-        plan, perils = self._plan, common_perils(perils, self.terms.perils)
-        loss = plan.volumes[line] * self._claims.yearly(line, perils)
-        for name in plan.bought(self.inuring, line):
-            loss -= plan.shares[name] * plan[name].on_line(line, perils)
+        perils = common_perils(perils, self.terms.perils)
+        loss = self._volumes[line] * self._claims.yearly(line, perils)
+        for share, cession in self._paid_first[line]:
+            loss -= share * cession.on_line(line, perils)
         return loss
 
     @cached_property

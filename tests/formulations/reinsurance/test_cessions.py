@@ -1,6 +1,8 @@
 """The treaties' slopes against differences, and their terms on years that can be worked by hand."""
 
+import gc
 import math
+import weakref
 
 import numpy as np
 import pytest
@@ -72,6 +74,22 @@ def test_an_aggregate_deductible_falls_on_the_earlier_day(days, parts):
     claims = Claims(by_year, np.ones(1), losses, np.zeros(2, dtype=int), np.array(days))
     cession = Cessions(claims, {"Layer": Terms(BOTH, True, None, (), 5, 10, 1, 5)}, {}, {})["Layer"]
     assert [cession.on_line(line).value[0] for line in BOTH] == pytest.approx(parts)
+
+
+def test_a_plans_arrays_are_freed_as_soon_as_it_is_dropped():
+    """A search values hundreds of plans, and on a million events each holds many megabytes."""
+    losses = {"A": np.array([15.0, 0]), "B": np.array([0, 30.0])}
+    by_year = {line: each.sum(keepdims=True) for line, each in losses.items()}
+    first = np.zeros(2, dtype=int)
+    claims = Claims(by_year, np.ones(1), losses, first, None, first, ("storm",))
+    gc.disable()
+    try:
+        plan = Cessions(claims, TREATIES, {}, dict.fromkeys(TREATIES, 0.5), with_slopes=True)
+        parts = [weakref.ref(each) for each in (plan, *(plan[name] for name in TREATIES))]
+        del plan
+        assert not any(part() for part in parts)
+    finally:
+        gc.enable()
 
 
 def layer(attachment, limit=math.inf, perils=None, net_of=()):
