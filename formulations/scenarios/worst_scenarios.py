@@ -11,6 +11,7 @@ from .mixes import Column, combine
 TIE = 1e-10
 """Outcomes this close, relative to the largest part of the mix, are equal but for rounding."""
 _FEWEST = 4000
+_LONG = 100_000
 _BLOCK = 2048
 
 
@@ -38,6 +39,8 @@ class _List:
     """Those at which the list was drawn up."""
     cutoff: float
     """No scenario that was left out was worse than this."""
+    share: float
+    """Of the probability, that it was meant to hold."""
     _last: tuple[bytes, Array] = (b"", None)
 
     def outcomes(self, weights: Array) -> Array:
@@ -103,14 +106,22 @@ class WorstScenarios:
             outcomes = listed.outcomes(weights)
             edge = 0.0 if tail is None else quantile(outcomes, listed.chances, tail, self._equal)
             drift = abs(weights - listed.weights) @ self._extremes
-            if not (exact and drift and listed.cutoff + drift >= edge):
+            may_miss_some = exact and listed.cutoff + drift >= edge
+            if not (drift and (may_miss_some or self._is_too_long(listed, outcomes))):
                 return listed, outcomes, edge
             listed = self._draw_up(weights)
+
+    def _is_too_long(self, listed: _List, outcomes: Array) -> bool:
+        """A list that was drawn up far from the optimum can hold every scenario."""
+        return outcomes.size > _LONG and 8 * self._share_wanted(listed.chances, outcomes) < listed.share
+
+    def _share_wanted(self, chances: Array, outcomes: Array) -> float:
+        return max(3 * self._widest, 2 * float(chances @ (outcomes > 0)) + 0.005, _FEWEST / self.count)
 
     def _draw_up(self, weights: Array) -> _List:
         chances = self.chances
         outcomes = combine(self.columns, weights / self.sizes, chances.size)
-        share = max(3 * self._widest, 2 * (chances @ (outcomes > 0)) + 0.005, _FEWEST / self.count)
+        share = self._share_wanted(chances, outcomes)
         cutoff = -np.inf
         if share < 0.5:
             cutoff = quantile(outcomes[self._possible], chances[self._possible], share, self._equal)
@@ -121,5 +132,5 @@ class WorstScenarios:
             block = rows[first : first + _BLOCK]
             table[first : first + _BLOCK] = np.array([column.values[block] for column in self.columns]).T
         table /= self.sizes
-        self._list = _List(rows, table, chances[rows], weights.copy(), cutoff)
+        self._list = _List(rows, table, chances[rows], weights.copy(), cutoff, share)
         return self._list
