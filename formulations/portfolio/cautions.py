@@ -14,7 +14,7 @@ from ..scenarios.terms import ScenarioTerm, terms_of
 from ..scenarios.valuation import Valuation
 from .inputs import Inputs
 from .plans import own_variables, todays_plan, valued
-from .treaties import TOKEN_SHARE, alternatives_of, overlaps, terms_by_name
+from .treaties import TOKEN_SHARE, alternatives_of, overlaps
 
 FEWEST_IN_TAIL = 50
 FEWEST_FOR_DENSITY = 20
@@ -38,7 +38,7 @@ def cautions(inputs: Inputs, best: Optimum, answer: Answer) -> list[str]:
 
 
 def _ceded_twice(inputs: Inputs, at: Valuation) -> Iterator[str]:
-    terms = terms_by_name(inputs)
+    terms = at.model.programme.terms
     shares = {name: at(at.model.share[name]) for name in terms}
     found = (tuple(names) for line in inputs.lines for names in ceded_twice(terms, shares, line.name))
     for beside, *chain in dict.fromkeys(found):

@@ -31,6 +31,7 @@ def stated_plans(inputs: Inputs, case: Valuation) -> dict[str, Plan]:
 def _rows(inputs: Inputs, plans: Mapping[str, Plan], case: Valuation, base: str, answer: Answer) -> list[Row]:
     """Each plan's figures, with its EVA less that of the plan named `base`."""
     m, rules = case.model, rules_in(inputs, case.model)
+    limits = [*rules, *overlap_limits(m)]
     valuations = {name: valued(plan, case) for name, plan in plans.items()}
     errors, rows = errors_of_differences(inputs, case, valuations, base), []
     for name, at in valuations.items():
@@ -41,7 +42,6 @@ def _rows(inputs: Inputs, plans: Mapping[str, Plan], case: Valuation, base: str,
             "reinsurance_spend": at(m.reinsurance_spend),
         }
         row |= {rule.name: figure_of(rule, at) for rule in rules}
-        limits = [*rules, *overlap_limits(m)]
         row["breaks"] = "; ".join(
             each.name for each in limits if is_broken(m.find_component(each.constraint), at)
         )

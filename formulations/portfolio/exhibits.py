@@ -12,6 +12,7 @@ from ..reinsurance.cessions import Cessions
 from ..scenarios.optimum import Optimum
 from ..scenarios.valuation import Valuation
 from .comparison import stated_plans
+from .frontier import limits_reported_ratio
 from .inputs import Inputs
 from .plans import Plan, headline_figures, todays_plan, valued
 from .renewal_faults import BEST_PLAN
@@ -31,7 +32,8 @@ def add_exhibits(inputs: Inputs, case: Valuation, answer: Answer, best: Plan | N
     """For today's plan and the best one. If nothing is optimised, for the first few plans."""
     stated = stated_plans(inputs, case)
     if best:
-        todays = [name for name, plan in stated.items() if plan == todays_plan(inputs, case)]
+        today = todays_plan(inputs, case)
+        todays = [name for name, plan in stated.items() if plan == today]
         plans = {name: stated[name] for name in todays[:1]} | {BEST_PLAN: best}
     else:
         plans = dict(list(stated.items())[:MOST_PLANS])
@@ -101,14 +103,13 @@ def _return_periods(inputs: Inputs, plan: Plan, case: Valuation) -> Iterator[Row
     cessions = _cessions(m, plan)
     if not cessions.claims.by_event:
         return
-    per_event = [name for name, terms in cessions.treaties.items() if terms.by_event or terms.is_quota_share]
     by_perils: dict[Any, list[Any]] = {}
     for rule in (rule for rule in inputs.rules or () if rule.measure == "event_loss"):
         by_perils.setdefault(perils_named(rule.perils), []).append(rule)
     for perils, rules in (by_perils or {None: []}).items():
         losses = {
             name: cessions.largest_event(perils, net_of)[0].value
-            for name, net_of in (("gross", []), ("net", per_event))
+            for name, net_of in (("gross", []), ("net", m.programme.per_event))
         }
         which = " or ".join(sorted(rules[0].perils or ())) + " " if perils else ""
         yield from _exceedance(f"The year's largest {which}event", losses, chances, rules, plan.capital)
@@ -137,12 +138,8 @@ def add_placement_frontier(inputs: Inputs, best: Optimum, answer: Answer) -> Non
 
     It moves the limit of a rule on the reported solvency ratio, so there is none without such a rule.
     """
-    m, basis = best.start.model, ("solvency_ratio", inputs.risk_measure, inputs.level)
-    names = [
-        row.name
-        for row in inputs.rules or ()
-        if (row.measure, row.risk_measure or "var", row.level or 0.995) == basis
-    ]
+    m = best.start.model
+    names = [row.name for row in inputs.rules or () if limits_reported_ratio(row, inputs)]
     keys = [rule.key for rule in rules_in(inputs, m) if rule.name in (*names, "min_solvency_ratio")]
     ratio = answer.outputs["solvency_ratio"]
     if not keys or math.isnan(ratio):

@@ -5,10 +5,15 @@ import math
 import numpy as np
 
 from ..contract import Answer, Row, Solve
-from .inputs import Inputs
+from .inputs import BoardRule, Inputs
 from .plans import headline_figures
 
 _POINTS = 9
+
+
+def limits_reported_ratio(rule: BoardRule, inputs: Inputs) -> bool:
+    basis = (rule.measure, rule.risk_measure or "var", rule.level or 0.995)
+    return basis == ("solvency_ratio", inputs.risk_measure, inputs.level)
 
 
 def frontier(inputs: Inputs, solve: Solve, answer: Answer) -> list[Row]:
@@ -18,12 +23,7 @@ def frontier(inputs: Inputs, solve: Solve, answer: Answer) -> list[Row]:
     low, high = max(math.floor(4 * min([*marks, 1.0])) / 4, 0.25), 1.1 * max([*marks, 2.0])
     step = math.ceil(4 * (high - low) / (_POINTS - 1)) / 4
     # A rule on the same ratio would hide all below it.
-    ratio = ("solvency_ratio", inputs.risk_measure, inputs.level)
-    others = [
-        rule
-        for rule in inputs.rules or ()
-        if (rule.measure, rule.risk_measure or "var", rule.level or 0.995) != ratio
-    ]
+    others = [rule for rule in inputs.rules or () if not limits_reported_ratio(rule, inputs)]
     rows: list[Row] = []
     for target in np.arange(low, high + step, step).tolist():
         point = solve(inputs.replace(min_solvency_ratio=target, rules=others or None)).scenarios

@@ -78,11 +78,11 @@ class Programme:
         self.moving = [name for name, terms in self.terms.items() if len(terms.lines) > 1 or terms.net_of]
         """The treaties whose recoveries bend with the mix of lines, or with the shares that inure."""
         self._upstream = [name for name in self.terms if any(name in each for each in self.inuring.values())]
-        self._per_event = [
+        self.per_event = [
             name for name, terms in self.terms.items() if terms.by_event or terms.is_quota_share
         ]
         self._limits_events = any(rule.measure == "event_loss" for rule in inputs.rules or ())
-        by_share = {*self.moving, *self._upstream, *(self._per_event if self._limits_events else ())}
+        by_share = {*self.moving, *self._upstream, *(self.per_event if self._limits_events else ())}
         self.on_one_line = {
             name: row.lines[0]
             for name, row in self.rows.items()
@@ -186,7 +186,7 @@ class Programme:
         """Each year's, net of the treaties by event and the quota shares."""
         wanted = perils_named(perils)
 
-        last = [("share", name) for name in self._per_event if name not in self._upstream]
+        last = [("share", name) for name in self.per_event if name not in self._upstream]
         arguments = self._arguments(m) | {key: (m.cover[key[1]], 0.0) for key in last}
 
         @functools.lru_cache(maxsize=2)
@@ -194,7 +194,7 @@ class Programme:
             plan = self.cessions({key: number for key, number in decisions if key not in last}, with_slopes)
             plan = plan.also_buying({key[1]: number for key, number in decisions if key in last})
             return plan.largest_event(
-                wanted, self._per_event, largest(decisions, False)[1] if with_slopes else None
+                wanted, self.per_event, largest(decisions, False)[1] if with_slopes else None
             )
 
         return self._column(
